@@ -1,0 +1,120 @@
+"""The `qmc` command and its one error boundary."""
+
+import importlib
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from qmc_cli import __version__
+from qmc_cli.cli.help import write_help
+from qmc_cli.errors import QmcError, UsageError
+
+# Listed here so that `qmc --help` imports none of them.
+COMMANDS = {
+    "generate": "Write low-discrepancy points",
+    "discrepancy": "Score how evenly points are spread",
+    "integrate": "Integrate a function by MC, QMC and randomised QMC",
+    "compare": "Show how errors or discrepancies fall as n grows",
+    "sensitivity": "Estimate a function's Sobol' indices",
+    "lattice": "Search for a lattice's generating vector",
+    "thin": "Pick the rows of a large sample that best stand for it",
+    "plot": "Draw points in the terminal or to a file",
+}
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            command: click.Command = importlib.import_module(f"qmc_cli.cli.{cmd_name}").command
+            return command
+        if ctx.resilient_parsing or cmd_name.startswith("-"):
+            return None
+        raise click.UsageError(f"there is no command '{cmd_name}'; try {', '.join(COMMANDS)}", ctx)
+
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_help(self, ctx, formatter, {"Commands": list(COMMANDS.items())})
+
+
+@click.group("qmc", _Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="qmc %(version)s")
+def cli() -> None:
+    """Quasi-Monte Carlo from the command line.
+
+    qmc generate sobol -d 5 -n 1024 --seed 7 -o points.csv
+    qmc generate faure -d 3 -n 243 | qmc discrepancy
+    qmc integrate 'exp(x1 * x2)'
+    qmc compare builtin:keister -d 6
+
+    Every command has its own -h. Exit status: 0 done, 1 bad input or a failed run, 2 bad usage,
+    3 a threshold or tolerance was not met.
+    """
+
+
+class _Signalled(BaseException):
+    """Unwinds like Ctrl-C, so that temporary files and workers are cleaned up."""
+
+
+_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+
+def _on_signal(number: int, _: object) -> None:
+    for other in _SIGNALS:  # a second signal must not cut the cleaning up short
+        signal.signal(other, signal.SIG_IGN)
+    raise _Signalled(number)
+
+
+def _fail(status: int, message: str) -> int:
+    with suppress(OSError):
+        click.echo(f"qmc: error: {message}", err=True)
+    return status
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line, and return its exit status."""
+    try:
+        with cli.make_context("qmc", arguments) as ctx:
+            return int(cli.invoke(ctx) or 0)
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "qmc"
+        return _fail(2, f"{' '.join(error.format_message().split())}\nSee '{command} -h'.")
+    except QmcError as error:
+        return _fail(2 if isinstance(error, UsageError) else 1, str(error))
+    except MemoryError:
+        return _fail(1, "out of memory; try fewer points or dimensions")
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        return 130
+    except _Signalled as signalled:
+        return 128 + int(signalled.args[0])
+
+
+def main() -> NoReturn:
+    if "_QMC_COMPLETE" in os.environ:
+        cli.main(prog_name="qmc", complete_var="_QMC_COMPLETE")
+    for number in _SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _on_signal)
+    status = run(sys.argv[1:])
+    if status > 128:
+        # Threads may be blocked on a pipe, and a normal exit would wait for them or complain.
+        os._exit(status)
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+    with suppress(OSError):
+        os.dup2(2, 1)  # an integrand's C buffers and exit handlers print only now
+    sys.exit(status)

@@ -1,0 +1,109 @@
+"""Where data goes: standard output, a device, or a file that appears only when it is whole."""
+
+import os
+import select
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from io import FileIO
+from pathlib import Path
+
+from qmc_cli.errors import QmcError, UsageError
+
+_ALIASES = {
+    "ndjson": "jsonl",
+    "pq": "parquet",
+    "feather": "arrow",
+    "ipc": "arrow",
+    "dat": "txt",
+    "md": "markdown",
+}
+# Extensions that promise a format; writing another under them would mislead.
+_PROMISES = {
+    *("csv", "tsv", "json", "jsonl", "parquet", "arrow", "npy", "npz", "xlsx", "xls", "h5", "mat"),
+    *("png", "svg", "pdf", "jpg", "jpeg", "gif", "html", "gz", "bz2", "xz", "zst", "zip"),
+}
+
+
+def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
+    """The one given, else the extension's, else the first."""
+    extension = Path(path).suffix[1:].lower()
+    extension = _ALIASES.get(extension, extension)
+    if given or extension in formats:
+        return given or extension
+    if extension in _PROMISES:
+        raise UsageError(
+            f"this command does not write .{extension}; its formats are {', '.join(formats)}"
+            + (" (to compress, pipe into the compressor)" if "z" in extension[-2:] else "")
+        )
+    return formats[0]
+
+
+class Output:
+    """Unbuffered, so that no lock is held and nothing is left to flush when a run is cut short."""
+
+    def __init__(self, file: FileIO, name: str) -> None:
+        self._file, self._name = file, name
+        self.is_terminal = file.isatty()
+        self.takes_colour = self.is_terminal and not os.getenv("NO_COLOR")
+
+    def write(self, data: bytes | memoryview) -> None:
+        rest = memoryview(data)
+        with _naming(self._name):
+            while rest:
+                written = self._file.write(rest)
+                if written is None:  # the other end made the pipe non-blocking
+                    select.select([], [self._file], [])
+                rest = rest[written or 0 :]
+
+    def refuse_terminal(self, format: str) -> None:
+        if self.is_terminal:
+            raise UsageError(f"{format} is binary; write it to a file with -o, or pipe it")
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise QmcError(f"cannot write {name}: {error.strerror}") from None
+
+
+def _open_directly(path: str) -> FileIO | None:
+    if path in ("-", "/dev/stdout"):
+        return FileIO(os.dup(1), "w")
+    if path.startswith(("/dev/fd/", "/dev/stderr", "/proc/")):
+        return FileIO(path, "a")
+    if path.endswith(("/", os.sep)) or (os.path.exists(path) and not os.path.isfile(path)):
+        return FileIO(path, "w")
+    return None
+
+
+@contextmanager
+def open_output(path: str) -> Iterator[Output]:
+    name = "standard output" if path == "-" else path
+    with _naming(name):
+        direct = _open_directly(path)
+    if direct:
+        with direct:
+            yield Output(direct, name)
+        return
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{target.name[:60]}.{os.urandom(4).hex()}.tmp")
+    try:
+        with _naming(name):
+            if target.exists():
+                os.close(os.open(target, os.O_WRONLY))  # renaming would get round a read-only file
+            file = FileIO(temporary, "x")
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        with file:
+            yield Output(file, name)
+            with _naming(name):
+                file.close()
+                temporary.replace(target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

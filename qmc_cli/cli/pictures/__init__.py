@@ -1,0 +1,1 @@
+"""Scatter plots and convergence plots, in the terminal and through matplotlib."""

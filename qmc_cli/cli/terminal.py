@@ -1,0 +1,103 @@
+"""Notes, warnings and progress, all on standard error."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from qmc_cli.cli.output import Output, open_output
+from qmc_cli.engine.context import Context, available_cores
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_SLOW_SECONDS = 1.0
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it stays text."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], text)
+
+
+class Terminal:
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet or sys.stderr is None
+        self.shows_progress = not self.quiet and sys.stderr.isatty() and os.getenv("TERM") != "dumb"
+        self.warnings: list[str] = []
+        self._said: set[str] = set()
+        self._started = time.monotonic()
+        self._bar: Progress | None = None
+
+    def _say(self, kind: str, message: str) -> None:
+        if not self.quiet and message not in self._said:
+            self._said.add(message)
+            self.clear()
+            with suppress(OSError):
+                print(f"qmc: {kind}: {printable(message)}", file=sys.stderr)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+        self._say("warning", message)
+
+    def note(self, message: str) -> None:
+        self._say("note", message)
+
+    def progress(self, label: str, share: float) -> None:
+        if not self.shows_progress or time.monotonic() - self._started < _SLOW_SECONDS:
+            return
+        if self._bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._bar.add_task(label, total=1)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], description=label, completed=share)
+
+    def clear(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+@dataclass(frozen=True)
+class Run:
+    output: Output
+    terminal: Terminal
+    context: Context
+
+
+@dataclass(frozen=True)
+class Common:
+    """The options that every command has."""
+
+    output: str
+    format: str | None
+    threads: int | None
+    quiet: bool
+    json: bool = False
+
+    @contextmanager
+    def start(self) -> Iterator[Run]:
+        """Opens the output first, so that a bad path fails before any long work."""
+        terminal = Terminal(self.quiet)
+        threads = self.threads or available_cores()
+        context = Context(threads, terminal.warn, terminal.note, terminal.progress)
+        try:
+            with open_output(self.output) as output:
+                yield Run(output, terminal, context)
+        finally:
+            terminal.clear()

@@ -1,0 +1,1 @@
+"""How each report reads as a table."""

@@ -1,0 +1,1 @@
+"""How evenly points are spread: one file per kind of measure."""

@@ -1,0 +1,51 @@
+"""Arrays with about 32 digits, each value an unevaluated sum of two floats (Dekker)."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from qmc_cli.engine.context import Floats
+
+Part = Floats | float
+
+
+def _upper_half(x: Part) -> Part:
+    scaled = 134217729.0 * x
+    return scaled - (scaled - x)
+
+
+@dataclass(frozen=True)
+class Wide:
+    high: Part
+    low: Part = 0.0
+
+    @classmethod
+    def of(cls, value: Decimal) -> "Wide":
+        return cls(float(value), float(value - Decimal(float(value))))
+
+    def __add__(self, other: "Wide") -> "Wide":
+        total = self.high + other.high
+        part = total - self.high
+        error = (self.high - (total - part)) + (other.high - part) + self.low + other.low
+        high = total + error
+        return Wide(high, error - (high - total))
+
+    def __mul__(self, other: "Wide") -> "Wide":
+        a, b = _upper_half(self.high), _upper_half(other.high)
+        a_rest, b_rest = self.high - a, other.high - b
+        product = self.high * other.high
+        error = (a * b - product) + a * b_rest + a_rest * b + a_rest * b_rest
+        return Wide(product, error + (self.high * other.low + self.low * other.high))
+
+    def __abs__(self) -> "Wide":
+        sign = np.sign(self.high)
+        return Wide(self.high * sign, self.low * sign)
+
+
+def exact_sum(values: Floats) -> Decimal:
+    """Good to 32 digits, under a decimal context that has as many."""
+    terms = values.ravel().tolist()
+    high = math.fsum(terms)
+    return Decimal(high) + Decimal(math.fsum([*terms, -high]))

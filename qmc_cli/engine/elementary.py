@@ -1,0 +1,42 @@
+"""Functions whose every bit is the same on every CPU, which NumPy's and BLAS's are not."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.native import core
+
+
+def _on_a_copy(kernel: Callable[[Floats], None], x: ArrayLike) -> Floats:
+    result = np.array(x, dtype=np.float64, order="C")
+    kernel(result)
+    return result
+
+
+def exp(x: ArrayLike) -> Floats:
+    return _on_a_copy(core.exp, x)
+
+
+def log(x: ArrayLike) -> Floats:
+    return _on_a_copy(core.log, x)
+
+
+def sin_turns(x: ArrayLike) -> Floats:
+    """sin(2 pi x)."""
+    return _on_a_copy(core.sin_turns, x)
+
+
+def cos_turns(x: Floats) -> Floats:
+    return sin_turns(0.25 - x)
+
+
+def normal_quantile(u: ArrayLike) -> Floats:
+    return _on_a_copy(core.normal_quantile, u)
+
+
+def matrix_product(left: Floats, right: Floats) -> Floats:
+    out = np.empty((len(left), right.shape[1]))
+    core.matrix_product(out, np.ascontiguousarray(left), np.ascontiguousarray(right))
+    return out

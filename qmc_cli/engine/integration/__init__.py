@@ -1,0 +1,1 @@
+"""Integrands, estimators, convergence and executors."""

@@ -1,0 +1,66 @@
+"""Sums of values and of their squares, as exact fractions.
+
+Within a block the values are scaled and centred, so that 1e200, 1e-200 and a large mean with a
+small spread all keep their digits. Between blocks the arithmetic is exact, so order does not matter.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.errors import QmcError
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int = 0
+    total: Fraction = Fraction(0)
+    squares: Fraction = Fraction(0)
+
+    @classmethod
+    def of(cls, values: Floats) -> "Moments":
+        low, high = float(values.min()), float(values.max())
+        exponent = math.frexp(max(high, -low))[1]
+        deviations = np.ldexp(values, -exponent, order="C")
+        pivot = float(deviations[0] if low == high else deviations.mean())
+        deviations -= pivot
+        first = Fraction(float(deviations.sum()))
+        second = Fraction(float(np.square(deviations, out=deviations).sum()))
+        n, centre, scale = len(values), Fraction(pivot), Fraction(2) ** exponent
+        return cls(
+            n, (n * centre + first) * scale, (centre * (n * centre + 2 * first) + second) * scale**2
+        )
+
+    @classmethod
+    def of_fractions(cls, values: list[Fraction]) -> "Moments":
+        return cls(len(values), sum(values, Fraction(0)), sum((v * v for v in values), Fraction(0)))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.count + other.count, self.total + other.total, self.squares + other.squares
+        )
+
+    @property
+    def mean(self) -> Fraction:
+        return self.total / self.count
+
+    @property
+    def variance(self) -> Fraction:
+        return max(self.squares - self.total * self.mean, Fraction(0)) / max(self.count - 1, 1)
+
+
+def to_float(value: Fraction) -> float:
+    try:
+        result = float(value)
+    except OverflowError:
+        raise QmcError("the result is too large for a float; scale the integrand down") from None
+    return result
+
+
+def root(square: Fraction) -> float:
+    """The square may lie beyond a float's range."""
+    half = (square.numerator.bit_length() - square.denominator.bit_length()) // 2
+    return to_float(Fraction(math.sqrt(square / Fraction(4) ** half)) * Fraction(2) ** half)

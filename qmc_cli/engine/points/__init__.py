@@ -1,0 +1,1 @@
+"""Point sets: families, randomisations and transforms."""

@@ -1,0 +1,169 @@
+"""A design puts the stages together: family, randomisation, maps of the cube, distribution."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.points.catalog import build_family
+from qmc_cli.engine.points.distributions import Distribution, DistributionOptions
+from qmc_cli.engine.points.family import (
+    MAX_INDEX,
+    Derived,
+    Family,
+    FamilyOptions,
+    PointSet,
+    Request,
+    cell_of,
+)
+from qmc_cli.errors import QmcError, UsageError
+
+_EDGE = 0.5 / MAX_INDEX
+
+
+@dataclass(frozen=True)
+class CubeOptions:
+    """Which points of a family to take, and how to move them within the cube."""
+
+    skip: int | None = None
+    center: bool = False
+    tent: bool = False
+    antithetic: bool = False
+
+
+@dataclass(frozen=True)
+class PointOptions:
+    """All that shapes a point set, but for its family, size and randomisation."""
+
+    dim: int | None = None
+    family: FamilyOptions = field(default_factory=FamilyOptions)
+    cube: CubeOptions = field(default_factory=CubeOptions)
+    distribution: DistributionOptions = field(default_factory=DistributionOptions)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Independent replicates of a point set. Indices count from the skip."""
+
+    family: Family
+    randomize: str
+    seed: int | None
+    cube: CubeOptions
+    distribution: Distribution
+    n: int
+
+    @property
+    def is_random(self) -> bool:
+        return self.family.is_random or self.randomize != "none"
+
+    @property
+    def centered(self) -> "Design":
+        return replace(self, cube=replace(self.cube, center=True))
+
+    def unit_points(self, replicate: int = 0) -> PointSet:
+        source: PointSet = self.family
+        if self.is_random:
+            assert self.seed is not None
+            source = self.family.randomized(self.randomize, seed=self.seed, replicate=replicate)
+        return _InCube(source, self)
+
+    def points(self, replicate: int = 0) -> PointSet:
+        return _Distributed(self.unit_points(replicate), self.distribution)
+
+
+@dataclass(frozen=True)
+class _InCube(Derived):
+    design: Design
+
+    @property
+    def limit(self) -> int:
+        cube = self.design.cube
+        return self.source.limit * (1 + cube.antithetic) - (cube.skip or 0)
+
+    @cached_property
+    def _cells(self) -> Floats:
+        cube = self.design.cube
+        stop = ((cube.skip or 0) + self.design.n) // (1 + cube.antithetic)
+        # The tent would send the centre of a middle cell to 1.
+        cells = [c * 2 if cube.tent and c % 2 else c for c in self.design.family.cells(stop)]
+        return np.array([min(c, MAX_INDEX) for c in cells], dtype=float)
+
+    def fill(self, start: int, out: Floats) -> None:
+        cube = self.design.cube
+        start += cube.skip or 0
+        u = out
+        if cube.antithetic:
+            u = self.source.block(start // 2, (start % 2 + len(out) + 1) // 2)
+        else:
+            self.source.fill(start, u)
+        if cube.center:
+            np.divide(cell_of(u, self._cells) + 0.5, self._cells, out=u)
+        if cube.tent:
+            np.multiply(2, np.minimum(u, 1 - u), out=u)
+        if cube.antithetic:
+            pairs = np.stack([u, 1 - u], axis=1).reshape(-1, self.width)
+            out[...] = pairs[start % 2 :][: len(out)]
+        if cube.tent and self.design.is_random:
+            np.clip(out, _EDGE, 1 - _EDGE, out=out)
+
+
+@dataclass(frozen=True)
+class _Distributed(Derived):
+    distribution: Distribution
+
+    @property
+    def width(self) -> int:
+        return self.distribution.dim
+
+    def fill(self, start: int, out: Floats) -> None:
+        u = out if self.source.width == self.width else np.empty((len(out), self.source.width))
+        self.source.fill(start, u)
+        with np.errstate(all="ignore"):
+            x = self.distribution.apply(u)
+        if x is not out:
+            out[...] = x
+
+
+def _needs_centring(design: Design) -> bool:
+    cube, distribution = design.cube, design.distribution
+    zero = design.family.touches_zero(cube.skip or 0)
+    one = cube.tent or (cube.antithetic and zero)
+    zero = zero or (cube.tent and cube.antithetic)
+    return (zero and distribution.is_singular_at(0)) or (one and distribution.is_singular_at(1))
+
+
+def make_design(
+    name: str,
+    n: int,
+    randomize: str,
+    seed: int | None,
+    options: PointOptions,
+    distribution: Distribution,
+    context: Context,
+) -> Design:
+    """Check that the options go together, warn of a poor size, and keep the values finite."""
+    cube, skip = options.cube, options.cube.skip
+    pairs = 1 + cube.antithetic
+    if n % pairs or (skip or 0) % pairs:
+        raise UsageError("--antithetic makes pairs of points, so -n and --skip must be even")
+    request = Request(
+        distribution.cube_dim, n // pairs, skip and skip // pairs, options.family, context
+    )
+    family = build_family(name, request)
+    family.check_randomization(randomize)
+    design = Design(family, randomize, seed, cube, distribution, n)
+    if cube.center and design.is_random and name != "lhs":
+        raise UsageError(
+            "--center is for unrandomised points; random ones are off the edges already"
+        )
+    if advice := family.advice(request.n, request.skip or 0, randomize):
+        context.warn(advice + (" (before --antithetic doubles them)" if cube.antithetic else ""))
+    if not (cube.center or design.is_random) and _needs_centring(design):
+        context.note(
+            "the points were centred in their cells, since the cube's edge maps to infinity"
+        )
+        design = design.centered
+    if distribution.is_singular_at(_EDGE) or distribution.is_singular_at(1 - _EDGE):
+        raise QmcError("the distribution's tails overflow a float; use a smaller scale")
+    return design

@@ -1,0 +1,113 @@
+"""Streaming a design's points, replicates and shards included."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+
+from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.parallel import in_order
+from qmc_cli.engine.points.catalog import FAMILIES, implied_count, implied_dim, share_options
+from qmc_cli.engine.points.design import Design, PointOptions, make_design
+from qmc_cli.engine.points.keys import draw_seed
+from qmc_cli.errors import UsageError
+from qmc_cli.records import REPLICATE, Column
+
+Payload = TypeVar("Payload")
+
+
+@dataclass(frozen=True)
+class Generation:
+    """Rows of a table: the design's n points, for each replicate in turn."""
+
+    design: Design
+    replicates: int | None
+    rows: range
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        own = self.design.distribution.columns
+        return (Column(REPLICATE, "integer"), *own) if self.replicates else own
+
+    def stream(
+        self,
+        block_rows: int,
+        encode: Callable[[Floats], Payload],
+        write: Callable[[Payload], object],
+        context: Context,
+    ) -> None:
+        """Blocks are made and encoded side by side, and written in order. Buffers are reused."""
+        points = lru_cache(2 * context.threads)(self.design.points)
+        width, local = len(self.columns), threading.local()
+
+        def produce(start: int, _: object) -> Payload:
+            if not hasattr(local, "buffer"):
+                local.buffer = np.empty((min(block_rows, self.rows.stop - self.rows.start), width))
+            block: Floats = local.buffer[: self.rows.stop - start]
+            if not self.replicates:
+                points(0).fill(start, block)
+                return encode(block)
+            done = 0
+            while done < len(block):
+                replicate, index = divmod(start + done, self.design.n)
+                part = block[done : done + self.design.n - index]
+                part[:, 0], part[:, 1:] = replicate, points(replicate).block(index, len(part))
+                done += len(part)
+            return encode(block)
+
+        starts = self.rows[::block_rows]
+        in_order(starts, produce, write, context.threads, lambda f: context.progress("Writing", f))
+
+
+@dataclass(frozen=True)
+class Draw:
+    """How many points to take, and how to randomise them; named as on the command line."""
+
+    count: int | None = None
+    seed: int | None = None
+    randomize: str | None = None
+    replicates: int | None = None
+    shard: tuple[int, int] | None = None
+
+
+def plan_generation(name: str, draw: Draw, options: PointOptions, context: Context) -> Generation:
+    """Settle the defaults, and refuse what cannot be done, before anything is written."""
+    family = FAMILIES[name]
+    share_options([name], options.family)
+    dim = (
+        options.distribution.dim(options.dim)
+        or implied_dim(name, options.family)
+        or len(options.distribution.bounds or ())
+    )
+    n = draw.count or implied_count(options.family)
+    if name == "net" and options.family.parameters is None:
+        raise UsageError("net needs --parameters FILE, with its generating matrices")
+    if not dim or not n:
+        raise UsageError(
+            f"give {'the number of points with -n' if dim else 'the dimension with -d'}"
+        )
+    family.check_dim(dim)
+
+    seed, randomize, replicates, shard = draw.seed, draw.randomize, draw.replicates, draw.shard
+    wants_randomness = seed is not None or replicates is not None
+    if randomize is None:
+        randomize = ("none", *family.randomizations)[-1 if wants_randomness else 0]
+    is_random = randomize != "none" or family.is_random
+    if wants_randomness and not is_random:
+        raise UsageError("--seed and --replicates would have no effect with --randomize none")
+    drawn = is_random and seed is None
+    if drawn and shard:
+        raise UsageError("random shards fit together only if they share a seed; give --seed")
+    seed = draw_seed(context) if drawn else seed
+
+    distribution = options.distribution.build(dim)
+    if any(column.name == REPLICATE for column in distribution.columns):
+        raise UsageError(f"the column name '{REPLICATE}' is kept for -r; choose another")
+    design = make_design(name, n, randomize, seed, options, distribution, context)
+    total, (part, parts) = n * (replicates or 1), shard or (1, 1)
+    if total >= 2**62:
+        raise UsageError("the replicates together must have fewer than 2^62 points")
+    return Generation(design, replicates, range(total * (part - 1) // parts, total * part // parts))

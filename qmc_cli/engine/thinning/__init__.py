@@ -1,0 +1,1 @@
+"""Choosing a few rows of a large sample that keep its distribution."""

@@ -1,0 +1,156 @@
+"""Arrays are C-contiguous. `out` and `block` hold one point a row, and are written in place.
+
+A word is the first 52 binary digits of a coordinate, as an integer.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Words = NDArray[np.uint64]
+_Ints = NDArray[np.int64]
+
+def limit_simd(level: int, /) -> int:
+    """Use at most baseline (0), AVX2 (1) or AVX-512 (2); returns the level now in force."""
+
+class Stop:
+    """Ends the loops that were given it, from another thread."""
+
+    def set(self) -> None: ...
+    def __bool__(self) -> bool: ...
+
+def fill_binary(out: _Floats, start: int, steps: _Words, shift: _Words, offset: float, /) -> None:
+    """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added."""
+
+def fill_extensible(out: _Floats, start: int, first: _Words, steps: _Words, /) -> None:
+    """From the words of index `start`, add the step of the index bit that turns on, modulo 1."""
+
+def fill_lattice(out: _Floats, first: _Floats, vector: _Floats, n: float, /) -> None:
+    """Row i is ((first + i * vector) mod n) / n."""
+
+def fill_kronecker(out: _Floats, start: int, alpha: _Words, /) -> None:
+    """frac(i * alpha), with alpha in 128-bit fixed point: high halves, then low halves."""
+
+def fill_random(out: _Floats, start: int, keys: _Words, /) -> None: ...
+def fill_strata(out: _Floats, start: int, n: int, keys: _Words, /) -> None:
+    """Each column is a keyed permutation of 0..n-1."""
+
+def fill_digits(
+    out: _Floats,
+    start: int,
+    layout: _Ints,
+    steps: NDArray[np.int32],
+    owen_keys: _Words,
+    offset: float,
+    /,
+) -> None:
+    """`fill_binary` in any bases. `offset` counts cells; without keys nothing is scrambled.
+
+    A row of `layout` is: base, digits r, position in `steps` of r steps and a shift of r digits
+    each, and whether Owen's permutations are affine (primes only) rather than shuffled.
+    """
+
+def shift_modulo_one(block: _Floats, shift: _Floats, /) -> None: ...
+def owen_binary(block: _Floats, keys: _Words, /) -> None: ...
+def exp(x: _Floats, /) -> None: ...
+def log(x: _Floats, /) -> None: ...
+def sin_turns(x: _Floats, /) -> None:
+    """sin(2 pi x)."""
+
+def normal_quantile(x: _Floats, /) -> None: ...
+def matrix_product(out: _Floats, left: _Floats, right: _Floats, /) -> None: ...
+def transpose(out: _Floats, block: _Floats, /) -> None: ...
+
+class TextColumn:
+    """Kinds: 'd' double, 'f' float, 'i' integer, 'l' an index into the labels."""
+
+    def __init__(self, prefix: str, kind: str, labels: Sequence[str], /) -> None: ...
+
+class TextLayout:
+    """A precision of 0 prints the shortest digits that read back."""
+
+    def __init__(self, columns: Sequence[TextColumn], row_end: str, precision: int, /) -> None: ...
+    @property
+    def row_capacity(self) -> int: ...
+    def format(self, block: _Floats, out: NDArray[np.uint8], /) -> int:
+        """Returns the number of bytes written."""
+
+class Box:
+    @property
+    def value(self) -> float:
+        """-2 if no box was found."""
+
+    @property
+    def thresholds(self) -> list[int]:
+        """Per coordinate, the box holds the ranks below its threshold."""
+
+class BoxProblem:
+    """Maximise unit * (the weight inside an anchored box) + volume_sign * its volume.
+
+    order[j] lists the points by coordinate j, and edges[j, t] is the box's side at threshold t.
+    Weights are positive for volume_sign -1, negative for +1, and of any sign for 0.
+    """
+
+    def __init__(
+        self, order: _Ints, edges: _Floats, weight: _Ints, unit: float, volume_sign: int, /
+    ) -> None: ...
+    def anneal(self, seed: int, sweeps: int, heat: float, stop: Stop, /) -> Box: ...
+    def sweep_plane(self, stop: Stop, /) -> Box: ...
+
+class BoxSearch:
+    """Finds the best box if it reaches `floor`, and gives up once one passes `ceiling`."""
+
+    def __init__(self, problem: BoxProblem, floor: float, ceiling: float, /) -> None: ...
+    def work(self, stop: Stop, budget: int, /) -> None:
+        """Any number of threads may join in; each leaves after about `budget` steps."""
+
+    @property
+    def best(self) -> Box: ...
+    @property
+    def open_bound(self) -> float:
+        """A bound on the boxes not yet searched, once no thread works; -2 if there are none."""
+
+def kernel_sums(
+    out: _Floats,
+    x: _Floats,
+    a: _Floats,
+    scales: _Floats,
+    slopes: _Floats,
+    source_begin: int,
+    source_end: int,
+    target_begin: int,
+    stop: Stop,
+    /,
+) -> None:
+    """out[:, k] gets the high and low parts of the sum of K(i, target_begin + k) over sources i.
+
+    K(i, k) is the product over j of a[i, j] + a[k, j] - slopes[0, j] t + slopes[1, j] t^2, with
+    t = |x[i, j] - x[k, j]|, and after every 16 coordinates of scales[i, c] * scales[k, c].
+    """
+
+def ordered_pair_sum(
+    ranks: _Ints, lower: _Floats, upper: _Floats, stop: Stop, /
+) -> tuple[float, float]:
+    """The sum over pairs of the product over j of lower(the lower in j) * upper(the other).
+
+    Points come in the order of the last coordinate. Factors and result are (high, low) pairs.
+    """
+
+def nearest_squared(x: _Floats, begin: int, end: int, best: float, stop: Stop, /) -> float:
+    """From points begin..end-1 to later ones, if below `best`. x is (d, n), sorted by x[0]."""
+
+def pivot(
+    weight: _Ints,
+    full: int,
+    digits: NDArray[np.uint32],
+    shapes: _Ints,
+    tallies: _Floats,
+    seed: int,
+    /,
+) -> None:
+    """Within points 2i and 2i + 1, move weight until one has 0 or `full`, keeping boxes balanced.
+
+    A row of `shapes` is a position in `tallies`, then pairs of (coordinate, leading bits).
+    """

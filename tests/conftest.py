@@ -1,0 +1,79 @@
+import io
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from qmc_cli.cli.main import run
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Result:
+    status: int
+    data: bytes
+    err: str
+
+    @property
+    def out(self):
+        return self.data.decode()
+
+    @property
+    def report(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def rows(self):
+        return self.report["rows"]
+
+    @property
+    def array(self):
+        return np.load(io.BytesIO(self.data))
+
+
+@pytest.fixture
+def qmc(capfdbinary, monkeypatch, tmp_path):
+    """Runs a command line in this process, in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def call(line, *more, stdin=b"", status=0):
+        data = stdin.encode() if isinstance(stdin, str) else stdin
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+        code = run([*line.split(), *map(str, more)])
+        out, err = capfdbinary.readouterr()
+        assert status is None or code == status, err.decode()
+        return Result(code, out, err.decode())
+
+    return call
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts the real executable; whatever is still running at the end is killed."""
+    started = []
+
+    def start(line, *more, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": tmp_path, **options}
+        command = [sys.executable, "-m", "qmc_cli", *line.split(), *map(str, more)]
+        started.append(subprocess.Popen(command, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        with process:
+            pass

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qmc_cli.engine import Faure, Sobol
+
+SOBOL = Sobol(4, order="natural").block(0, 16)
+COLUMNS = "".join(
+    " ".join(str(int(SOBOL[2**c, j] * 2**31)) for c in range(4)) + "\n" for j in range(4)
+)
+JOE_KUO = "2 1 0 1\n3 2 1 1 3\n4 3 1 1 3 1\n"
+LATTICE = np.outer(np.arange(16), [1, 7, 5]) % 16 / 16
+# 1 / (x^2 + x + 1) = 0.011011... and x / (x^2 + x + 1) = 0.110110...
+POLYNOMIAL = np.array([[0, 0], [1, 3], [3, 2], [2, 1]]) / 4
+
+FILES = [
+    ("lattice", "# lattice\n3 # dimensions\n16 # points\n# vector\n1\n7\n5\n", LATTICE),
+    ("lattice", "# Merit: 1\n# Parameters for a lattice rule\n3\n16\n1\n7\n5\n", LATTICE),
+    ("lattice -n 16", "1 1\n2 23\n3 5\n", LATTICE),
+    ("lattice -n 8 -d 2", "3\n16\n1\n7\n5\n", LATTICE[:8, :2] * 2 % 1),
+    ("net", f"# dnet\n2\n4\n16 # points\n31\n{COLUMNS}", SOBOL),
+    ("net", f"# dnet\n2\n4\n4\n31\n{COLUMNS}", SOBOL),
+    ("net", f"# Parameters for a digital net in base 2\n4\n4\n31\n{COLUMNS}", SOBOL),
+    ("net", f"# dnet\n2\n1\n1\n64\n{2**64 - 1}\n", np.array([[0], [1 - 2**-52]])),
+    ("net", "# dnet\n3\n2\n2\n2\n3 1\n3 4\n", Faure(2, base=3).block(0, 9)),
+    ("net", "# plattice\n2\n2\n2\n7\n1\n2\n", POLYNOMIAL),
+    ("net", "# Parameters for a polynomial lattice rule in base 2\n2\n2\n7\n1\n2\n", POLYNOMIAL),
+    ("net", "# plattice\n3\n1\n1\n7\n1\n", np.array([[0], [2 / 3], [1 / 3]])),
+    ("net -n 16", f"d       s       a       m_i\n{JOE_KUO}", SOBOL),
+    (
+        "sobol -n 16 --order natural",
+        f"# Parameters for Sobol points, in JK format\n4\n{JOE_KUO}",
+        SOBOL,
+    ),
+    (
+        "sobol -n 16 --order natural",
+        "# Parameters m_{j,c} for Sobol points\n4\n4\n1\n1 3\n1 3 1\n",
+        SOBOL,
+    ),
+    ("sobol -n 16 --order natural", "# sobol\n1\n1 3\n1 3 1\n", SOBOL),
+]
+
+
+@pytest.mark.parametrize("options, text, expected", FILES)
+@pytest.mark.parametrize("encoding, newline", [("ascii", "\n"), ("utf-16", "\r\n")])
+def test_every_dialect(qmc, options, text, expected, encoding, newline):
+    data = text.replace("\n", newline).encode(encoding)
+    assert np.array_equal(
+        qmc(f"generate {options} --parameters - -f npy", stdin=data).array, expected
+    )
+
+
+def test_a_file_may_ask_for_interlacing(qmc):
+    text = f"# Parameters for a digital net in base 2\n2\n2\n4\n4\n31\n{COLUMNS}"
+    expected = qmc("generate sobol -d 2 -n 16 --order natural --interlace 2").out
+    assert qmc("generate net --parameters -", stdin=text).out == expected
+
+
+@pytest.mark.parametrize(
+    "options, text, status, words",
+    [
+        ("lattice", "# lattice\n3\n16\n1\n7\n", 1, "promises 3"),
+        ("lattice", "# lattice\n2\n16\n1\n7.5\n", 1, "line 5"),
+        ("lattice -n 32", FILES[0][1], 2, "for 16 points"),
+        ("lattice -d 4", FILES[0][1], 2, "up to 3 dimensions"),
+        ("sobol", FILES[0][1], 2, "family lattice"),
+        ("net -n 32", FILES[4][1], 2, "16 points"),
+        ("net", "# dnet\n4\n1\n1\n1\n1\n", 2, "prime"),
+        ("net", "# dnet\n2\n1\n2\n2\n2 4\n", 1, "line 6"),
+        ("sobol -n 4", "# sobol\n1\n1 2\n", 1, "odd"),
+        ("sobol -n 4", "# sobol\n1\n1 1 1\n", 1, "degree 2"),
+        ("net", "5 6 7\n", 1, "cannot tell"),
+    ],
+)
+def test_faults_are_named(qmc, options, text, status, words):
+    assert words in qmc(f"generate {options} --parameters -", stdin=text, status=status).err
+
+
+@pytest.mark.parametrize("options, text", [case[:2] for case in FILES[::2]])
+@given(st.data())
+def test_damage_never_crashes(qmc, options, text, data):
+    start = data.draw(st.integers(0, len(text)))
+    damaged = (
+        text[:start]
+        + data.draw(st.text("0129 \n#x", max_size=4))
+        + text[start + data.draw(st.integers(0, 6)) :]
+    )
+    result = qmc(f"generate {options} -n 2 --parameters - -f npy", stdin=damaged, status=None)
+    if result.status:
+        assert result.status in (1, 2) and result.err.startswith("qmc: error:") and not result.data
+    else:
+        assert ((result.array >= 0) & (result.array < 1)).all()
