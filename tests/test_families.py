@@ -3,6 +3,7 @@
 import math
 import pickle
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import oracles
@@ -50,7 +51,7 @@ def test_any_split_gives_the_same_points(name, options, dim, n):
         assert whole.shape == (n, points.width)
         assert ((whole >= 0) & (whole < 1)).all()
         copy = pickle.loads(pickle.dumps(points))
-        parts = [copy.block(a, b - a) for a, b in zip(cuts, cuts[1:], strict=False)]
+        parts = [copy.block(a, b - a) for a, b in pairwise(cuts)]
         assert np.array_equal(np.concatenate(parts), whole)
 
 

@@ -122,10 +122,16 @@ def test_a_batch_call_is_used_where_it_agrees(qmc):
 def test_files_import_their_neighbours(qmc, tmp_path):
     (tmp_path / "sub").mkdir()
     write("SCALE = 6", "sub/neighbour_of_model.py")
-    code = "from dataclasses import dataclass\nfrom neighbour_of_model import SCALE\n@dataclass\nclass C:\n    a: 'int'\n"
+    code = (
+        "from dataclasses import dataclass\nfrom neighbour_of_model import SCALE\n@dataclass\n"
+        "class C:\n    a: 'int'\n"
+    )
     write(
         code
-        + "def g(a, b):\n    return {'p': SCALE * a, 'q': b}\nif __name__ == '__main__':\n    1 / 0",
+        + (
+            "def g(a, b):\n    return {'p': SCALE * a, 'q': "
+            "b}\nif __name__ == '__main__':\n    1 / 0"
+        ),
         "sub/json.py",
     )
     rows = qmc("integrate sub/json.py --method midpoint --json").rows

@@ -165,7 +165,8 @@ def test_convergence_rates(qmc):
 def test_compare_reuses_prefixes_and_reads_in_80_columns(qmc):
     Path("counted.py").write_text("def f(x):\n    print(len(x[:, 0]))\n    return x[:, 0] ** 2")
     result = qmc(
-        "compare counted.py -d 2 --exact 1/3 --method rqmc --family lattice -n 2^4..2^10 -r 4 --seed 1 --json -q"
+        "compare counted.py -d 2 --exact 1/3 --method rqmc --family lattice -n 2^4..2^10 -r 4 "
+        "--seed 1 --json -q"
     )
     assert sum(size for size in map(int, result.err.split()) if size > 7) == 4 * 2**10
     errors = [

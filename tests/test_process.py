@@ -131,7 +131,10 @@ def test_a_terminal_gets_no_binary_data_and_is_not_waited_on(spawn, terminal):
 
 
 def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):
-    code = "import atexit, ctypes, os\natexit.register(print, 'A')\nprint('B')\nctypes.CDLL(None).printf(b'C')\n"
+    code = (
+        "import atexit, ctypes, os\natexit.register(print, 'A')\nprint('B')\n"
+        "ctypes.CDLL(None).printf(b'C')\n"
+    )
     (tmp_path / "noisy.py").write_text(
         code + "def f(a, b):\n    os.write(1, b'D')\n    return 2.0\n"
     )
@@ -145,7 +148,10 @@ def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):
     [("--help", {"numpy", "rich", "pyarrow"}), ("generate sobol -d 2 -n 8", {"rich", "pyarrow"})],
 )
 def test_start_up_imports_little(line, absent):
-    code = "import sys; from qmc_cli.cli.main import run; run(sys.argv[1:]); print(*sys.modules, file=sys.stderr)"
+    code = (
+        "import sys; from qmc_cli.cli.main import run; run(sys.argv[1:]); "
+        "print(*sys.modules, file=sys.stderr)"
+    )
     done = subprocess.run(
         [sys.executable, "-c", code, *line.split()], capture_output=True, text=True, check=True
     )

@@ -106,7 +106,8 @@ def test_owens_variance_in_other_bases(base, n):
 
 def test_interlacing_after_scrambling_gives_the_higher_rate(qmc):
     rows = qmc(
-        "compare exp(x1) --exact e-1 --method rqmc --randomize owen --interlace 2 -n 2^4..2^12 --seed 1 --json"
+        "compare exp(x1) --exact e-1 --method rqmc --randomize owen --interlace 2 -n 2^4..2^12 "
+        "--seed 1 --json"
     ).rows
     assert rows[0]["rate"] == pytest.approx(-2.5, abs=0.15)
 

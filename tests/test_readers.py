@@ -47,6 +47,8 @@ def read(tmp_path):
     [
         (PLAIN, ""),
         (PLAIN.strip(), ""),
+        (f"```csv\n{PLAIN}```\n", "comments"),
+        (PLAIN.replace("5", "\uff15"), ""),
         ("a,b\n" + PLAIN, ""),
         ("a b\n" + BLANKS, ""),
         ("first one\tsecond\n" + PLAIN.replace(",", "\t"), ""),
@@ -136,6 +138,9 @@ def test_lines_of_just_a_hash_part_sets(read):
         ("0.1x,0.2\n" + PLAIN, "line 1: '0.1x'"),
         ("O.1,O.2\n" + PLAIN, "line 1: 'O.1'"),
         ("abc,0.2\n" + PLAIN, "line 1: 'abc'"),
+        ("a,b\n#DIV/0!,0.2\n" + PLAIN, "line 2: '#DIV/0!'"),
+        ("0.5\n#WERT!\n0.25\n", "line 2: '#WERT!'"),
+        (PLAIN + "#N/A,0.5\n", "line 4: column x1 is empty"),
         ("0..1\n0.5\n", "line 1: '0..1'"),
         ("1.5,0.2\n" + PLAIN, "line 1: 1.5 in column x1 is outside"),
         ("2,7\n" + PLAIN, "line 1: 2 in"),

@@ -147,7 +147,10 @@ def test_points_are_not_centred_without_need(qmc):
 
 
 def test_columns_keep_their_types(qmc):
-    columns = "--var k=integers:2,5 --var batch=choice:16,32 --var py=choice:3.9,3.10 --var p=choice:0.1,1e-3"
+    columns = (
+        "--var k=integers:2,5 --var batch=choice:16,32 --var py=choice:3.9,3.10 --var "
+        "p=choice:0.1,1e-3"
+    )
     rows = [
         json.loads(line) for line in qmc(f"generate sobol -n 4 {columns} -f jsonl").out.splitlines()
     ]

@@ -66,7 +66,8 @@ def _rows(comparison: convergence.Comparison) -> list[dict[str, Any]]:
     "-n",
     "--count",
     type=Parsed("A..B|LIST", _sizes),
-    help="Each family's good sizes in a range, or a list. Default: 2^6..2^16, and with --measure 2^4..2^10.",
+    help="Each family's good sizes in a range, or a list. Default: "
+    "2^6..2^16, and with --measure 2^4..2^10.",
 )
 @bundle(
     "tuning",
@@ -76,7 +77,8 @@ def _rows(comparison: convergence.Comparison) -> list[dict[str, Any]]:
         "-m",
         "--measure",
         type=one_of("NAME", _MEASURES),
-        help=f"In place of INTEGRAND, compare {', '.join(uniformity.DEFAULT_FAMILIES)} (or --family) by one of {', '.join(_MEASURES)}.",
+        help=f"In place of INTEGRAND, compare {', '.join(uniformity.DEFAULT_FAMILIES)} (or "
+        f"--family) by one of {', '.join(_MEASURES)}.",
     ),
     time_limit_option("Measures", "Seconds for all the searches together. Default: 10."),
     q_option,

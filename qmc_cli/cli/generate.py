@@ -65,7 +65,8 @@ def _recipe(
         "Points",
         "--randomize",
         type=one_of("KIND", RANDOMIZATIONS),
-        help="none, shift (modulo 1), digital-shift, lms (linear matrix scramble) or owen (nested uniform).",
+        help="none, shift (modulo 1), digital-shift, lms (linear matrix scramble) or owen "
+        "(nested uniform).",
     ),
     option(
         "Points",

@@ -153,7 +153,8 @@ method_options = bundle(
         "Methods",
         "--randomize",
         type=some_of(RANDOMIZATIONS),
-        help=f"Of {', '.join(RANDOMIZATIONS[1:])}. Default: shift, and owen where the family has it.",
+        help=f"Of {', '.join(RANDOMIZATIONS[1:])}. Default: "
+        "shift, and owen where the family has it.",
     ),
     replicates_option,
     seed_option("Methods"),

@@ -115,7 +115,8 @@ def _rows(outcome: Outcome) -> list[dict[str, Any]]:
         "--values",
         type=FILE,
         metavar="FILE",
-        help="In place of INTEGRAND: a 'replicate' column and the values computed on 'generate -r' points.",
+        help="In place of INTEGRAND: a 'replicate' column and the values computed on "
+        "'generate -r' points.",
     ),
     option(
         "Another program's values",

@@ -1,5 +1,6 @@
 """The `qmc` command and its one error boundary."""
 
+import gc
 import importlib
 import os
 import signal
@@ -26,14 +27,23 @@ COMMANDS = {
 }
 
 
+def _load(name: str) -> click.Command:
+    # Importing makes no garbage, and looking for some takes a sixth of the start-up.
+    gc.disable()
+    try:
+        command: click.Command = importlib.import_module(f"qmc_cli.cli.{name}").command
+    finally:
+        gc.enable()
+    return command
+
+
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = importlib.import_module(f"qmc_cli.cli.{cmd_name}").command
-            return command
+            return _load(cmd_name)
         if ctx.resilient_parsing or cmd_name.startswith("-"):
             return None
         raise click.UsageError(f"there is no command '{cmd_name}'; try {', '.join(COMMANDS)}", ctx)
@@ -109,6 +119,9 @@ def main() -> NoReturn:
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _on_signal)
+    if not {"integrate", "compare", "sensitivity"} & set(sys.argv[1:2]):
+        # Only users' code calls BLAS, whose idle threads would spin on the cores that we need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = run(sys.argv[1:])
     if status > 128:
         # Threads may be blocked on a pipe, and a normal exit would wait for them or complain.
@@ -117,4 +130,5 @@ def main() -> NoReturn:
         sys.stdout.flush()
     with suppress(OSError):
         os.dup2(2, 1)  # an integrand's C buffers and exit handlers print only now
+    gc.freeze()  # spares the exit a collection
     sys.exit(status)

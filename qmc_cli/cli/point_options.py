@@ -59,7 +59,8 @@ family_options = bundle(
         _FAMILY,
         "--vector",
         type=Parsed("Z1,Z2,...", list_of(whole())),
-        help="The lattice i*z/n mod 1. Default: the bundled extensible vector if n is a power of 2 or --skip is given, else one built for n.",
+        help="The lattice i*z/n mod 1. Default: the bundled extensible vector if n is a power of "
+        "2 or --skip is given, else one built for n.",
     ),
     option(
         _FAMILY,
@@ -73,7 +74,8 @@ family_options = bundle(
         type=FILE,
         metavar="FILE",
         callback=_read_parameters,
-        help="A lattice, digital net or Sobol' table in the format of LDData, LatNet Builder or Joe and Kuo.",
+        help="A lattice, digital net or Sobol' table in the format of LDData, LatNet Builder "
+        "or Joe and Kuo.",
     ),
     option(
         _FAMILY,
@@ -111,7 +113,8 @@ distribution_options = bundle(
         _MOVES,
         "--dist",
         metavar="NAME[:P,...]",
-        help=f"For all columns: {', '.join(map(signature, MARGINALS))}, choice:A,B,..., scipy.NAME[:P,...], box-muller, brownian[:pca|bridge|steps].",
+        help=f"For all columns: {', '.join(map(signature, MARGINALS))}, choice:A,B,..., "
+        "scipy.NAME[:P,...], box-muller, brownian[:pca|bridge|steps].",
     ),
     var_option(_MOVES, "One named column with its own distribution; repeat it."),
     option(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmc_cli.engine.context import Floats
+from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.native import core
 
 
@@ -40,3 +40,10 @@ def matrix_product(left: Floats, right: Floats) -> Floats:
     out = np.empty((len(left), right.shape[1]))
     core.matrix_product(out, np.ascontiguousarray(left), np.ascontiguousarray(right))
     return out
+
+
+def stable_order(values: Floats) -> Ints:
+    """A stable argsort. The unstable one is several times faster, and the same without ties."""
+    order = np.argsort(values)
+    ordered = values[order]
+    return order if (ordered[1:] > ordered[:-1]).all() else np.argsort(values, kind="stable")

@@ -1,8 +1,10 @@
-"""Threads over kernels that release the GIL. The caller only waits, so Ctrl-C reaches it at once."""
+"""Threads over kernels that release the GIL. The caller only waits, so it gets Ctrl-C at once."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from qmc_cli.native import core
@@ -36,6 +38,14 @@ class Deadline:
             raise OutOfTime
 
 
+def _move_to_own_core(number: int) -> None:
+    """In a virtual machine Linux can leave new threads sharing one core for most of a second."""
+    with suppress(AttributeError, OSError):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[(os.getpid() + number) % len(cores)]})
+        os.sched_setaffinity(0, cores)
+
+
 def run_threads(
     threads: int, work: Callable[[int, core.Stop], None], watch: Callable[[], bool]
 ) -> None:
@@ -45,6 +55,8 @@ def run_threads(
 
     def guarded(number: int) -> None:
         try:
+            if threads > 1:
+                _move_to_own_core(number)
             work(number, stop)
         except BaseException as failure:
             failures.append(failure)

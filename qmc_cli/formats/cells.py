@@ -8,15 +8,19 @@ import numpy as np
 from qmc_cli.formats.table import Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", "."})
+# #DIV/0!, #N/A and their translations, or a row's ##### from a column too narrow: not comments.
+SHEET_ERROR = re.compile(r"#[A-ZÀ-Ý¡¿][A-ZÀ-Ý/0_.]*[!?]|#N[/.]?[ADVB]\b|#{4,}[,;\t]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?|[-+]?inf(inity)?", re.A | re.I)
 _INTEGER = re.compile(r"[-+]?\d{1,18}", re.A)
 _DAMAGED = re.compile(
-    r"\W{0,2}[\dOol]*[.,]+\d|[-+]?\d+[.,]|[-+]?\d+[eE][-+]?\d*$|\d\D\d+$|#(DIV|VAL|NUM|REF)"
+    r"\W{0,2}[\dOol]*[.,]+\d|[-+]?\d+[.,]|[-+]?\d+[eE][-+]?\d*$|\d\D\d+([eE][-+]?\d+)?$"
 )
+# The typographic minus, and the full-width forms of signs and digits.
+_PLAIN = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}
 
 
 def respelled(cell: str, decimal_comma: bool) -> str:
-    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    cell = cell.strip().translate(_PLAIN)
     return cell.replace(",", ".") if decimal_comma else cell
 
 
@@ -33,7 +37,10 @@ def could_be_value(cell: str) -> bool:
     """A number, a mistyped one, or a mark for a missing one: anything but a name or a word."""
     cell = cell.strip()
     return bool(
-        number(cell) is not None or _DAMAGED.match(cell) or (cell and cell.lower() in MISSING)
+        number(cell) is not None
+        or _DAMAGED.match(cell)
+        or SHEET_ERROR.match(cell)
+        or (cell and cell.lower() in MISSING)
     )
 
 

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
-from qmc_cli.formats.cells import could_be_value, is_integer, number
+from qmc_cli.formats.cells import SHEET_ERROR, could_be_value, is_integer, number
 from qmc_cli.formats.source import MAX_LINE_BYTES, Source
 
 BLANKS = " "
-_COMMENT = ("#", "%", "//", "!")
+_COMMENT = ("#", "%", "//", "!", "```")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _SAMPLE_RECORDS, _SAMPLE_CHARACTERS = 200, 2**16
 
@@ -35,7 +35,7 @@ class Dialect:
     text_columns: frozenset[int] = frozenset()
 
     def _is_comment(self, line: str) -> bool:
-        if not line.lstrip().startswith(_COMMENT) or line.startswith("#N/A"):
+        if not line.lstrip().startswith(_COMMENT) or SHEET_ERROR.match(line.lstrip()):
             return False
         # Where the first column is text, "#ff0000,0.5" is a row.
         cells = line.split(None if self.separator == BLANKS else self.separator)

@@ -37,12 +37,14 @@ class PointFile:
             shared = [name for name in self.names if name in theirs]
             if own != theirs:
                 note(
-                    f"compared the columns {', '.join(shared)}, and set aside {', '.join(sorted(own ^ theirs))}"
+                    f"compared the columns {', '.join(shared)}, and set aside "
+                    f"{', '.join(sorted(own ^ theirs))}"
                 )
             return self.only(shared), other.only(shared).values
         if len(self.names) != len(other.names) or (named and self.names != other.names):
             raise QmcError(
-                f"the columns of {self.table.name} ({', '.join(self.names[:8])}) do not match those "
+                f"the columns of {self.table.name} ({', '.join(self.names[:8])}) do "
+                "not match those "
                 f"of {other.table.name} ({', '.join(other.names[:8])}); choose them with --columns"
             )
         return self, other.values
@@ -160,7 +162,8 @@ def _coordinates(
             note(f"{table.name}: set aside column {table.fields.index(item) + 1}, the row names")
         elif item.numbers is None and item.typo is None and not keep_text:
             note(
-                f"{table.name}: set aside column {item.name or table.fields.index(item) + 1}, which holds no numbers"
+                f"{table.name}: set aside column {item.name or table.fields.index(item) + 1}, "
+                "which holds no numbers"
             )
         else:
             kept.append(item)
@@ -218,7 +221,8 @@ def read_values(path: str, columns: tuple[str, ...] | None, note: Note) -> Point
     if columns or not file.table.has_header or len(inputs) in (0, len(file.names)):
         return file
     note(
-        f"{file.table.name}: set aside the coordinates {', '.join(inputs[:8])}; --columns overrides that"
+        f"{file.table.name}: set aside the coordinates {', '.join(inputs[:8])}; "
+        "--columns overrides that"
     )
     return file.only([name for name in file.names if name not in inputs])
 
@@ -239,7 +243,8 @@ def read_sample(path: str, options: ReadOptions, note: Note) -> tuple[Table, Flo
             )
         if rest := [f.name or "the row names" for f in table.fields if f not in fields]:
             note(
-                f"balancing {', '.join(f.name for f in fields)}; {', '.join(rest)} only passed through"
+                f"balancing {', '.join(f.name for f in fields)}; "
+                f"{', '.join(rest)} only passed through"
             )
     columns = []
     for item in fields:
@@ -247,7 +252,8 @@ def read_sample(path: str, options: ReadOptions, note: Note) -> tuple[Table, Flo
             table.finite([item])
         if item.numbers is not None and (holes := int(np.isnan(item.numbers).sum())):
             note(
-                f"{table.name}: column {item.name} has {holes} missing values; their share is kept too"
+                f"{table.name}: column {item.name} has {holes} missing values; "
+                "their share is kept too"
             )
         columns.append(_spelling_ranks(item) if item.numbers is None else item.numbers)
     return table, np.stack(columns, axis=1, dtype=float)

@@ -61,7 +61,8 @@ def _unique_names(table: Table) -> list[str]:
     names = [item.name or f"Unnamed: {j}" for j, item in enumerate(table.fields)]
     if len(set(names)) < len(names):
         raise QmcError(
-            f"{table.name} has two columns named '{max(names, key=names.count)}'; only csv, tsv and txt can hold that"
+            f"{table.name} has two columns named '{max(names, key=names.count)}'; "
+            "only csv, tsv and txt can hold that"
         )
     return names
 

@@ -73,7 +73,7 @@ class Layout:
 
 
 class Writer(ABC):
-    block_values = 2**17
+    block_values = 2**19
 
     def __init__(self, layout: Layout, sink: Sink) -> None:
         self.layout, self.sink = layout, sink

@@ -24,11 +24,13 @@ class Stop:
 def fill_binary(out: _Floats, start: int, steps: _Words, shift: _Words, offset: float, /) -> None:
     """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added."""
 
-def fill_extensible(out: _Floats, start: int, first: _Words, steps: _Words, /) -> None:
+def fill_extensible(
+    out: _Floats, start: int, first: _Words, steps: _Words, offset: float, /
+) -> None:
     """From the words of index `start`, add the step of the index bit that turns on, modulo 1."""
 
-def fill_lattice(out: _Floats, first: _Floats, vector: _Floats, n: float, /) -> None:
-    """Row i is ((first + i * vector) mod n) / n."""
+def fill_lattice(out: _Floats, first: _Floats, vector: _Floats, n: float, shift: _Words, /) -> None:
+    """Row i is ((first + i * vector) mod n) / n, shifted modulo 1 unless `shift` is empty."""
 
 def fill_kronecker(out: _Floats, start: int, alpha: _Words, /) -> None:
     """frac(i * alpha), with alpha in 128-bit fixed point: high halves, then low halves."""
@@ -52,7 +54,7 @@ def fill_digits(
     each, and whether Owen's permutations are affine (primes only) rather than shuffled.
     """
 
-def shift_modulo_one(block: _Floats, shift: _Floats, /) -> None: ...
+def shift_modulo_one(block: _Floats, shift: _Words, /) -> None: ...
 def owen_binary(block: _Floats, keys: _Words, /) -> None: ...
 def exp(x: _Floats, /) -> None: ...
 def log(x: _Floats, /) -> None: ...

@@ -1,7 +1,6 @@
 // The one binding file. It checks shapes, so that no mistake in Python reads out of bounds.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
-#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
@@ -41,17 +40,19 @@ T* vector(const Array<T>& array, size_t size) {
     return array.data();
 }
 
+const u64* optional(Words array, size_t size) { return array.size() ? vector(array, size) : nullptr; }
+
 size_t dim(Out block) { return matrix(block).cols; }
 
 void bind_points(nb::module_& m) {
     m.def("fill_binary", [](Out out, u64 start, Words steps, Words shift, double offset) {
         fill_binary(matrix(out), start, matrix(steps, 52, dim(out)), vector(shift, dim(out)), offset);
     }, Free());
-    m.def("fill_extensible", [](Out out, u64 start, Words first, Words steps) {
-        fill_extensible(matrix(out), start, vector(first, dim(out)), matrix(steps, 52, dim(out)));
+    m.def("fill_extensible", [](Out out, u64 start, Words first, Words steps, double offset) {
+        fill_extensible(matrix(out), start, vector(first, dim(out)), matrix(steps, 52, dim(out)), offset);
     }, Free());
-    m.def("fill_lattice", [](Out out, In first, In z, double n) {
-        fill_lattice(matrix(out), vector(first, dim(out)), vector(z, dim(out)), n);
+    m.def("fill_lattice", [](Out out, In first, In z, double n, Words shift) {
+        fill_lattice(matrix(out), vector(first, dim(out)), vector(z, dim(out)), n, optional(shift, dim(out)));
     }, Free());
     m.def("fill_kronecker", [](Out out, u64 start, Words alpha) {
         fill_kronecker(matrix(out), start, matrix(alpha, 2, dim(out)));
@@ -66,9 +67,9 @@ void bind_points(nb::module_& m) {
     m.def("fill_digits", [](Out out, u64 start, Ints layout, const Array<const i32>& steps,
                             Words owen_keys, double offset) {
         fill_digits(matrix(out), start, matrix(layout, dim(out), 4), steps.data(),
-                    owen_keys.size() ? vector(owen_keys, dim(out)) : nullptr, offset);
+                    optional(owen_keys, dim(out)), offset);
     }, Free());
-    m.def("shift_modulo_one", [](Out block, In shift) {
+    m.def("shift_modulo_one", [](Out block, Words shift) {
         shift_modulo_one(matrix(block), vector(shift, dim(block)));
     }, Free());
     m.def("owen_binary", [](Out block, Words keys) {

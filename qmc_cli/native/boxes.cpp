@@ -55,7 +55,7 @@ Box anneal(const BoxProblem& p, u64 seed, size_t sweeps, double heat, const Stop
             inside += p.weight[order[r]];
             if (p.volume_sign <= 0 && p.weight[order[r]] > 0) consider(r + 1);
         }
-        if (p.volume_sign > 0 || std::isinf(top)) consider(u32(p.n));
+        consider(u32(p.n));  // also for a closed box, which could not otherwise grow past a gap
         for (; sides[j] < chosen; ++sides[j]) --misses[order[sides[j]]];
         for (; sides[j] > chosen; --sides[j]) ++misses[order[sides[j] - 1]];
         if (double value = p.value(chosen_inside, sides.data()); value > best.value) best = {value, sides};

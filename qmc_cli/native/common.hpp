@@ -61,6 +61,17 @@ inline int trailing_zeros(u64 x) { return __builtin_ctzll(x); }
 inline int leading_zeros(u64 x) { return __builtin_clzll(x); }
 #endif
 
+// store(load(i)) for each i, with four loads ahead of their stores. Where speculative store bypass
+// is switched off, as on many cloud machines, a load waits for every earlier store's address.
+template <class Load, class Store>
+inline void in_fours(size_t begin, size_t end, Load load, Store store) {
+    for (; begin + 4 <= end; begin += 4) {
+        const auto a = load(begin), b = load(begin + 1), c = load(begin + 2), d = load(begin + 3);
+        store(a), store(b), store(c), store(d);
+    }
+    for (; begin < end; ++begin) store(load(begin));
+}
+
 constexpr u64 GOLDEN = 0x9E3779B97F4A7C15;
 
 // The finaliser of SplitMix64 (Steele, Lea and Flood).

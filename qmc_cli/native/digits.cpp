@@ -10,25 +10,34 @@ namespace {
 
 constexpr size_t MAX_DIGITS = 52, TILE_ROWS = 96, PANEL = 32;
 
+// Two keyed rounds of shift and multiply.
 inline u32 hash32(u32 x, u32 key0, u32 key1) {
-    x = (x ^ key0) * 0x9E3779B1u;
-    x = ((x ^ x >> 16) + key1) * 0x21F0AAADu;
-    x = (x ^ x >> 15) * 0x735A2D97u;
+    x = (x ^ x >> 16 ^ key0) * 0x21F0AAADu;
+    x = (x ^ x >> 15 ^ key1) * 0x735A2D97u;
     return x ^ x >> 15;
 }
 
-// The flips of five binary digits: the 31 nodes of their subtree are 31 bits of one hash.
-inline u32 five_flips(u32 path, u32 key0, u32 key1) {
-    u32 subtree = hash32(path >> 5, key0, key1), leaf = (path & 31) | 32;
-    auto flip = [&](int level) { return subtree >> (leaf >> (5 - level)) & 1; };
-    return flip(0) << 4 | flip(1) << 3 | flip(2) << 2 | flip(3) << 1 | flip(4);
+// The flips of the top five binary digits. The 31 nodes of their subtree are the top bits of `tree`
+// in preorder, so a 1 skips a left subtree.
+inline u32 five_flips(u32 digits, u32 tree) {
+    u32 flips = tree & 1u << 31;
+    auto descend = [&](int level, int left_size) {
+        tree = i32(digits << (level - 1)) < 0 ? tree << left_size : tree;
+        flips |= tree & 1u << (31 - level);
+    };
+    descend(1, 15), descend(2, 7), descend(3, 3), descend(4, 1);
+    return flips;
 }
 
 // A random permutation of the nonzero digits, applied to x.
-u64 permute_nonzero(u64 x, u64 base, bool affine, u64 random) {
-    if (affine) {
+// `reciprocal` is 2^64 / base rounded up, or 0 to shuffle.
+u64 permute_nonzero(u64 x, u64 base, u64 reciprocal, u64 random) {
+    if (reciprocal) {
         // Two random multipliers around a keyed involution: uniform on pairs, as the variance needs.
-        auto times = [&](u64 y, u64 bits) { return u32(y * (1 + (bits * (base - 1) >> 32)) % base); };
+        auto times = [&](u64 y, u64 bits) {
+            const u64 product = y * (1 + (bits * (base - 1) >> 32));
+            return product - multiply(product, reciprocal).high * base;
+        };
         u64 more = mix(random), y = times(x, random >> 32) - 1;
         u64 partner = y ^ (more >> leading_zeros(base));
         return times((partner < base - 1 ? partner : y) + 1, u32(random));
@@ -43,13 +52,13 @@ u64 permute_nonzero(u64 x, u64 base, bool affine, u64 random) {
 // One coordinate, advancing through consecutive indices.
 struct Odometer {
     i32 base, count;
-    bool affine;
+    u64 reciprocal;
     const i32* steps;
     i32 index[MAX_DIGITS], digit[MAX_DIGITS], height[MAX_DIGITS];
     i64 weight[MAX_DIGITS], value;
 
     void reset(const i64* layout, const i32* all_steps, u64 start) {
-        base = i32(layout[0]), count = i32(layout[1]), affine = layout[3];
+        base = i32(layout[0]), count = i32(layout[1]), reciprocal = layout[3] ? ~u64(0) / base + 1 : 0;
         steps = all_steps + layout[2];
         for (i32 c = 0; c < count; ++c, start /= base) index[c] = i32(start % base);
         i64 sum[MAX_DIGITS];
@@ -107,7 +116,7 @@ struct Odometer {
             auto [z, rest] = multiply(fraction, base);
             fraction = rest;
             if (digit[r]) {
-                z += base == 2 ? 1 : permute_nonzero(digit[r], base, affine, mix(node + r + 1));
+                z += base == 2 ? 1 : permute_nonzero(digit[r], base, reciprocal, mix(node + r + 1));
                 prefix += digit[r] * weight[r];
                 fraction = node = mix(key + prefix * GOLDEN);
             }
@@ -153,38 +162,44 @@ void fill_digits(Block out, u64 start, Matrix<const i64> layout, const i32* step
 void owen_binary(Block block, const u64* keys) {
     // Keys repeat through a tile, so that the loop is flat however few the dimensions.
     const size_t tile = block.cols * ((512 + block.cols - 1) / block.cols);
-    std::vector<u32> storage(5 * tile);
+    std::vector<u32> storage(2 * tile);
     for (size_t i = 0; i < tile; ++i) {
         storage[i] = u32(keys[i % block.cols]);
         storage[tile + i] = u32(keys[i % block.cols] >> 32);
     }
-    vectorized([=, key0 = storage.data()] {
-        u32 *key1 = key0 + tile, *head = key1 + tile, *tail = head + tile, *flips = tail + tile;
-        for (size_t done = 0; done < block.size(); done += tile) {
-            const size_t size = std::min(tile, block.size() - done);
+    vectorized([=, all_keys = storage.data()] {
+        constexpr size_t RUN = 256;
+        constexpr u32 TAIL_BITS = 27;
+        alignas(64) u32 head[RUN], tail[RUN], node[RUN], flips[RUN];
+        for (size_t done = 0, size; done < block.size(); done += size) {
+            size = std::min({RUN, tile - done % tile, block.size() - done});
+            const u32 *key0 = all_keys + done % tile, *key1 = key0 + tile;
             double* x = block.data + done;
             u32 any_tail = 0;
-            // The first 30 digits, under a leading 1 that tells nodes of different depths apart.
+            // The first 25 digits, under a leading 1 that tells nodes of different depths apart.
             for (size_t i = 0; i < size; ++i) {
-                u64 word = to_word(x[i]);
-                head[i] = u32(word >> 22) | 1u << 30;
-                any_tail |= tail[i] = u32(word) & 0x3FFFFF;
+                const u64 word = to_word(x[i]);
+                head[i] = u32(word >> TAIL_BITS) | 1u << 25;
+                any_tail |= tail[i] = u32(word) & ((1u << TAIL_BITS) - 1);
             }
-            for (size_t i = 0; i < size; ++i) flips[i] = hash32(head[i], key0[i], key1[i]) >> 10;
-            for (size_t i = 0; any_tail && i < size; ++i)
-                for (u32 seen = 0, rest = tail[i]; rest;) {
-                    u32 one = 1u << (63 - leading_zeros(rest));
-                    seen |= one, rest ^= one;
-                    u64 node = mix(keys[i % block.cols] + (u64(head[i]) << 22 | seen) * GOLDEN);
-                    flips[i] ^= u32(node) & (one - 1);
+            for (size_t i = 0; i < size; ++i) {
+                const u32 path = head[i], a = key0[i], b = key1[i];
+                flips[i] = (node[i] = hash32(path, a, b)) >> (32 - TAIL_BITS);
+                auto at = [&](int end, u32 tree) { return five_flips(path << (27 - end), tree) >> (27 - end); };
+                auto below = [&](int end) { return at(end, hash32(path >> (end + 5), a, b)); };
+                head[i] = path ^ (at(20, b) | below(15) | below(10) | below(5) | below(0));
+            }
+            // Each later 1 draws the flips below it afresh.
+            for (u32 one = 1u << (TAIL_BITS - 1); one; one >>= 1)
+                for (size_t i = 0; i < (any_tail & one ? size : 0); ++i) {
+                    const u32 next = hash32(node[i] + one, key1[i], key0[i]);
+                    node[i] = tail[i] & one ? next : node[i];
+                    flips[i] ^= tail[i] & one ? next & (one - 1) : 0;
                 }
             for (size_t i = 0; i < size; ++i) {
-                const u32 path = head[i];
-                auto at = [&](int shift) { return five_flips(path >> shift, key0[i], key1[i]) << shift; };
-                head[i] = path ^ (at(25) | at(20) | at(15) | at(10) | at(5) | at(0));
+                const u64 word = (u64(head[i]) << TAIL_BITS & WORD_MASK) | (tail[i] ^ flips[i]);
+                x[i] = from_word(word, HALF_CELL);
             }
-            for (size_t i = 0; i < size; ++i)
-                x[i] = from_word((u64(head[i]) << 22 & WORD_MASK) | (tail[i] ^ flips[i]), HALF_CELL);
         }
     });
 }

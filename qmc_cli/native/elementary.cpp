@@ -100,11 +100,13 @@ void normal_quantile(Block block) {
             double* u = block.data + done;
             // Gather the 15% in the tails, so that both formulas run at full vector width.
             size_t tails = 0;
-            for (size_t i = 0; i < size; ++i) {
-                where[tails] = u32(i);
-                tails += std::fabs(u[i] - 0.5) > 0.425;
+            for (size_t first = 0; first < size; first += 64) {
+                u64 marks = 0;
+                for (u64 k = 0, count = std::min<size_t>(64, size - first); k < count; ++k)
+                    marks |= u64(std::fabs(u[first + k] - 0.5) > 0.425) << k;
+                for (; marks; marks &= marks - 1, ++tails)
+                    tail[tails] = u[where[tails] = u32(first) + trailing_zeros(marks)];
             }
-            for (size_t t = 0; t < tails; ++t) tail[t] = u[where[t]];
             for (size_t i = 0; i < size; ++i) {
                 double q = u[i] - 0.5, r = 0.180625 - q * q;
                 u[i] = q * polynomial(CENTRE_P, r) / polynomial(CENTRE_Q, r);

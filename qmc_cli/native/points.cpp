@@ -3,6 +3,10 @@
 
 namespace qmc {
 
+static double shifted(double x, u64 shift) {
+    return from_word((to_word(x) + shift) & WORD_MASK, HALF_CELL);
+}
+
 // Going from index i to i + 1 combines each word with the step of the bit that turns on.
 template <class Combine>
 static void walk(Block out, u64 start, std::vector<u64> words, Matrix<const u64> steps,
@@ -28,19 +32,20 @@ void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift
     walk(out, start, std::move(words), steps, offset, [](u64 a, u64 b) { return a ^ b; });
 }
 
-void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps) {
-    walk(out, start, {first, first + out.cols}, steps, 0,
+void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps, double offset) {
+    walk(out, start, {first, first + out.cols}, steps, offset,
          [](u64 a, u64 b) { return (a + b) & WORD_MASK; });
 }
 
-void fill_lattice(Block out, const double* first, const double* vector, double n) {
+void fill_lattice(Block out, const double* first, const double* vector, double n,
+                  const u64* shift) {
     std::vector<double> residues(first, first + out.cols);
     vectorized([=, state = residues.data()] {
         for (size_t i = 0; i < out.rows; ++i) {
             double* __restrict row = out[i];
             double* __restrict residue = state;
             for (size_t j = 0; j < out.cols; ++j) {
-                row[j] = residue[j] / n;
+                row[j] = shift ? shifted(residue[j] / n, shift[j]) : residue[j] / n;
                 double next = residue[j] + vector[j];
                 residue[j] = next < n ? next : next - n;
             }
@@ -83,12 +88,11 @@ void fill_strata(Block out, u64 start, u64 n, const u64* keys) {
         }
 }
 
-void shift_modulo_one(Block block, const double* shift) {
+void shift_modulo_one(Block block, const u64* shift) {
     vectorized([=] {
         for (size_t i = 0; i < block.rows; ++i) {
             double* __restrict row = block[i];
-            for (size_t j = 0; j < block.cols; ++j)
-                row[j] = from_word((to_word(row[j]) + to_word(shift[j])) & WORD_MASK, HALF_CELL);
+            for (size_t j = 0; j < block.cols; ++j) row[j] = shifted(row[j], shift[j]);
         }
     });
 }

@@ -72,7 +72,7 @@ def _panel(
 
 
 def arrange(clouds: Sequence[Cloud], boxes: Sequence[tuple[int, int]], most_columns: int) -> Grid:
-    """One file gives a triangle of projections; several files, or box shapes, stand side by side."""
+    """One file gives a triangle of projections; several files or box shapes, a row of them."""
     dim = max(2, min(most_columns, max(len(cloud.names) for cloud in clouds)))
     shapes: Sequence[tuple[int, int] | None] = [*boxes] or [None]
     variants = [(cloud, cells) for cloud in clouds for cells in shapes]

@@ -9,12 +9,11 @@ from qmc_cli.cli.report import Row, View, digits
 def _estimate(row: Row) -> str:
     """To the digits that its interval can bear, and two more."""
     value = row["estimate"]
-    half = row["upper"] and row["upper"] - value
+    half = None if row["upper"] is None else row["upper"] - value
     if not half or not value:
         return digits(value, 10)
-    return f"{value:#.{min(max(math.ceil(math.log10(abs(value)) - math.log10(half)) + 2, 3), 16)}g}".rstrip(
-        "."
-    )
+    sure = math.ceil(math.log10(abs(value)) - math.log10(half))
+    return f"{value:#.{min(max(sure + 2, 3), 16)}g}".rstrip(".")
 
 
 def _half_width(row: Row) -> str:
@@ -24,22 +23,17 @@ def _half_width(row: Row) -> str:
 
 
 def _gain(gain: float | None) -> str:
-    return (
-        ""
-        if gain is None
-        else f"{gain:.1e}"
-        if gain >= 1e5
-        else f"{gain:.0f}"
-        if gain >= 100
-        else digits(gain, 3)
-    )
+    if gain is None:
+        return ""
+    return digits(gain, 3) if gain < 100 else format(gain, ".0f" if gain < 1e5 else ".1e")
 
 
 def _bound(row: Row) -> str:
     named = " ".join(filter(None, (row["family"], row["output"])))
     return (
-        f"Koksma-Hlawka for {named} ({row['bound_kind']}): error at most {digits(row['bound'], 4)} = "
-        f"variation {digits(row['variation'], 4)} x star discrepancy {digits(row['discrepancy'], 4)}."
+        f"Koksma-Hlawka for {named} ({row['bound_kind']}): "
+        f"error at most {digits(row['bound'], 4)} = variation {digits(row['variation'], 4)} "
+        f"x star discrepancy {digits(row['discrepancy'], 4)}."
     )
 
 

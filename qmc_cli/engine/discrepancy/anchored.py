@@ -8,6 +8,7 @@ import numpy as np
 from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.discrepancy.score import Box, Sample
 from qmc_cli.engine.discrepancy.two_samples import net_weights
+from qmc_cli.engine.elementary import stable_order
 from qmc_cli.engine.parallel import Deadline, map_threads
 from qmc_cli.native import core
 
@@ -55,7 +56,7 @@ def measure_box(sample: Sample, sides: Floats, closed: bool, end: Floats) -> tup
 
 
 def make_sides(sample: Sample, deadline: Deadline, context: Context) -> list[Side]:
-    """Raises OutOfTime if even sorting takes too long. Identical samples leave nothing to search."""
+    """Raises OutOfTime if even sorting takes too long. Equal samples leave nothing to search."""
 
     def watch(_: float) -> None:
         if sample.points.size > 2**20:
@@ -64,8 +65,8 @@ def make_sides(sample: Sample, deadline: Deadline, context: Context) -> list[Sid
     def ranked(rows: Floats, first: Ints | None = None) -> Ints:
         def by(j: int, _: object) -> Ints:
             if first is None:
-                return np.argsort(rows[:, j], kind="stable")
-            return first[np.argsort(rows[first, j], kind="stable")]
+                return stable_order(rows[:, j])
+            return first[stable_order(rows[first, j])]
 
         return np.stack(map_threads(range(sample.dim), by, context.threads, watch))
 

@@ -39,7 +39,7 @@ def min_distance(sample: Sample, _: Settings, __: Deadline, context: Context) ->
         raise QmcError("min-distance needs at least two points")
     # Scaled up, so that the squares of very small gaps do not vanish.
     points = sample.points[:, np.argsort(-sample.points.std(axis=0), kind="stable")] * 2.0**490
-    x = np.ascontiguousarray(points[np.argsort(points[:, 0], kind="stable")].T)
+    x = np.ascontiguousarray(points[np.argsort(points[:, 0])].T)
     best = [math.inf]
 
     def sweep(begin: int, stop: core.Stop) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.double_double import Wide, exact_sum
+from qmc_cli.engine.elementary import stable_order
 from qmc_cli.engine.parallel import map_threads
 from qmc_cli.native import core
 
@@ -179,11 +180,11 @@ def pair_sum_by_splitting(
     x: Floats, weights: Floats, kernels: Sequence[Kernel], threads: int, watch: Watch
 ) -> Decimal:
     """The same to 30 digits, in O(n log^(d-1) n) for each choice of one term a coordinate."""
-    order = np.argsort(x[:, -1], kind="stable")
+    order = stable_order(x[:, -1])
     x, weights = x[order], weights[order]
     ranks = np.empty(x.shape, dtype=np.int64)
     for j, column in enumerate(x.T):
-        ranks[np.argsort(column, kind="stable"), j] = np.arange(len(x))
+        ranks[stable_order(column), j] = np.arange(len(x))
     factors = [np.empty((kernel.rank, 2, len(x), 2)) for kernel in kernels]
     for top in range(0, len(x), 2**13):
         watch(0)

@@ -116,7 +116,10 @@ def _verdict(curves: list[Curve], sd: float | None) -> str:
         f"{float(f'{g:.2g}'):,.{int(g < 10)}f}" if g < 1e7 else f"{g:.1e}"
         for g in (gain, gain * gain)
     ]
-    return f"{verdict} That is {times[0]} times below MC, which would need {times[1]} times the points."
+    return (
+        f"{verdict} That is {times[0]} times below MC, which would need {times[1]} "
+        "times the points."
+    )
 
 
 def compare(

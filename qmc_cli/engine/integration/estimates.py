@@ -48,9 +48,15 @@ def _doubt(means: list[Fraction], values: Moments) -> str | None:
         )
     differing = len(means) - Counter(means).most_common(1)[0][1]
     if len(means) > 1 and not differing:
-        return "all replicates were equal, so there is no error estimate: the rule is exact, or misses the same feature each time"
+        return (
+            "all replicates were equal, so there is no error estimate: "
+            "the rule is exact, or misses the same feature each time"
+        )
     if differing < min(5, len(means) // 3):
-        return f"only {differing} of {len(means)} replicates differ from the rest, too few to trust the interval"
+        return (
+            f"only {differing} of {len(means)} replicates differ from the rest, too few to "
+            "trust the interval"
+        )
     return None
 
 

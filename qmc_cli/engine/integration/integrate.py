@@ -82,7 +82,8 @@ def _growing(problem: Problem, method: Method, goal: Goal, context: Context) -> 
     first = goal.count or min(default_count(method, dim, _FIRST_COUNT), max(good, default=most + 1))
     if first > most:
         raise UsageError(
-            f"--max-evaluations {budget} is below the first step, {method.replicates} replicates of "
+            f"--max-evaluations {budget} is below the first step, "
+            f"{method.replicates} replicates of "
             f"{first} points; raise it, or lower -n or -r"
         )
     method = method.for_prefixes([2])
@@ -178,7 +179,8 @@ def integrate(
         for series, n in zip(plans, counts, strict=True):
             if series.method.name in RULES and series.sizes != [n] and goal.count:
                 context.warn(
-                    f"the {series.method.name} rule has no grid of {n} points, so it uses {series.sizes[0]}"
+                    f"the {series.method.name} rule has no grid of {n} points, so it uses "
+                    f"{series.sizes[0]}"
                 )
         results = [(next(series.run(runner)), True) for series in plans]
     plain = next(
@@ -217,7 +219,8 @@ def from_values(
         )
     if len(sizes) > 1:
         raise QmcError(
-            f"the replicates have from {sizes[0]} to {sizes[-1]} values, and must all have as many; "
+            f"the replicates have from {sizes[0]} to {sizes[-1]} values, and must "
+            "all have as many; "
             "did the simulator drop rows, or stop early?"
         )
     if exact is not None and len(exact) != len(names):

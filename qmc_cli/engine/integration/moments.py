@@ -1,7 +1,7 @@
 """Sums of values and of their squares, as exact fractions.
 
 Within a block the values are scaled and centred, so that 1e200, 1e-200 and a large mean with a
-small spread all keep their digits. Between blocks the arithmetic is exact, so order does not matter.
+small spread all keep their digits. Between blocks the arithmetic is exact, so any order will do.
 """
 
 import math

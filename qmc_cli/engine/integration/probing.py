@@ -133,7 +133,8 @@ def _choose(candidates: list[Integrand], x: Floats) -> Integrand:
     if inconsistent:
         raise IntegrandError(
             "the integrand fails on single points, and in a batch each value depends on the other "
-            f"points; if that is meant (it draws random numbers, say), add --call {inconsistent.call}"
+            "points; if that is meant (it draws random numbers, say), add --call "
+            f"{inconsistent.call}"
         )
     integrand, error = _most_telling(failures)
     raise _explain(integrand, x, error)
@@ -142,7 +143,8 @@ def _choose(candidates: list[Integrand], x: Floats) -> Integrand:
 def _explain(integrand: Integrand, x: Floats, error: BaseException) -> IntegrandError:
     if isinstance(error, BadResult) and str(error).startswith("the shape"):
         return IntegrandError(
-            f"called as {CALLS[integrand.call]} from {integrand.show(x[0])}, the integrand returned "
+            f"called as {CALLS[integrand.call]} from {integrand.show(x[0])}, the "
+            "integrand returned "
             f"{error}; it must return one value, or one row, a point"
         )
     return integrand.failure(x, error)

@@ -122,7 +122,8 @@ def _indices(
     variance, t = table[:, 0], student_quantile((1 + confidence) / 2, r - 1)
     if not variance.any():
         raise QmcError(
-            f"{name or 'the integrand'} did not vary, so it has no Sobol' indices; is it constant, or a rare event?"
+            f"{name or 'the integrand'} did not vary, so it has no Sobol' indices; "
+            "is it constant, or a rare event?"
         )
 
     def interval(part: Floats) -> Interval:

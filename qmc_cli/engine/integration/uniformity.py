@@ -78,7 +78,8 @@ def compare_families(
     check_settings([measure], settings)
     if not points.dim or points.distribution:
         raise UsageError(
-            "discrepancies are compared in the unit cube; give its dimension with -d, and no distribution"
+            "discrepancies are compared in the unit cube; "
+            "give its dimension with -d, and no distribution"
         )
     dim, methods = points.dim, _methods(options, points, context)
     cells: list[tuple[int, Design, int]] = []
@@ -144,7 +145,8 @@ def _remarks(
     ]
     if len(theory) > 1:
         remarks.append(
-            f"In theory random points fall like n^-0.5, and the best sets like log(n)^{dim - 1} / n "
+            "In theory random points fall like n^-0.5, and the best sets like "
+            f"log(n)^{dim - 1} / n "
             "times a constant (the QMC order)."
             + (" The Halton bound is proved, but says nothing above 1." if theory[2:] else "")
         )

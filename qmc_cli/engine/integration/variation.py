@@ -39,7 +39,8 @@ def estimate_variation(problem: Problem, context: Context) -> list[float | None]
     dim = problem.distribution.cube_dim
     if dim > MAX_ESTIMATED_DIM:
         raise UsageError(
-            f"the variation can be estimated in up to {MAX_ESTIMATED_DIM} dimensions; give it with --variation"
+            f"the variation can be estimated in up to {MAX_ESTIMATED_DIM} dimensions; "
+            "give it with --variation"
         )
     side = 2 ** min(12, 16 // dim) + 1
     with np.errstate(all="ignore"):
@@ -57,7 +58,8 @@ def estimate_variation(problem: Problem, context: Context) -> list[float | None]
     coarse = [_mixed_differences(grid[(slice(None, None, 2),) * dim]) for grid in grids]
     if any(f > 1.1 * c for f, c in zip(fine, coarse, strict=True)):
         context.warn(
-            "the variation still grows as the grid is refined; it may be infinite, and the bound void"
+            "the variation still grows as the grid is refined; "
+            "it may be infinite, and the bound void"
         )
     return [to_float(problem.volume) * variation for variation in fine]
 

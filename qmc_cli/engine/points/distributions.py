@@ -64,7 +64,7 @@ class Product(Distribution):
 
 @dataclass(frozen=True)
 class BoxMuller(Distribution):
-    """Standard normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
+    """Normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
 
     @property
     def cube_dim(self) -> int:

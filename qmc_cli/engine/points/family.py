@@ -169,6 +169,11 @@ class Family(PointSet):
         purpose = self.name if self.is_random else kind
         return self.keyed(kind, lambda dim: coordinate_keys(seed, replicate, purpose, dim))
 
+    def fill_shifted(self, start: int, out: Floats, shift: Words) -> None:
+        """Lattices, whose usual randomisation this is, do it in one pass."""
+        self.fill(start, out)
+        core.shift_modulo_one(out, shift)
+
     def keyed(self, kind: str, keys: "KeySource") -> PointSet:
         return self if kind == "none" else Shifted(self, tuple(keys(self.dim).tolist()))
 
@@ -199,15 +204,15 @@ class Derived(PointSet):
 class Shifted(Derived):
     """Cranley and Patterson's rotation: one uniform shift for all points, modulo 1."""
 
+    source: Family
     keys: tuple[int, ...] = field(repr=False)
 
     @cached_property
-    def _shift(self) -> Floats:
-        return (np.array(self.keys, dtype=np.uint64) >> 12) / float(MAX_INDEX)
+    def _shift(self) -> Words:
+        return np.array(self.keys, dtype=np.uint64) >> np.uint64(12)
 
     def fill(self, start: int, out: Floats) -> None:
-        self.source.fill(start, out)
-        core.shift_modulo_one(out, self._shift)
+        self.source.fill_shifted(start, out, self._shift)
 
 
 def cell_of(u: Floats, cells: Floats | float) -> Floats:

@@ -24,6 +24,7 @@ from qmc_cli.native import core
 from qmc_cli.records import LatticeParameters
 
 TABLE = Path(__file__).parent / "tables" / "lattice.txt"
+_NO_SHIFT = np.zeros(0, dtype=np.uint64)
 
 
 @cache
@@ -99,8 +100,11 @@ class Lattice(Family):
         return None
 
     def fill(self, start: int, out: Floats) -> None:
+        self.fill_shifted(start, out, _NO_SHIFT)
+
+    def fill_shifted(self, start: int, out: Floats, shift: Words) -> None:
         first, step = ([float(i * z % self.n) for z in self.vector] for i in (start, 1))
-        core.fill_lattice(out, np.array(first), np.array(step), self.n)
+        core.fill_lattice(out, np.array(first), np.array(step), self.n, shift)
 
 
 def _from_file(given: LatticeParameters, request: Request) -> Family:
@@ -155,6 +159,9 @@ class LatticeSequence(Family):
         return np.outer(jumps, self._vector) & np.uint64(MAX_INDEX - 1)
 
     def fill(self, start: int, out: Floats) -> None:
+        self.fill_shifted(start, out, _NO_SHIFT)
+
+    def fill_shifted(self, start: int, out: Floats, shift: Words) -> None:
         inverse = np.uint64(int(f"{start:0{WORD_BITS}b}"[::-1], 2))
-        first = self._vector * inverse & np.uint64(MAX_INDEX - 1)
-        core.fill_extensible(out, start, first, self._steps)
+        first = (self._vector * inverse + (shift if len(shift) else 0)) & np.uint64(MAX_INDEX - 1)
+        core.fill_extensible(out, start, first, self._steps, 0.5 / MAX_INDEX if len(shift) else 0)

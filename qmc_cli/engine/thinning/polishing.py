@@ -1,7 +1,5 @@
 """Improving a choice of rows by swaps, under the kernel prod_j (1 - gamma |u_j - v_j|) on ranks."""
 
-import os
-
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats, Ints
@@ -23,7 +21,7 @@ def is_affordable(n: int, dim: int) -> bool:
 
 def _gamma(dim: int) -> float:
     """In many dimensions a full-strength kernel sees only each point itself."""
-    return min(1.0, float(os.getenv("G", 2)) / dim)
+    return min(1.0, 2.5 / dim)
 
 
 def _pull(ranks: Floats, context: Context) -> Floats:
