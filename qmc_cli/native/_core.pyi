@@ -21,8 +21,13 @@ class Stop:
     def set(self) -> None: ...
     def __bool__(self) -> bool: ...
 
-def fill_binary(out: _Floats, start: int, steps: _Words, shift: _Words, offset: float, /) -> None:
-    """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added."""
+def fill_binary(
+    out: _Floats, start: int, steps: _Words, shift: _Words, owen_keys: _Words, offset: float, /
+) -> None:
+    """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added.
+
+    With keys, Owen's scramble follows.
+    """
 
 def fill_extensible(
     out: _Floats, start: int, first: _Words, steps: _Words, offset: float, /
@@ -55,7 +60,6 @@ def fill_digits(
     """
 
 def shift_modulo_one(block: _Floats, shift: _Words, /) -> None: ...
-def owen_binary(block: _Floats, keys: _Words, /) -> None: ...
 def exp(x: _Floats, /) -> None: ...
 def log(x: _Floats, /) -> None: ...
 def sin_turns(x: _Floats, /) -> None:

@@ -40,19 +40,25 @@ T* vector(const Array<T>& array, size_t size) {
     return array.data();
 }
 
-const u64* optional(Words array, size_t size) { return array.size() ? vector(array, size) : nullptr; }
+const u64* optional(Words array, size_t size) {
+    return array.size() ? vector(array, size) : nullptr;
+}
 
 size_t dim(Out block) { return matrix(block).cols; }
 
 void bind_points(nb::module_& m) {
-    m.def("fill_binary", [](Out out, u64 start, Words steps, Words shift, double offset) {
-        fill_binary(matrix(out), start, matrix(steps, 52, dim(out)), vector(shift, dim(out)), offset);
+    m.def("fill_binary", [](Out out, u64 start, Words steps, Words shift, Words owen_keys,
+                            double offset) {
+        fill_binary(matrix(out), start, matrix(steps, 52, dim(out)), vector(shift, dim(out)),
+                    optional(owen_keys, dim(out)), offset);
     }, Free());
     m.def("fill_extensible", [](Out out, u64 start, Words first, Words steps, double offset) {
-        fill_extensible(matrix(out), start, vector(first, dim(out)), matrix(steps, 52, dim(out)), offset);
+        fill_extensible(matrix(out), start, vector(first, dim(out)), matrix(steps, 52, dim(out)),
+                        offset);
     }, Free());
     m.def("fill_lattice", [](Out out, In first, In z, double n, Words shift) {
-        fill_lattice(matrix(out), vector(first, dim(out)), vector(z, dim(out)), n, optional(shift, dim(out)));
+        fill_lattice(matrix(out), vector(first, dim(out)), vector(z, dim(out)), n,
+                     optional(shift, dim(out)));
     }, Free());
     m.def("fill_kronecker", [](Out out, u64 start, Words alpha) {
         fill_kronecker(matrix(out), start, matrix(alpha, 2, dim(out)));
@@ -71,9 +77,6 @@ void bind_points(nb::module_& m) {
     }, Free());
     m.def("shift_modulo_one", [](Out block, Words shift) {
         shift_modulo_one(matrix(block), vector(shift, dim(block)));
-    }, Free());
-    m.def("owen_binary", [](Out block, Words keys) {
-        owen_binary(matrix(block), vector(keys, dim(block)));
     }, Free());
 
     auto elementwise = [&](const char* name, void (*function)(Block)) {
@@ -107,7 +110,8 @@ void bind_points(nb::module_& m) {
 void bind_discrepancy(nb::module_& m) {
     nb::class_<Box>(m, "Box").def_ro("value", &Box::value).def_ro("thresholds", &Box::thresholds);
     nb::class_<BoxProblem>(m, "BoxProblem")
-        .def("__init__", [](BoxProblem* self, Ints order, In edges, Ints weight, double unit, int sign) {
+        .def("__init__", [](BoxProblem* self, Ints order, In edges, Ints weight, double unit,
+                            int sign) {
             const auto sorted = matrix(order);
             require(sorted.size());
             new (self) BoxProblem(sorted, matrix(edges, sorted.rows, sorted.cols + 1),
@@ -129,20 +133,24 @@ void bind_discrepancy(nb::module_& m) {
         const Table points = matrix(x);
         require(source_end <= points.rows && target_begin + dim(out) <= points.rows);
         kernel_sums(matrix(out, 2), points, matrix(a, points.rows, points.cols),
-                    matrix(scales, points.rows, (points.cols + 15) / 16), matrix(slopes, 2, points.cols),
+                    matrix(scales, points.rows, (points.cols + 15) / 16), matrix(slopes, 2,
+                                                                                 points.cols),
                     source_begin, source_end, target_begin, stop);
     }, Free());
     m.def("ordered_pair_sum", [](Ints ranks, In lower, In upper, const Stop& stop) {
         const auto r = matrix(ranks);
-        return ordered_pair_sum(r, matrix(lower, r.rows, 2 * r.cols), matrix(upper, r.rows, 2 * r.cols), stop);
+        return ordered_pair_sum(r, matrix(lower, r.rows, 2 * r.cols),
+                                matrix(upper, r.rows, 2 * r.cols), stop);
     }, Free());
     m.def("nearest_squared", [](In x, size_t begin, size_t end, double best, const Stop& stop) {
         require(end <= matrix(x).cols);
         return nearest_squared(matrix(x), begin, end, best, stop);
     }, Free());
-    m.def("pivot", [](const Array<i64>& weight, i64 full, const Array<const u32>& digits, Ints shapes,
+    m.def("pivot", [](const Array<i64>& weight, i64 full, const Array<const u32>& digits,
+                      Ints shapes,
                       Out tallies, u64 seed) {
-        pivot(vector(weight, matrix(digits).rows), full, matrix(digits), matrix(shapes), tallies.data(), seed);
+        pivot(vector(weight, matrix(digits).rows), full, matrix(digits), matrix(shapes),
+              tallies.data(), seed);
     }, Free());
 }
 

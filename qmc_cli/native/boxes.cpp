@@ -7,9 +7,15 @@ namespace qmc {
 
 BoxProblem::BoxProblem(Matrix<const i64> sorted, Table edges, const i64* weights, double unit,
                        int volume_sign)
-    : n(sorted.cols), dim(sorted.rows), volume_sign(volume_sign), unit(unit),
-      weight(weights, weights + n), order(sorted.data, sorted.data + sorted.size()),
-      rank(order.size()), edge(edges.data, edges.data + edges.size()), logs(edge.size()) {
+    : n(sorted.cols),
+      dim(sorted.rows),
+      volume_sign(volume_sign),
+      unit(unit),
+      weight(weights, weights + n),
+      order(sorted.data, sorted.data + sorted.size()),
+      rank(order.size()),
+      edge(edges.data, edges.data + edges.size()),
+      logs(edge.size()) {
     for (size_t j = 0; j < dim; ++j)
         for (u32 r = 0; r < n; ++r) rank.at(order[j * n + r] * dim + j) = r;
     for (size_t i = 0; i < edge.size(); ++i) logs[i] = std::log(std::max(edge[i], 1e-100));
@@ -34,7 +40,8 @@ Box anneal(const BoxProblem& p, u64 seed, size_t sweeps, double heat, const Stop
     Box best;
     for (size_t step = 0; step < sweeps * p.dim && !(stop && step); ++step) {
         const size_t j = step % p.dim;
-        const double noise = heat * std::max(0.0, 1 - 1.15 * double(step / p.dim + 1) / double(sweeps));
+        const double noise =
+            heat * std::max(0.0, 1 - 1.15 * double(step / p.dim + 1) / double(sweeps));
         const u32* order = &p.order[j * p.n];
         const double* edge = &p.edge[j * (p.n + 1)];
         double others = p.volume_sign;
@@ -58,7 +65,8 @@ Box anneal(const BoxProblem& p, u64 seed, size_t sweeps, double heat, const Stop
         consider(u32(p.n));  // also for a closed box, which could not otherwise grow past a gap
         for (; sides[j] < chosen; ++sides[j]) --misses[order[sides[j]]];
         for (; sides[j] > chosen; --sides[j]) ++misses[order[sides[j] - 1]];
-        if (double value = p.value(chosen_inside, sides.data()); value > best.value) best = {value, sides};
+        if (double value = p.value(chosen_inside, sides.data()); value > best.value)
+            best = {value, sides};
     }
     return best;
 }
@@ -99,7 +107,8 @@ class Tournament {
         nodes.resize(2 * leaves);
         // Leaf r is threshold r + 1. The sweep weighs threshold 0 itself.
         for (size_t r = 0; r < leaves; ++r)
-            nodes[leaves + r] = {0, 0, p.volume_sign * p.edge[p.n + 2 + std::min(r, p.n - 1)], NEVER};
+            nodes[leaves + r] = {0, 0, p.volume_sign * p.edge[p.n + 2 + std::min(r, p.n - 1)],
+                                 NEVER};
         for (size_t i = leaves - 1; i; --i) play(i);
     }
 
@@ -122,7 +131,8 @@ Box sweep_plane(const BoxProblem& p, const Stop& stop) {
     u32 first = 0;
     double top = -2;
     for (u32 t = 0; t <= p.n && !stop; ++t) {
-        double value = std::max(tournament.best_at(p.edge[t]), p.volume_sign * p.edge[t] * p.edge[p.n + 1]);
+        double value =
+            std::max(tournament.best_at(p.edge[t]), p.volume_sign * p.edge[t] * p.edge[p.n + 1]);
         if (value > top) top = value, first = t;
         if (t < p.n) tournament.add(p.rank[2 * p.order[t] + 1], p.weight[p.order[t]]);
     }

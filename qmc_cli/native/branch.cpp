@@ -25,7 +25,7 @@ class Explorer {
     Relaxation<Sign> node;
     std::vector<Frame> frames;
 
-    std::vector<u32> thresholds(const Ranges& ranges, size_t Range::*end) const {
+    std::vector<u32> thresholds(const Ranges& ranges, size_t Range::* end) const {
         std::vector<u32> result;
         for (size_t j = 0; j < dim; ++j) result.push_back(node.threshold(j, ranges[j].*end));
         return result;
@@ -43,7 +43,8 @@ class Explorer {
     }
 
     void hand_over(const Ranges& ranges, double bound) {
-        BoxSearch::Node work{thresholds(ranges, &Range::first), thresholds(ranges, &Range::last), bound};
+        BoxSearch::Node work{thresholds(ranges, &Range::first), thresholds(ranges, &Range::last),
+                             bound};
         std::lock_guard lock(search.mutex);
         search.pending.push_back(std::move(work));
     }
@@ -73,7 +74,8 @@ class Explorer {
         return {chosen, total};
     }
 
-    // Bound the node while that removes much. Returns the coordinate to split, or dim if it is done.
+    // Bound the node while that removes much. Returns the coordinate to split, or dim if it is
+    // done.
     size_t tighten(Frame& f, State& s) {
         for (;;) {
             const double level = search.level - MARGIN, bound = node.bound(f.ranges, s, level);
@@ -100,7 +102,8 @@ class Explorer {
         // Cut at the middle undecided point.
         const Range& r = f.ranges[j];
         const size_t from = node.first_past(r, r.first), to = node.first_past(r, r.last);
-        const size_t cut = from < to ? node.entries[(from + to) / 2].side : (r.first + r.last + 1) / 2;
+        const size_t cut =
+            from < to ? node.entries[(from + to) / 2].side : (r.first + r.last + 1) / 2;
         const bool upper_first = node.peaks[j] >= cut;
         Frame& child = frames[depth + 1];
         child.ranges = f.sibling = f.ranges;
@@ -119,7 +122,11 @@ class Explorer {
 
   public:
     Explorer(BoxSearch& search, const Stop& stop, u64 budget)
-        : search(search), stop(stop), budget(budget), dim(search.problem.dim), node(search.problem),
+        : search(search),
+          stop(stop),
+          budget(budget),
+          dim(search.problem.dim),
+          node(search.problem),
           frames(MAX_DEPTH + 1) {}
 
     void run() {
@@ -145,7 +152,8 @@ class Explorer {
 
 BoxSearch::BoxSearch(const BoxProblem& problem, double floor, double ceiling)
     : problem(problem), ceiling(ceiling), level(floor) {
-    pending.push_back({std::vector<u32>(problem.dim), std::vector<u32>(problem.dim, u32(problem.n)), 1});
+    pending.push_back(
+        {std::vector<u32>(problem.dim), std::vector<u32>(problem.dim, u32(problem.n)), 1});
 }
 
 void BoxSearch::work(const Stop& stop, u64 budget) {

@@ -50,8 +50,16 @@ struct Wide {
 
 #ifdef _MSC_VER
 inline Wide multiply(u64 a, u64 b) { return {__umulh(a, b), a * b}; }
-inline int trailing_zeros(u64 x) { unsigned long i; _BitScanForward64(&i, x); return int(i); }
-inline int leading_zeros(u64 x) { unsigned long i; _BitScanReverse64(&i, x); return 63 - int(i); }
+inline int trailing_zeros(u64 x) {
+    unsigned long i;
+    _BitScanForward64(&i, x);
+    return int(i);
+}
+inline int leading_zeros(u64 x) {
+    unsigned long i;
+    _BitScanReverse64(&i, x);
+    return 63 - int(i);
+}
 #else
 inline Wide multiply(u64 a, u64 b) {
     auto product = static_cast<unsigned __int128>(a) * b;
@@ -71,6 +79,9 @@ inline void in_fours(size_t begin, size_t end, Load load, Store store) {
     }
     for (; begin < end; ++begin) store(load(begin));
 }
+
+constexpr double ROUNDER = 0x1.8p52;  // adding it rounds to an integer, held in the low bits
+inline double rounded(double x) { return (x + ROUNDER) - ROUNDER; }
 
 constexpr u64 GOLDEN = 0x9E3779B97F4A7C15;
 
@@ -97,13 +108,19 @@ inline int simd_level = 0;
 inline int best_simd_level() {
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return 0;
     return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-                   __builtin_cpu_supports("avx512bw") ? 2 : 1;
+                   __builtin_cpu_supports("avx512bw")
+               ? 2
+               : 1;
 }
 template <class F>
-__attribute__((target("avx2,bmi,bmi2"), flatten)) void with_avx2(F loop) { loop(); }
+__attribute__((target("avx2,bmi,bmi2"), flatten)) void with_avx2(F loop) {
+    loop();
+}
 template <class F>
-__attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,bmi,bmi2"), flatten))
-void with_avx512(F loop) { loop(); }
+__attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,bmi,bmi2"), flatten)) void with_avx512(
+    F loop) {
+    loop();
+}
 
 // Compiles the loop once per instruction set, and runs the one in force.
 template <class F>
@@ -115,7 +132,9 @@ void vectorized(F loop) {
 #else
 inline int best_simd_level() { return 0; }
 template <class F>
-void vectorized(F loop) { loop(); }
+void vectorized(F loop) {
+    loop();
+}
 #endif
 
 }  // namespace qmc

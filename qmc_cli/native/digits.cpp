@@ -33,7 +33,8 @@ inline u32 five_flips(u32 digits, u32 tree) {
 // `reciprocal` is 2^64 / base rounded up, or 0 to shuffle.
 u64 permute_nonzero(u64 x, u64 base, u64 reciprocal, u64 random) {
     if (reciprocal) {
-        // Two random multipliers around a keyed involution: uniform on pairs, as the variance needs.
+        // Two random multipliers around a keyed involution: uniform on pairs, as the variance
+        // needs.
         auto times = [&](u64 y, u64 bits) {
             const u64 product = y * (1 + (bits * (base - 1) >> 32));
             return product - multiply(product, reciprocal).high * base;
@@ -58,7 +59,8 @@ struct Odometer {
     i64 weight[MAX_DIGITS], value;
 
     void reset(const i64* layout, const i32* all_steps, u64 start) {
-        base = i32(layout[0]), count = i32(layout[1]), reciprocal = layout[3] ? ~u64(0) / base + 1 : 0;
+        base = i32(layout[0]), count = i32(layout[1]),
+        reciprocal = layout[3] ? ~u64(0) / base + 1 : 0;
         steps = all_steps + layout[2];
         for (i32 c = 0; c < count; ++c, start /= base) index[c] = i32(start % base);
         i64 sum[MAX_DIGITS];
@@ -159,7 +161,7 @@ void fill_digits(Block out, u64 start, Matrix<const i64> layout, const i32* step
     });
 }
 
-void owen_binary(Block block, const u64* keys) {
+void owen_binary(double* out, Block block, const u64* keys) {
     // Keys repeat through a tile, so that the loop is flat however few the dimensions.
     const size_t tile = block.cols * ((512 + block.cols - 1) / block.cols);
     std::vector<u32> storage(2 * tile);
@@ -174,7 +176,7 @@ void owen_binary(Block block, const u64* keys) {
         for (size_t done = 0, size; done < block.size(); done += size) {
             size = std::min({RUN, tile - done % tile, block.size() - done});
             const u32 *key0 = all_keys + done % tile, *key1 = key0 + tile;
-            double* x = block.data + done;
+            const double* x = block.data + done;
             u32 any_tail = 0;
             // The first 25 digits, under a leading 1 that tells nodes of different depths apart.
             for (size_t i = 0; i < size; ++i) {
@@ -185,7 +187,9 @@ void owen_binary(Block block, const u64* keys) {
             for (size_t i = 0; i < size; ++i) {
                 const u32 path = head[i], a = key0[i], b = key1[i];
                 flips[i] = (node[i] = hash32(path, a, b)) >> (32 - TAIL_BITS);
-                auto at = [&](int end, u32 tree) { return five_flips(path << (27 - end), tree) >> (27 - end); };
+                auto at = [&](int end, u32 tree) {
+                    return five_flips(path << (27 - end), tree) >> (27 - end);
+                };
                 auto below = [&](int end) { return at(end, hash32(path >> (end + 5), a, b)); };
                 head[i] = path ^ (at(20, b) | below(15) | below(10) | below(5) | below(0));
             }
@@ -198,7 +202,7 @@ void owen_binary(Block block, const u64* keys) {
                 }
             for (size_t i = 0; i < size; ++i) {
                 const u64 word = (u64(head[i]) << TAIL_BITS & WORD_MASK) | (tail[i] ^ flips[i]);
-                x[i] = from_word(word, HALF_CELL);
+                out[done + i] = from_word(word, HALF_CELL);
             }
         }
     });

@@ -11,13 +11,15 @@ namespace qmc {
 // Each coordinate is ranked, so a box is one threshold per coordinate: it holds the ranks below it.
 struct BoxProblem {
     size_t n, dim;
-    int volume_sign;                 // -1 closed boxes, +1 open boxes, 0 two samples
-    double unit;                     // weights are integers, in these units
-    std::vector<i64> weight;         // by point
-    std::vector<u32> order, rank;    // [dim][n]: the point of each rank, the rank of each point
-    std::vector<double> edge, logs;  // [dim][n + 1]: the box's side at each threshold, its logarithm
+    int volume_sign;               // -1 closed boxes, +1 open boxes, 0 two samples
+    double unit;                   // weights are integers, in these units
+    std::vector<i64> weight;       // by point
+    std::vector<u32> order, rank;  // [dim][n]: the point of each rank, the rank of each point
+    std::vector<double> edge,
+        logs;  // [dim][n + 1]: the box's side at each threshold, its logarithm
 
-    BoxProblem(Matrix<const i64> order, Table edges, const i64* weight, double unit, int volume_sign);
+    BoxProblem(Matrix<const i64> order, Table edges, const i64* weight, double unit,
+               int volume_sign);
     double value(i64 inside, const u32* thresholds) const;
 };
 
@@ -38,7 +40,8 @@ class BoxSearch {
     double open_bound() const;
 
   private:
-    template <int Sign> friend class Explorer;
+    template <int Sign>
+    friend class Explorer;
     struct Node {
         std::vector<u32> low, high;
         double bound;
@@ -58,7 +61,7 @@ void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t
 std::pair<double, double> ordered_pair_sum(Matrix<const i64> ranks, Table lower, Table upper,
                                            const Stop& stop);
 double nearest_squared(Table x, size_t begin, size_t end, double best, const Stop& stop);
-void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> shapes, double* tallies,
-           u64 seed);
+void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> shapes,
+           double* tallies, u64 seed);
 
 }  // namespace qmc

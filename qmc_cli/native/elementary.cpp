@@ -9,7 +9,6 @@ namespace {
 
 constexpr double INF = std::numeric_limits<double>::infinity();
 constexpr double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
-constexpr double ROUNDER = 0x1.8p52;  // adding it rounds to an integer, held in the low bits
 
 template <size_t N, size_t I = 0>
 inline double polynomial(const double (&c)[N], double x) {
@@ -33,9 +32,11 @@ inline double taylor(double x) {
 
 inline double exp_of(double x) {
     x = x < -750 ? -750 : x > 750 ? 750 : x;
-    double k = (x * 1.4426950408889634 + ROUNDER) - ROUNDER, r = (x - k * LN2_HIGH) - k * LN2_LOW;
-    auto two_to = [](double e) { return bit_cast<double>(bit_cast<u64>(e + (ROUNDER + 1023)) << 52); };
-    double half = (k / 2 + ROUNDER) - ROUNDER;
+    double k = rounded(x * 1.4426950408889634), r = (x - k * LN2_HIGH) - k * LN2_LOW;
+    auto two_to = [](double e) {
+        return bit_cast<double>(bit_cast<u64>(e + (ROUNDER + 1023)) << 52);
+    };
+    double half = rounded(k / 2);
     return (1 + (r + r * r * taylor<2, 1, 13>(r))) * two_to(half) * two_to(k - half);
 }
 
@@ -47,35 +48,53 @@ inline double log_of(double x) {
     u64 bits = bit_cast<u64>(x) + (ONE - ROOT_HALF);
     double k = bit_cast<double>(bits >> 52 | bit_cast<u64>(ROUNDER)) - (ROUNDER + 1023);
     double f = bit_cast<double>((bits & WORD_MASK) + ROOT_HALF) - 1, s = f / (2 + f);
-    double result = k * LN2_HIGH + (f - (s * (f - s * s * polynomial(series, s * s)) - k * LN2_LOW));
+    double result =
+        k * LN2_HIGH + (f - (s * (f - s * s * polynomial(series, s * s)) - k * LN2_LOW));
     return x > 0 ? result : -INF;
 }
 
 inline double sin_turns_of(double u) {
-    u -= (u + ROUNDER) - ROUNDER;
+    u -= rounded(u);
     double x = 6.283185307179586 * (u > 0.25 ? 0.5 - u : u < -0.25 ? -0.5 - u : u);
     return x - x * (x * x) * taylor<3, 2, 21>(-x * x);
 }
 
 // Wichura's rational approximations (Algorithm AS 241), good to about 1e-16.
 constexpr double CENTRE_P[] = {3.3871328727963666080, 133.14166789178437745, 1971.5909503065514427,
-    13731.693765509461125, 45921.953931549871457, 67265.770927008700853, 33430.575583588128105,
-    2509.0809287301226727};
-constexpr double CENTRE_Q[] = {1, 42.313330701600911252, 687.18700749205790830,
-    5394.1960214247511077, 21213.794301586595867, 39307.895800092710610, 28729.085735721942674,
-    5226.4952788528545610};
-constexpr double NEAR_P[] = {1.42343711074968357734, 4.63033784615654529590, 5.76949722146069140550,
-    3.64784832476320460504, 1.27045825245236838258, 2.41780725177450611770e-1,
-    2.27238449892691845833e-2, 7.74545014278341407640e-4};
-constexpr double NEAR_Q[] = {1, 2.05319162663775882187, 1.67638483018380384940,
-    6.89767334985100004550e-1, 1.48103976427480074590e-1, 1.51986665636164571966e-2,
-    5.47593808499534494600e-4, 1.05075007164441684324e-9};
-constexpr double FAR_P[] = {6.65790464350110377720, 5.46378491116411436990, 1.78482653991729133580,
-    2.96560571828504891230e-1, 2.65321895265761230930e-2, 1.24266094738807843860e-3,
-    2.71155556874348757815e-5, 2.01033439929228813265e-7};
-constexpr double FAR_Q[] = {1, 5.99832206555887937690e-1, 1.36929880922735805310e-1,
-    1.48753612908506148525e-2, 7.86869131145613259100e-4, 1.84631831751005468180e-5,
-    1.42151175831644588870e-7, 2.04426310338993978564e-15};
+                               13731.693765509461125, 45921.953931549871457, 67265.770927008700853,
+                               33430.575583588128105, 2509.0809287301226727};
+constexpr double CENTRE_Q[] = {1,
+                               42.313330701600911252,
+                               687.18700749205790830,
+                               5394.1960214247511077,
+                               21213.794301586595867,
+                               39307.895800092710610,
+                               28729.085735721942674,
+                               5226.4952788528545610};
+constexpr double NEAR_P[] = {1.42343711074968357734,    4.63033784615654529590,
+                             5.76949722146069140550,    3.64784832476320460504,
+                             1.27045825245236838258,    2.41780725177450611770e-1,
+                             2.27238449892691845833e-2, 7.74545014278341407640e-4};
+constexpr double NEAR_Q[] = {1,
+                             2.05319162663775882187,
+                             1.67638483018380384940,
+                             6.89767334985100004550e-1,
+                             1.48103976427480074590e-1,
+                             1.51986665636164571966e-2,
+                             5.47593808499534494600e-4,
+                             1.05075007164441684324e-9};
+constexpr double FAR_P[] = {6.65790464350110377720,    5.46378491116411436990,
+                            1.78482653991729133580,    2.96560571828504891230e-1,
+                            2.65321895265761230930e-2, 1.24266094738807843860e-3,
+                            2.71155556874348757815e-5, 2.01033439929228813265e-7};
+constexpr double FAR_Q[] = {1,
+                            5.99832206555887937690e-1,
+                            1.36929880922735805310e-1,
+                            1.48753612908506148525e-2,
+                            7.86869131145613259100e-4,
+                            1.84631831751005468180e-5,
+                            1.42151175831644588870e-7,
+                            2.04426310338993978564e-15};
 
 template <class F>
 void each(Block block, F function) {
@@ -86,9 +105,15 @@ void each(Block block, F function) {
 
 }  // namespace
 
-void exp(Block block) { each(block, [](double x) { return exp_of(x); }); }
-void log(Block block) { each(block, [](double x) { return log_of(x); }); }
-void sin_turns(Block block) { each(block, [](double x) { return sin_turns_of(x); }); }
+void exp(Block block) {
+    each(block, [](double x) { return exp_of(x); });
+}
+void log(Block block) {
+    each(block, [](double x) { return log_of(x); });
+}
+void sin_turns(Block block) {
+    each(block, [](double x) { return sin_turns_of(x); });
+}
 
 void normal_quantile(Block block) {
     vectorized([=] {

@@ -9,7 +9,7 @@ static double shifted(double x, u64 shift) {
 
 // Going from index i to i + 1 combines each word with the step of the bit that turns on.
 template <class Combine>
-static void walk(Block out, u64 start, std::vector<u64> words, Matrix<const u64> steps,
+static void walk(Block out, u64 start, std::vector<u64>& words, Matrix<const u64> steps,
                  double offset, Combine combine) {
     vectorized([=, state = words.data()] {
         for (size_t i = 0; i < out.rows; ++i) {
@@ -24,17 +24,28 @@ static void walk(Block out, u64 start, std::vector<u64> words, Matrix<const u64>
     });
 }
 
-void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift, double offset) {
+void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift,
+                 const u64* owen_keys, double offset) {
     std::vector<u64> words(shift, shift + out.cols);
     for (size_t bit = 0; bit < steps.rows; ++bit)
         if ((start ^ start >> 1) >> bit & 1)
             for (size_t j = 0; j < out.cols; ++j) words[j] ^= steps[bit][j];
-    walk(out, start, std::move(words), steps, offset, [](u64 a, u64 b) { return a ^ b; });
+    auto exclusive_or = [](u64 a, u64 b) { return a ^ b; };
+    if (!owen_keys) return walk(out, start, words, steps, offset, exclusive_or);
+    // Through a buffer in the cache, so that waiting on `out` overlaps the scramble's arithmetic.
+    const size_t rows = std::min(out.rows, 1 + 16384 / out.cols);
+    std::vector<double> buffer(rows * out.cols);
+    for (size_t top = 0; top < out.rows; top += rows) {
+        const Block plain{buffer.data(), std::min(rows, out.rows - top), out.cols};
+        walk(plain, start + top, words, steps, offset, exclusive_or);
+        owen_binary(out[top], plain, owen_keys);
+    }
 }
 
-void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps, double offset) {
-    walk(out, start, {first, first + out.cols}, steps, offset,
-         [](u64 a, u64 b) { return (a + b) & WORD_MASK; });
+void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps,
+                     double offset) {
+    std::vector<u64> words(first, first + out.cols);
+    walk(out, start, words, steps, offset, [](u64 a, u64 b) { return (a + b) & WORD_MASK; });
 }
 
 void fill_lattice(Block out, const double* first, const double* vector, double n,
@@ -56,7 +67,8 @@ void fill_lattice(Block out, const double* first, const double* vector, double n
 void fill_kronecker(Block out, u64 start, Matrix<const u64> alpha) {
     for (u64 i = start; i < start + out.rows; ++i)
         for (size_t j = 0; j < out.cols; ++j)
-            out[i - start][j] = from_word((i * alpha[0][j] + multiply(i, alpha[1][j]).high) >> 12, 0);
+            out[i - start][j] =
+                from_word((i * alpha[0][j] + multiply(i, alpha[1][j]).high) >> 12, 0);
 }
 
 void fill_random(Block out, u64 start, const u64* keys) {

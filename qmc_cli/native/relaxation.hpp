@@ -99,7 +99,8 @@ class Relaxation {
             side_count += r.last - r.first + 1, entry_count += r.end - r.begin;
         if (entries.size() < entry_count) entries.resize(entry_count * 5 / 4);
         if (sides.size() < side_count) sides.resize(side_count * 5 / 4);
-        if (by_side.size() < sides.size()) by_side.resize(sides.size()), renumbered.resize(sides.size());
+        if (by_side.size() < sides.size())
+            by_side.resize(sides.size()), renumbered.resize(sides.size());
         return side_count - s.sides + entry_count - s.entries;
     }
 
@@ -153,7 +154,8 @@ class Relaxation {
             else weight -= point.weight * part * spare[point.undecided];
             return std::pair(e.side, point.weight * part);
         };
-        in_fours(s.entries, ranges.back().end, load, [=](auto gain) { scratch[gain.first].score += gain.second; });
+        in_fours(s.entries, ranges.back().end, load,
+                 [=](auto gain) { scratch[gain.first].score += gain.second; });
         const double unit = p.unit;
         double total = weight * unit;
         for (size_t j = 0; j < dim; ++j) {
@@ -177,10 +179,12 @@ class Relaxation {
     void adjust(const Ranges& ranges) {
         next_pass();
         for (size_t j = 0; Sign >= 0 && j < dim; ++j)
-            for (size_t i = ranges[j].end; i > ranges[j].begin && entries[i - 1].side > peaks[j]; --i)
+            for (size_t i = ranges[j].end; i > ranges[j].begin && entries[i - 1].side > peaks[j];
+                 --i)
                 accumulate(points[entries[i - 1].point], 1);
         for (size_t j = 0; j < dim; ++j)
-            for (Entry *e = &entries[ranges[j].begin], *end = &entries[ranges[j].end]; e < end; ++e) {
+            for (Entry *e = &entries[ranges[j].begin], *end = &entries[ranges[j].end]; e < end;
+                 ++e) {
                 const Point& point = points[e->point];
                 if (adds(point)) {
                     by_side[e->side].added += point.weight;
@@ -188,7 +192,8 @@ class Relaxation {
                 } else {
                     by_side[e->side].subtracted += point.weight;
                     const float misses = float(gathered(point));
-                    e->multiplier = std::min(std::max(e->multiplier + 0.2f * (1 - misses), 0.f), 1.f);
+                    e->multiplier =
+                        std::min(std::max(e->multiplier + 0.2f * (1 - misses), 0.f), 1.f);
                 }
             }
     }
@@ -214,13 +219,15 @@ class Relaxation {
         for (size_t j = 0; j < dim; ++j) {
             const Range r = ranges[j];
             const double a = least * least_after[j + 1], b = most * most_after[j + 1];
-            const double slowest = std::min(a, b), fastest = std::max(a, b), needed = tops[j] - slack;
+            const double slowest = std::min(a, b), fastest = std::max(a, b),
+                         needed = tops[j] - slack;
             double shared = 0, best = -1e300;
             const bool last = Sign > 0 && last_is_critical(ranges, j);
             for (size_t c = r.first; c <= r.last; ++c) {
                 if (Sign <= 0) shared += scratch[c].added;
                 const double value = (side[c].folded + shared) * unit + fastest * side[c].edge;
-                const bool critical = Sign > 0 && c == r.last ? last : point[side[c].point].undecided >= 0;
+                const bool critical =
+                    Sign > 0 && c == r.last ? last : point[side[c].point].undecided >= 0;
                 side[c].kept = (scratch[c].score >= needed) & (value + MARGIN >= best) & critical;
                 best = std::max(best, value);
             }
@@ -243,8 +250,15 @@ class Relaxation {
     u64 steps = 0;
 
     explicit Relaxation(const BoxProblem& p)
-        : p(p), dim(p.dim), points(p.n + 1, Point{-1, 0, 0, 0}), tops(dim), least_after(dim + 1, 1), most_after(dim + 1, 1),
-          spare(dim + 1, 1), alone(dim + 1), peaks(dim) {
+        : p(p),
+          dim(p.dim),
+          points(p.n + 1, Point{-1, 0, 0, 0}),
+          tops(dim),
+          least_after(dim + 1, 1),
+          most_after(dim + 1, 1),
+          spare(dim + 1, 1),
+          alone(dim + 1),
+          peaks(dim) {
         alone[1] = 1;
         for (size_t k = 1; k <= dim; ++k) spare[k] = 1 - 1 / double(k);
     }
@@ -267,9 +281,11 @@ class Relaxation {
                 if (t > low[j])
                     if (const u32 i = p.order[j * p.n + t - 1]; points[i].undecided > 0)
                         entries.push_back({i, u32(sides.size()), 1.f / float(points[i].undecided)});
-                const u32 rank = t - (Sign <= 0), point = rank < p.n ? p.order[j * p.n + rank] : u32(p.n);
+                const u32 rank = t - (Sign <= 0),
+                          point = rank < p.n ? p.order[j * p.n + rank] : u32(p.n);
                 const bool kept = Sign || t == low[j] || t == high[j] || p.weight[point] > 0;
-                sides.push_back({point, kept, 0, p.edge[j * (p.n + 1) + t], p.logs[j * (p.n + 1) + t]});
+                sides.push_back(
+                    {point, kept, 0, p.edge[j * (p.n + 1) + t], p.logs[j * (p.n + 1) + t]});
             }
             ranges.push_back({first, sides.size() - 1, begin, entries.size()});
         }
@@ -336,7 +352,8 @@ class Relaxation {
     // The first entry of the range that this side leaves out.
     size_t first_past(const Range& r, size_t side) const {
         auto taken = [=](const Entry& e) { return e.side <= side; };
-        return size_t(std::partition_point(&entries[r.begin], &entries[r.end], taken) - &entries[0]);
+        return size_t(std::partition_point(&entries[r.begin], &entries[r.end], taken) -
+                      &entries[0]);
     }
 };
 

@@ -20,7 +20,10 @@ inline Pair operator+(Pair a, Pair b) {
 }
 
 inline Pair operator*(Pair a, Pair b) {
-    auto upper_half = [](double x) { double t = 134217729 * x; return t - (t - x); };
+    auto upper_half = [](double x) {
+        double t = 134217729 * x;
+        return t - (t - x);
+    };
     double a1 = upper_half(a.high), a2 = a.high - a1, b1 = upper_half(b.high), b2 = b.high - b1;
     double product = a.high * b.high, error = (a1 * b1 - product) + a1 * b2 + a2 * b1 + a2 * b2;
     return {product, error + (a.high * b.low + a.low * b.high)};
@@ -67,21 +70,25 @@ class Splitter {
             Pair below[2], sum;
             for (const Item& item : items) {
                 sum = sum + below[!item.is_left] * (item.weight * factor(false, j, item.point));
-                below[item.is_left] = below[item.is_left] + item.weight * factor(true, j, item.point);
+                below[item.is_left] =
+                    below[item.is_left] + item.weight * factor(true, j, item.point);
             }
             return sum;
         }
-        return halve(items.data(), items.size(), j, 0, i64(ranks.rows), [&](Item* run, size_t size, auto is_low) {
-            Pair sum;
-            for (bool left_is_low : {true, false}) {
-                spare[j].clear();
-                for (Item* item = run; item < run + size; ++item)
-                    if (bool low = is_low(*item); (item->is_left == low) == left_is_low)
-                        spare[j].push_back({item->point, low, item->weight * factor(low, j, item->point)});
-                sum = sum + across(spare[j], j + 1);
-            }
-            return sum;
-        });
+        return halve(
+            items.data(), items.size(), j, 0, i64(ranks.rows),
+            [&](Item* run, size_t size, auto is_low) {
+                Pair sum;
+                for (bool left_is_low : {true, false}) {
+                    spare[j].clear();
+                    for (Item* item = run; item < run + size; ++item)
+                        if (bool low = is_low(*item); (item->is_left == low) == left_is_low)
+                            spare[j].push_back(
+                                {item->point, low, item->weight * factor(low, j, item->point)});
+                    sum = sum + across(spare[j], j + 1);
+                }
+                return sum;
+            });
     }
 
   public:
@@ -97,12 +104,14 @@ class Splitter {
             sum = sum + below * factor(false, 0, i), below = below + factor(true, 0, i);
         }
         if (ranks.cols == 1) return sum;
-        return halve(items.data(), items.size(), 0, 0, i64(ranks.rows), [&](Item* run, size_t size, auto is_low) {
-            spare[0].clear();
-            for (Item* item = run; item < run + size; ++item)
-                spare[0].push_back({item->point, is_low(*item), factor(is_low(*item), 0, item->point)});
-            return across(spare[0], 1);
-        });
+        return halve(items.data(), items.size(), 0, 0, i64(ranks.rows),
+                     [&](Item* run, size_t size, auto is_low) {
+                         spare[0].clear();
+                         for (Item* item = run; item < run + size; ++item)
+                             spare[0].push_back({item->point, is_low(*item),
+                                                 factor(is_low(*item), 0, item->point)});
+                         return across(spare[0], 1);
+                     });
     }
 };
 
@@ -121,7 +130,8 @@ void sum_tile(double* high, double* low, const double* tile, Table x, Table a, T
 #pragma GCC unroll 8
                 for (size_t k = 0; k < LANES; ++k) {
                     const double gap = std::fabs(xi - t[k]);
-                    product[k] *= (ai + t[LANES + k]) - (Quadratic ? gap * (linear - square * gap) : gap);
+                    product[k] *=
+                        (ai + t[LANES + k]) - (Quadratic ? gap * (linear - square * gap) : gap);
                 }
             }
             for (size_t k = 0; k < LANES; ++k) product[k] *= scales[i][chunk] * t[k];
@@ -138,7 +148,8 @@ void sum_tile(double* high, double* low, const double* tile, Table x, Table a, T
 
 void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t source_begin,
                  size_t source_end, size_t target_begin, const Stop& stop) {
-    const bool quadratic = std::any_of(slopes[1], slopes[1] + x.cols, [](double c) { return c != 0; });
+    const bool quadratic =
+        std::any_of(slopes[1], slopes[1] + x.cols, [](double c) { return c != 0; });
     std::vector<double> tile((2 * x.cols + scales.cols) * LANES);
     for (size_t first = 0; first < out.cols && !stop; first += LANES) {
         const size_t lanes = std::min(LANES, out.cols - first);
@@ -152,8 +163,12 @@ void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t
         }
         double high[LANES], low[LANES];
         vectorized([&] {
-            if (quadratic) sum_tile<true>(high, low, tile.data(), x, a, scales, slopes, source_begin, source_end);
-            else sum_tile<false>(high, low, tile.data(), x, a, scales, slopes, source_begin, source_end);
+            if (quadratic)
+                sum_tile<true>(high, low, tile.data(), x, a, scales, slopes, source_begin,
+                               source_end);
+            else
+                sum_tile<false>(high, low, tile.data(), x, a, scales, slopes, source_begin,
+                                source_end);
         });
         std::copy_n(high, lanes, out[0] + first), std::copy_n(low, lanes, out[1] + first);
     }
@@ -175,7 +190,8 @@ double nearest_squared(Table x, size_t begin, size_t end, double best, const Sto
                 double squares[RUN] = {};
                 for (size_t j = 0; j < x.rows; ++j) {
                     const double *others = x[j] + first, own = x[j][i];
-                    for (size_t k = 0; k < size; ++k) squares[k] += (others[k] - own) * (others[k] - own);
+                    for (size_t k = 0; k < size; ++k)
+                        squares[k] += (others[k] - own) * (others[k] - own);
                 }
                 size_t nearer = 0;
                 for (size_t k = 0; k < size; ++k) nearer += squares[k] < best;
@@ -185,8 +201,8 @@ double nearest_squared(Table x, size_t begin, size_t end, double best, const Sto
     return best;
 }
 
-void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> shapes, double* tallies,
-           u64 seed) {
+void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> shapes,
+           double* tallies, u64 seed) {
     std::vector<size_t> cells(2 * shapes.rows);
     for (size_t i = 0; i + 1 < digits.rows; i += 2) {
         double lean = 0;
@@ -195,7 +211,8 @@ void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> sh
             for (size_t k = 0; k < 2; ++k) {
                 u64 cell = 0;
                 for (size_t c = 1; c < shapes.cols; c += 2)
-                    cell = cell << shape[c + 1] | u64(digits[i + k][shape[c]]) >> (32 - shape[c + 1]);
+                    cell =
+                        cell << shape[c + 1] | u64(digits[i + k][shape[c]]) >> (32 - shape[c + 1]);
                 cells[2 * s + k] = size_t(shape[0]) + cell;
             }
             lean += tallies[cells[2 * s]] - tallies[cells[2 * s + 1]];
@@ -207,10 +224,12 @@ void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> sh
         const double to = double(std::min(full - weight[i], weight[i + 1]));
         const double from = double(std::min(weight[i], full - weight[i + 1]));
         const double cost = (to + from) * (lean + parted * (to - from));
-        const bool gains = cost ? cost < 0 : from_word(mix(seed + i * GOLDEN) >> 12, 0) * (to + from) < from;
+        const bool gains =
+            cost ? cost < 0 : from_word(mix(seed + i * GOLDEN) >> 12, 0) * (to + from) < from;
         const double moved = gains ? to : -from;
         weight[i] += i64(moved), weight[i + 1] -= i64(moved);
-        for (size_t s = 0; s < shapes.rows; ++s) tallies[cells[2 * s]] += moved, tallies[cells[2 * s + 1]] -= moved;
+        for (size_t s = 0; s < shapes.rows; ++s)
+            tallies[cells[2 * s]] += moved, tallies[cells[2 * s + 1]] -= moved;
     }
 }
 

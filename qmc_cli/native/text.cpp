@@ -1,5 +1,4 @@
 // Rows of numbers as text, spelled as Python's repr spells them.
-#include <array>
 #include <charconv>
 #include <stdexcept>
 
@@ -10,12 +9,6 @@ namespace {
 
 constexpr size_t NUMBER_CAPACITY = 40;  // the longest number, and room to overrun while writing it
 constexpr u64 ZEROS = 0x3030303030303030;
-
-constexpr auto POWERS_OF_FIVE = [] {
-    std::array<u64, 28> powers{1};
-    for (size_t k = 1; k < powers.size(); ++k) powers[k] = 5 * powers[k - 1];
-    return powers;
-}();
 
 template <class T>
 char* print_slowly(char* out, T x, int precision) {
@@ -29,50 +22,92 @@ char* print_slowly(char* out, T x, int precision) {
     return end;
 }
 
-// The eight decimal digits of x < 10^8, one a byte, the first in the lowest.
-inline u64 eight_digits(u64 x) {
-    u64 fours = x / 10000 | (x % 10000) << 32;
-    u64 hundreds = (fours * 10486 >> 20) & 0x0000007F0000007F;
-    u64 twos = hundreds | (fours - 100 * hundreds) << 16;
-    u64 tens = (twos * 103 >> 10) & 0x000F000F000F000F;
+// The four decimal digits of x < 10^4, one a byte, the first in the lowest.
+inline u32 four_digits(u32 x) {
+    const u32 hundreds = x * 5243 >> 19, twos = hundreds | (x - 100 * hundreds) << 16;
+    const u32 tens = (twos * 103 >> 10) & 0x000F000F;
     return tens | (twos - 10 * tens) << 8;
 }
 
-// The shortest digits that read back to x. As in Giulietti's Schubfach, scale by the 10^k that makes
-// the gap between floats 1 to 10: the answer is the multiple of 10 in x's rounding interval if there
-// is one, else the nearest integer. In the range taken here 5^k fits a word, so all of it is exact.
-inline char* print_shortest(char* out, double x) {
-    const double size = std::fabs(x);
-    const u64 bits = bit_cast<u64>(size), mantissa = bits & WORD_MASK;
-    if (!(size >= 1e-4 && size < 1e15) || !mantissa) return print_slowly(out, x, 0);
-    const int q = 1075 - int(bits >> 52), k = (q * 78913 >> 18) + 1, shift = q - k + 1;
-    const u64 five = POWERS_OF_FIVE[k], mask = (u64(1) << shift) - 1;
-    const auto [high, low] = multiply((mantissa | u64(1) << 52) * 2, five);
-    const u64 whole = high << (64 - shift) | low >> shift, part = low & mask;
-    const u64 upper = whole + ((part + five) >> shift), lower = whole - ((five + mask - part) >> shift);
-    const u64 nearest = whole + (part + (whole & 1) > mask / 2 + 1), round = upper / 10 * 10;
-    const u64 chosen = nearest ^ ((nearest ^ round) & -u64(round > lower));
+// The shortest digits that read back, for a run of values at once. Every loop is free of branches,
+// so that it vectorises. A length of 0 leaves the value to print_slowly.
+struct Shortest {
+    static constexpr size_t RUN = 128;
+    alignas(64) u64 text[3][RUN];
+    alignas(64) i32 length[RUN], point[RUN], head[RUN], tail[RUN];
 
-    // It has 16 or 17 digits; make that 17.
-    const bool is_short = chosen < 10000000000000000;
-    const u64 digits = chosen * (1 + 9 * is_short), first_nine = digits / 100000000;
-    const u64 middle = eight_digits(first_nine % 100000000), last = eight_digits(digits % 100000000);
-    const int length = last ? 17 - leading_zeros(last) / 8 : middle ? 9 - leading_zeros(middle) / 8 : 1;
-    const int point = 17 - is_short - k;  // digits before the decimal point
+    // As in Giulietti's Schubfach, scale by the 10^k that makes the gap between floats 1 to 10. The
+    // answer is the multiple of 10 within half a gap if there is one, else the nearest integer. It
+    // comes out as 8 + 9 digits, `point` of them before the decimal point. Every step is exact.
+    void choose_digits(const double* values, size_t count) {
+        auto upper_bits = [](double x, int dropped) {
+            return bit_cast<double>(bit_cast<u64>(x) >> dropped << dropped);
+        };
+        for (size_t i = 0; i < count; ++i) {
+            const double size = std::fabs(values[i]), binade = upper_bits(size, 52);
+            const bool usual = (size >= 1e-4) & (size < 1e7) & (size != binade);
+            const double x = usual ? size : 1.5, gap = (usual ? binade : 1) * 0x1p-52;
+            double scale = 1e8, k = 8;
+            auto widen = [&](double below, double factor, double digits) {
+                const bool narrow = gap * scale < below;
+                scale *= narrow ? factor : 1, k += narrow ? digits : 0;
+            };
+            widen(1e-7, 1e8, 8), widen(1e-3, 1e4, 4), widen(0.1, 100, 2), widen(1, 10, 1);
+            // Dekker's product: x * scale is the integer `whole` plus `error`.
+            const double whole = x * scale, x1 = upper_bits(x, 27), s1 = upper_bits(scale, 27);
+            const double x2 = x - x1, s2 = scale - s1;
+            const double error = x1 * s1 - whole + x1 * s2 + x2 * s1 + x2 * s2;
+            const bool sixteen = whole < 1e16;
+            const double unit = sixteen ? 1e8 : 1e9,
+                         high = rounded(whole * (sixteen ? 1e-8 : 1e-9));
+            const double rest = whole - high * unit, tens = 10 * rounded(rest * 0.1);
+            const double ones = rest - tens + error, round = 10 * rounded(ones * 0.1);
+            const double low =
+                tens + (2 * std::fabs(ones - round) < gap * scale ? round : rounded(ones));
+            head[i] = i32(usual ? high - (low < 0 ? 1.0 : 0.0) : 0);
+            tail[i] = i32((low + (low < 0 ? unit : 0)) * (sixteen ? 10.0 : 1.0));
+            point[i] = i32((sixteen ? 16.0 : 17.0) - k);
+        }
+    }
 
-    *out = '-';
-    out += x < 0;
-    std::memcpy(out, "0.000000", 8);
-    char* text = out + (point > 0 ? 1 : 2 - point);
-    const u64 letters[] = {middle + ZEROS, last + ZEROS};  // little-endian, as all targets are
-    *text = char('0' + first_nine / 100000000);
-    std::memcpy(text + 1, letters, 8);
-    std::memcpy(text + 9, letters + 1, 8);
-    if (point <= 0) return text + length;
-    for (int i = 0; i < point; ++i) out[i] = text[i];
-    out[point] = '.';
-    return text + std::max(length, point + 1);
-}
+    void spell(size_t count) {
+        alignas(64) u32 quads[5][RUN];
+        for (size_t i = 0; i < count; ++i) {
+            const u32 first = head[i], second = u32(tail[i]) / 10;
+            u32 last = 0, before = 0;  // the last quad that is not all zeros, and its place
+            auto keep = [&](u32 place, u32 quad) {
+                quads[place][i] = quad, last = quad ? quad : last,
+                before = quad ? 4 * place : before;
+            };
+            keep(0, four_digits(first / 10000)), keep(1, four_digits(first % 10000));
+            keep(2, four_digits(second / 10000)), keep(3, four_digits(second % 10000));
+            keep(4, tail[i] - 10 * second);
+            const i32 digits = before + 1 + ((bit_cast<i32>(float(i32(last))) >> 23) - 127) / 8;
+            const i32 size = point[i] > 0 ? std::max(digits, point[i] + 1) : digits + 1 - point[i];
+            length[i] = first - 10000000 < 90000000 ? size + 1 : 0;
+        }
+        // Make room for the point and the zeros ahead of a small number. Targets are little-endian.
+        for (size_t i = 0; i < count; ++i) {
+            const u64 a = quads[0][i] | u64(quads[1][i]) << 32, b = quads[2][i] | u64(quads[3][i])
+                                                                                      << 32;
+            const u32 dot = 8 * std::max(point[i], 1) & 63, room = 8 * std::max(2 - point[i], 1);
+            const u64 moved = a << (room - 8), fraction = moved >> dot;
+            text[0][i] = ((moved ^ fraction << dot) | (fraction << 8 | ('0' ^ '.')) << dot) ^ ZEROS;
+            text[1][i] = (b << room | a >> (64 - room)) ^ ZEROS;
+            text[2][i] = (u64(quads[4][i]) << room | b >> (64 - room)) ^ ZEROS;
+        }
+    }
+
+    char* print(char* out, double x, size_t i) const {
+        const u64 words[] = {text[0][i], text[1][i], text[2][i]};
+        const i32 size = length[i];
+        if (!size) return print_slowly(out, x, 0);
+        *out = '-';
+        out += std::signbit(x);
+        for (int k = 0; k < 3; ++k) std::memcpy(out + 8 * k, words + k, 8);
+        return out + size;
+    }
+};
 
 inline char* put(char* out, const std::string& text) {
     if (text.size() == 1) return *out = text[0], out + 1;
@@ -92,24 +127,25 @@ size_t TextLayout::row_capacity() const {
 }
 
 size_t TextLayout::format(Table block, char* const begin) const {
-    char* end = begin;
-    vectorized([&, block] {
-        char* out = begin;
-        for (size_t i = 0; i < block.rows; ++i) {
-            const double* x = block[i];
-            for (const TextColumn& column : columns) {
-                out = put(out, column.prefix);
-                if (column.kind == 'd') out = precision ? print_slowly(out, *x, precision) : print_shortest(out, *x);
-                else if (column.kind == 'f') out = print_slowly(out, float(*x), precision);
-                else if (column.kind == 'i') out = std::to_chars(out, out + NUMBER_CAPACITY, i64(*x)).ptr;
-                else out = put(out, column.labels.at(size_t(*x)));
-                ++x;
-            }
-            out = put(out, row_end);
+    char* out = begin;
+    Shortest shortest;
+    const TextColumn *first = columns.data(), *last = &columns.back(), *column = first;
+    for (size_t done = 0; done < block.size(); done += Shortest::RUN) {
+        const size_t count = std::min(Shortest::RUN, block.size() - done);
+        const double* x = block.data + done;
+        vectorized([=, &shortest] { shortest.choose_digits(x, count), shortest.spell(count); });
+        for (size_t i = 0; i < count; ++i) {
+            const char kind = column->kind;
+            out = put(out, column->prefix);
+            if (kind == 'd' && !precision) out = shortest.print(out, x[i], i);
+            else if (kind == 'd') out = print_slowly(out, x[i], precision);
+            else if (kind == 'f') out = print_slowly(out, float(x[i]), precision);
+            else if (kind == 'i') out = std::to_chars(out, out + NUMBER_CAPACITY, i64(x[i])).ptr;
+            else out = put(out, column->labels.at(size_t(x[i])));
+            if (column++ == last) out = put(out, row_end), column = first;
         }
-        end = out;
-    });
-    return size_t(end - begin);
+    }
+    return size_t(out - begin);
 }
 
 }  // namespace qmc

@@ -41,13 +41,8 @@ class BinaryMatrices:
         shift, offset = np.zeros(steps.shape[1], dtype=np.uint64), 0.0
         if kind in ("digital-shift", "lms"):
             shift, offset = keys >> np.uint64(12), 0.5 / MAX_INDEX
-
-        def fill(start: int, out: Floats) -> None:
-            core.fill_binary(out, start, steps, shift, offset)
-            if kind == "owen":
-                core.owen_binary(out, keys)
-
-        return fill
+        owen_keys = keys if kind == "owen" else keys[:0]
+        return lambda start, out: core.fill_binary(out, start, steps, shift, owen_keys, offset)
 
     def _left_multiplied(self, keys: Words) -> Words:
         """Matousek's scramble: multiply by a random lower triangular matrix with unit diagonal."""
