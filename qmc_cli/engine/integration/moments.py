@@ -25,14 +25,17 @@ class Moments:
         low, high = float(values.min()), float(values.max())
         exponent = math.frexp(max(high, -low))[1]
         deviations = np.ldexp(values, -exponent, order="C")
-        pivot = float(deviations[0] if low == high else deviations.mean())
+        n = len(values)
+        pivot = deviations[0] if low == high else deviations.sum() / n
         deviations -= pivot
-        first = Fraction(float(deviations.sum()))
-        second = Fraction(float(np.square(deviations, out=deviations).sum()))
-        n, centre, scale = len(values), Fraction(pivot), Fraction(2) ** exponent
-        return cls(
-            n, (n * centre + first) * scale, (centre * (n * centre + 2 * first) + second) * scale**2
-        )
+        parts = pivot, deviations.sum(), np.square(deviations, out=deviations).sum()
+        # Integers over one denominator, since each operation on fractions costs a gcd.
+        ratios = [float(part).as_integer_ratio() for part in parts]
+        unit = max(below for _, below in ratios)
+        centre, first, second = (above * (unit // below) for above, below in ratios)
+        total, squares = n * centre + first, centre * (n * centre + 2 * first) + second * unit
+        up, down = 1 << max(exponent, 0), unit << max(-exponent, 0)
+        return cls(n, Fraction(total * up, down), Fraction(squares * up * up, down * down))
 
     @classmethod
     def of_fractions(cls, values: list[Fraction]) -> "Moments":
