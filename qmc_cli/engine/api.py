@@ -1,7 +1,9 @@
 """The functions of the Python API: plain arguments in, plain values out."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmc_cli.engine.arguments import integer, number
 from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.discrepancy import measures
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
@@ -31,10 +34,11 @@ def _context() -> Context:
 
 
 def _matrix(values: ArrayLike, name: str) -> Floats:
-    matrix = np.asarray(values, dtype=np.float64)
-    if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
-        raise QmcError(f"{name} must be a non-empty (n, d) array of finite numbers")
-    return matrix
+    with suppress(TypeError, ValueError):
+        matrix = np.asarray(values).astype(np.float64, "C", "same_kind", copy=False)
+        if matrix.ndim == 2 and matrix.size and np.isfinite(matrix).all():
+            return matrix
+    raise QmcError(f"{name} must be a non-empty (n, d) array of finite real numbers")
 
 
 def score(
@@ -55,7 +59,16 @@ def score(
             raise QmcError("points and against must have the same number of columns")
     elif sample.points.min() < 0 or sample.points.max() > 1:
         raise QmcError("points must lie in [0, 1]")
-    settings = Settings(time_limit, q=q, base=base, weights=weights)
+    if weights is not None:
+        weights = [number("a weight", weight, 0) for weight in weights]
+        if len(weights) != sample.dim or not 0 < max(weights) < math.inf:
+            raise QmcError(f"weights must be {sample.dim} finite numbers, not all 0")
+    settings = Settings(
+        number("time_limit", time_limit, 0),
+        q=None if q is None else number("q", q, 1),
+        base=None if base is None else integer("base", base, 2),
+        weights=weights,
+    )
     measures.check_settings([measure], settings)
     return measures.score(sample, [measure], settings, _context())[measure]
 
@@ -78,12 +91,14 @@ def integrate(
     """`qmc integrate --method rqmc`: one estimate an output. Raises if a tolerance is not met."""
     if family not in FAMILIES:
         raise QmcError(f"there is no family '{family}'; they are {', '.join(FAMILIES)}")
-    if replicates < 2 or (n is not None and n < 1):
-        raise QmcError("n must be at least 1, and replicates at least 2")
-    if any(not low < high for low, high in bounds or ()):
+    dim, seed = integer("dim", dim, 1), integer("seed", seed, 0)
+    n, replicates = None if n is None else integer("n", n, 1), integer("replicates", replicates, 2)
+    tol, rtol = (None if t is None else number("a tolerance", t, 0) for t in (tol, rtol))
+    box = () if bounds is None else tuple(map(tuple, _matrix(bounds, "bounds").tolist()))
+    if any(len(side) != 2 or side[0] >= side[1] for side in box):
         raise QmcError("each of the bounds is (low, high), with low below high")
     context, goal = _context(), integration.Goal(n, confidence, tol, rtol)
-    points = PointOptions(dim, distribution=DistributionOptions(tuple(bounds or ()), dist))
+    points = PointOptions(dim, distribution=DistributionOptions(box, dist))
     wanted = MethodOptions(None, [family], [randomize] if randomize else None, replicates, seed)
     methods = plan_methods(wanted, points, context, only_best=True)
     runner = Runner(partial(in_process, context.threads), context)
@@ -96,4 +111,5 @@ def integrate(
 
 def thin(sample: ArrayLike, n: int, *, seed: int) -> Ints:
     """The indices, in order, of the n rows that `qmc thin` would keep."""
+    n, seed = integer("n", n, 1), integer("seed", seed, 0)
     return thinning.thin(_matrix(sample, "sample"), n, seed, _context())

@@ -1,6 +1,5 @@
 """What a point set is, and what a family of them declares."""
 
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.context import SILENT, Context, Floats, Words
 from qmc_cli.engine.points.arithmetic import ceil_power, floor_log, is_power, show_count
 from qmc_cli.engine.points.keys import coordinate_keys
@@ -41,8 +41,8 @@ class PointSet(ABC):
 
     def block(self, start: int, count: int) -> Floats:
         """The points with indices start, ..., start + count - 1, one a row."""
-        start, count = operator.index(start), operator.index(count)
-        if start < 0 or count < 0 or start + count > self.limit:
+        start, count = integer("start", start, 0), integer("count", count, 0)
+        if start + count > self.limit:
             raise UsageError(
                 f"indices run from 0 to {show_count(self.limit)} - 1, "
                 f"so {count} points from {start} are out of range"
@@ -92,7 +92,12 @@ class Family(PointSet):
     max_dim: ClassVar[int] = MAX_DIM
 
     def __post_init__(self) -> None:
+        self._settle(dim=integer("dim", self.dim))
         self.check_dim(self.dim)
+
+    def _settle(self, **checked: object) -> None:
+        """Replace fields of this frozen value while it is being made."""
+        vars(self).update(checked)
 
     @classmethod
     def check_dim(cls, dim: int) -> None:
@@ -164,8 +169,7 @@ class Family(PointSet):
         """One of the independent randomisations that a seed gives; by default, the best kind."""
         kind = kind or ("none", *self.randomizations)[-1]
         self.check_randomization(kind)
-        if seed < 0 or replicate < 0:
-            raise UsageError("a seed and a replicate are integers from 0")
+        seed, replicate = integer("seed", seed, 0), integer("replicate", replicate, 0)
         purpose = self.name if self.is_random else kind
         return self.keyed(kind, lambda dim: coordinate_keys(seed, replicate, purpose, dim))
 

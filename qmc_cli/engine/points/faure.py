@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.points.arithmetic import is_prime, next_prime
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
@@ -26,6 +27,7 @@ class Faure(Digital):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.base is not None:
+            self._settle(base=integer("base", self.base))
             check_base(self.base)
             if self.base < self.dim or not is_prime(self.base):
                 raise UsageError(

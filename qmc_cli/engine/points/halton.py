@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.points.arithmetic import ceil_power, factorize, first_primes
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
@@ -41,6 +42,7 @@ class Halton(Digital):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.bases is not None:
+            self._settle(bases=tuple(integer("a base", base) for base in self.bases))
             if len(self.bases) != self.dim:
                 raise UsageError(f"--base gives {len(self.bases)} bases, but {self.dim} are needed")
             _check_coprime(self.bases)

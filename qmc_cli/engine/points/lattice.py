@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.context import Floats, Words
 from qmc_cli.engine.points.arithmetic import is_power, show_count
 from qmc_cli.engine.points.cbc import cbc, default_weights
@@ -34,11 +35,6 @@ def bundled() -> LatticeParameters:
     return LatticeParameters(tuple(vector), modulus)
 
 
-def _check_vector(dim: int, vector: tuple[int, ...]) -> None:
-    if len(vector) != dim:
-        raise UsageError(f"the vector has {len(vector)} components, but {dim} are needed")
-
-
 @dataclass(frozen=True)
 class Lattice(Family):
     """The n points frac(i * vector / n), in the order of i."""
@@ -52,7 +48,12 @@ class Lattice(Family):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_vector(self.dim, self.vector)
+        vector = tuple(integer("a component", z) for z in self.vector)
+        self._settle(n=integer("n", self.n, 1), vector=vector)
+        if len(vector) != self.dim:
+            raise UsageError(f"the vector has {len(vector)} components, but {self.dim} are needed")
+        if self.n > MAX_INDEX:
+            raise UsageError(f"a lattice has at most {show_count(MAX_INDEX)} points")
 
     @classmethod
     def build(cls, request: Request) -> Family:
@@ -81,7 +82,7 @@ class Lattice(Family):
 
     @property
     def limit(self) -> int:
-        return min(self.n, MAX_INDEX)
+        return self.n
 
     @property
     def is_sequence(self) -> bool:
