@@ -62,7 +62,7 @@ def _scatter(axes: Any, panel: Panel, inches: float) -> None:
     if panel.corner:
         x, y = panel.corner
         axes.fill([0, x, x, 0], [0, 0, y, y], facecolor=f"{_ACCENT}22", edgecolor=_ACCENT)
-    size = min(4.5, max(0.3, 15 * inches / math.sqrt(n)))
+    size = min(4.5, max(1.0 if n < 10**5 else 0.3, 15 * inches / math.sqrt(n)))
     axes.plot(
         panel.x,
         panel.y,
@@ -82,16 +82,15 @@ def draw_points(grid: Grid, format: str) -> bytes:
     inches = max(2.3, 5 / math.sqrt(max(rows, columns)))
     clouds = [next(p.cloud for p in column if p) for column in zip(*grid, strict=True)]
     alone = all(cloud is clouds[0] for cloud in clouds)
-    with _figure((inches * columns, inches * rows + 0.3), format, sink) as figure:
+    with _figure((inches * columns, inches * rows + 0.4), format, sink) as figure:
         for i, row in enumerate(grid):
             for j, panel in enumerate(row):
                 if panel:
                     axes = figure.add_subplot(rows, columns, i * columns + j + 1)
                     _scatter(axes, panel, inches)
                     if not i and not alone:
-                        axes.set_title(
-                            f"{printable(panel.cloud.title)[-40:]}\n{panel.cloud.caption}"
-                        )
+                        name = printable(panel.cloud.title)[-round(12 * inches) :]
+                        axes.set_title("\n".join([name, *panel.cloud.caption.split("; ")]))
         if alone:
             figure.suptitle(f"{printable(clouds[0].title)[-40:]}: {clouds[0].caption}", fontsize=10)
     return sink.getvalue()

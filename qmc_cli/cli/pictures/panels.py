@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from qmc_cli.cli.report import rounded_outward
 from qmc_cli.cli.terminal import printable
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.score import Score
@@ -24,9 +25,10 @@ class Cloud:
     def caption(self) -> str:
         if not (self.star and self.star.box):
             return f"{len(self.points)} points"
-        sign = "=" if self.star.kind == "exact" else ">"
-        holds = f"{self.star.box.count} of {len(self.points)} points"
-        return f"star {sign} {self.star.lower:.4g}; box holds {holds}"
+        star, holds = self.star, f"{self.star.box.count} of {len(self.points)} points"
+        if star.kind == "exact":
+            return f"star = {star.lower:.4g}; box holds {holds}"
+        return f"star in {rounded_outward(star.lower, star.upper, 3)}; box holds {holds}"
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def _remarks(found: Indices) -> list[str]:
         else "the variance is in high-order interactions, so expect little gain from QMC"
     )
     return [
-        f"Mean dimension{f' of {found.output}' if found.output else ''}: {mean:.4f} ± {half}; "
+        f"Mean dimension{f' of {found.output}' if found.output else ''}: {mean:.5f} ± {half}; "
         f"{outlook}.",
         f"Effective dimension, for {SHARE:.0%} of the variance: {_whole(found.superposition)} by "
         f"superposition (the order of interactions), {_whole(found.truncation)} by truncation "

@@ -25,9 +25,8 @@ class Builtin(ABC):
     dim: int
 
     default_dim: ClassVar[int | None] = None
-    dists: ClassVar[tuple[str, ...]] = (
-        "uniform",
-    )  # those it keeps its value under; first is default
+    # Those under which it keeps its value; the first is the default.
+    dists: ClassVar[tuple[str, ...]] = ("uniform",)
 
     @abstractmethod
     def __call__(self, x: Floats) -> Floats: ...

@@ -96,14 +96,13 @@ def _agrees_with_itself(integrand: Integrand, x: Floats, values: Floats) -> bool
 def _most_telling(failures: list[Failure]) -> Failure:
     """The attempt that got furthest into the user's code, and not just on the wrong shape."""
 
-    def reach(failure: Failure) -> tuple[bool, int]:
+    def reach(failure: Failure) -> tuple[bool, bool, int]:
         error = failure[1]
         misfit = "too many indices" in str(error) or isinstance(error, np.exceptions.AxisError)
         misfit |= "not subscriptable" in str(error) or str(error).startswith("the shape")
         frames = user_frames(error)
-        return not misfit, 10**9 if isinstance(error, BadResult) else (
-            frames[0].lineno or 0
-        ) if frames else 0
+        line = (frames[0].lineno or 0) if frames else 0
+        return not misfit, isinstance(error, BadResult), line
 
     return max(failures, key=reach)
 
@@ -143,9 +142,8 @@ def _choose(candidates: list[Integrand], x: Floats) -> Integrand:
 def _explain(integrand: Integrand, x: Floats, error: BaseException) -> IntegrandError:
     if isinstance(error, BadResult) and str(error).startswith("the shape"):
         return IntegrandError(
-            f"called as {CALLS[integrand.call]} from {integrand.show(x[0])}, the "
-            "integrand returned "
-            f"{error}; it must return one value, or one row, a point"
+            f"called as {CALLS[integrand.call]} from {integrand.show(x[0])}, the integrand "
+            f"returned {error}; it must return one value, or one row, a point"
         )
     return integrand.failure(x, error)
 
