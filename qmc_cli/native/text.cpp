@@ -9,6 +9,9 @@ namespace {
 
 constexpr size_t NUMBER_CAPACITY = 40;  // the longest number, and room to overrun while writing it
 constexpr u64 ZEROS = 0x3030303030303030;
+constexpr double POWERS_OF_TEN[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 
 template <class T>
 char* print_slowly(char* out, T x, int precision) {
@@ -43,16 +46,17 @@ struct Shortest {
         auto upper_bits = [](double x, int dropped) {
             return bit_cast<double>(bit_cast<u64>(x) >> dropped << dropped);
         };
+        alignas(64) double sizes[RUN], scales[RUN];
         for (size_t i = 0; i < count; ++i) {
-            const double size = std::fabs(values[i]), binade = upper_bits(size, 52);
-            const bool usual = (size >= 1e-4) & (size < 1e7) & (size != binade);
-            const double x = usual ? size : 1.5, gap = (usual ? binade : 1) * 0x1p-52;
-            double scale = 1e8, k = 8;
-            auto widen = [&](double below, double factor, double digits) {
-                const bool narrow = gap * scale < below;
-                scale *= narrow ? factor : 1, k += narrow ? digits : 0;
-            };
-            widen(1e-7, 1e8, 8), widen(1e-3, 1e4, 4), widen(0.1, 100, 2), widen(1, 10, 1);
+            const double size = std::fabs(values[i]);
+            const bool usual = (size >= 1e-4) & (size < 1e7) & (size != upper_bits(size, 52));
+            sizes[i] = usual ? size : 0;
+            const i32 places = 1075 - i32(bit_cast<u64>(size) >> 52);
+            point[i] = std::clamp(places * 1233 >> 12, 0, 21) + 1;  // 1233 / 2^12 is log10(2)
+        }
+        for (size_t i = 0; i < count; ++i) scales[i] = POWERS_OF_TEN[point[i]];
+        for (size_t i = 0; i < count; ++i) {
+            const double x = sizes[i], scale = scales[i], gap = upper_bits(x, 52) * 0x1p-52;
             // Dekker's product: x * scale is the integer `whole` plus `error`.
             const double whole = x * scale, x1 = upper_bits(x, 27), s1 = upper_bits(scale, 27);
             const double x2 = x - x1, s2 = scale - s1;
@@ -64,9 +68,9 @@ struct Shortest {
             const double ones = rest - tens + error, round = 10 * rounded(ones * 0.1);
             const double low =
                 tens + (2 * std::fabs(ones - round) < gap * scale ? round : rounded(ones));
-            head[i] = i32(usual ? high - (low < 0 ? 1.0 : 0.0) : 0);
+            head[i] = i32(high - (low < 0 ? 1.0 : 0.0));
             tail[i] = i32((low + (low < 0 ? unit : 0)) * (sixteen ? 10.0 : 1.0));
-            point[i] = i32((sixteen ? 16.0 : 17.0) - k);
+            point[i] = i32(sixteen ? 16.0 : 17.0) - point[i];
         }
     }
 
@@ -90,7 +94,8 @@ struct Shortest {
         for (size_t i = 0; i < count; ++i) {
             const u64 a = quads[0][i] | u64(quads[1][i]) << 32, b = quads[2][i] | u64(quads[3][i])
                                                                                       << 32;
-            const u32 dot = 8 * std::max(point[i], 1) & 63, room = 8 * std::max(2 - point[i], 1);
+            const u32 dot = 8 * std::clamp(point[i], 1, 7),
+                      room = 8 * std::clamp(2 - point[i], 1, 7);
             const u64 moved = a << (room - 8), fraction = moved >> dot;
             text[0][i] = ((moved ^ fraction << dot) | (fraction << 8 | ('0' ^ '.')) << dot) ^ ZEROS;
             text[1][i] = (b << room | a >> (64 - room)) ^ ZEROS;
