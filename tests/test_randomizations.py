@@ -1,5 +1,6 @@
 """The theorems that randomisations must satisfy."""
 
+import itertools
 import math
 from collections import Counter
 
@@ -10,7 +11,9 @@ from scipy import stats
 
 from qmc_cli.engine import Faure, Halton, Niederreiter, Sobol
 from qmc_cli.engine.points.catalog import FAMILIES
+from qmc_cli.engine.points.generators import BinaryMatrices
 from qmc_cli.engine.points.hammersley import Hammersley
+from qmc_cli.engine.points.keys import coordinate_keys
 
 DIGITAL = ["digital-shift", "lms", "owen"]
 COMBINATIONS = [
@@ -75,7 +78,7 @@ def test_owen_draws_every_nested_permutation_equally(family, base, m):
     assert stats.chisquare(list(seen.values())).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("depth", [4, 5, 29, 30, 31, 40])
+@pytest.mark.parametrize("depth", [3, 4, 11, 12, 23, 24, 25, 40])
 def test_owen_is_nested_at_every_depth(depth):
     """Points that share `depth` digits still do, then differ, and then are independent."""
     family, words = Sobol(1, order="natural"), []
@@ -85,6 +88,23 @@ def test_owen_is_nested_at_every_depth(depth):
     differences = np.array([a ^ b for a, b in words])
     assert (differences >> (51 - depth) == 1).all()
     assert all(65 < (differences >> bit & 1).sum() < 135 for bit in range(51 - depth))
+
+
+def test_owen_flips_neighbouring_nodes_independently():
+    """A hash with too few rounds shows a bias between paths that differ in two digits."""
+    dim = 10000
+    identity = np.uint64(1) << np.arange(51, -1, -1, dtype=np.uint64)
+    matrices = BinaryMatrices(identity[:, None].repeat(dim, axis=1))
+    fill = matrices.filler(False, "owen", coordinate_keys(1, 0, "owen", dim))
+
+    def words(index):
+        fill(index, out := np.empty((1, dim)))
+        return (out[0] * 2**52).astype(np.uint64)
+
+    for first, gap in itertools.product(range(24), (1, 2, 12)):
+        differences = words(0xFFFFFF) ^ words(0xFFFFFF ^ 1 << first ^ 1 << first + gap)
+        ones = [(differences >> bit & 1).sum() for bit in range(51 - first)]
+        assert np.abs(np.array(ones) - dim / 2).max() < 5 * math.sqrt(dim) / 2
 
 
 def test_owen_has_the_true_nested_variance():

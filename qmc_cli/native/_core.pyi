@@ -21,13 +21,13 @@ class Stop:
     def set(self) -> None: ...
     def __bool__(self) -> bool: ...
 
-def fill_binary(
-    out: _Floats, start: int, steps: _Words, shift: _Words, owen_keys: _Words, offset: float, /
-) -> None:
-    """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added.
+def fill_binary(out: _Floats, start: int, steps: _Words, shift: _Words, offset: float, /) -> None:
+    """Word i is the shift XOR the steps (52, d) picked by i's Gray code; `offset` is added."""
 
-    With keys, Owen's scramble follows.
-    """
+def fill_owen(
+    out: _Floats, start: int, heads: NDArray[np.uint32], tails: NDArray[np.uint32], keys: _Words, /
+) -> None:
+    """`fill_binary` under Owen's scramble, from steps split as owen.cpp describes."""
 
 def fill_extensible(
     out: _Floats, start: int, first: _Words, steps: _Words, offset: float, /

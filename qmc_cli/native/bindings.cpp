@@ -18,6 +18,7 @@ using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
 using Out = const Array<double>&;
 using In = const Array<const double>&;
 using Words = const Array<const u64>&;
+using Halves = const Array<const u32>&;
 using Ints = const Array<const i64>&;
 using Free = nb::call_guard<nb::gil_scoped_release>;
 
@@ -47,10 +48,13 @@ const u64* optional(Words array, size_t size) {
 size_t dim(Out block) { return matrix(block).cols; }
 
 void bind_points(nb::module_& m) {
-    m.def("fill_binary", [](Out out, u64 start, Words steps, Words shift, Words owen_keys,
-                            double offset) {
+    m.def("fill_binary", [](Out out, u64 start, Words steps, Words shift, double offset) {
         fill_binary(matrix(out), start, matrix(steps, 52, dim(out)), vector(shift, dim(out)),
-                    optional(owen_keys, dim(out)), offset);
+                    offset);
+    }, Free());
+    m.def("fill_owen", [](Out out, u64 start, Halves heads, Halves tails, Words keys) {
+        fill_owen(matrix(out), start, matrix(heads, 52, dim(out)), matrix(tails, 52, dim(out)),
+                  vector(keys, dim(out)));
     }, Free());
     m.def("fill_extensible", [](Out out, u64 start, Words first, Words steps, double offset) {
         fill_extensible(matrix(out), start, vector(first, dim(out)), matrix(steps, 52, dim(out)),

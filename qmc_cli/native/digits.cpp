@@ -10,25 +10,6 @@ namespace {
 
 constexpr size_t MAX_DIGITS = 52, TILE_ROWS = 96, PANEL = 32;
 
-// Two keyed rounds of shift and multiply.
-inline u32 hash32(u32 x, u32 key0, u32 key1) {
-    x = (x ^ x >> 16 ^ key0) * 0x21F0AAADu;
-    x = (x ^ x >> 15 ^ key1) * 0x735A2D97u;
-    return x ^ x >> 15;
-}
-
-// The flips of the top five binary digits. The 31 nodes of their subtree are the top bits of `tree`
-// in preorder, so a 1 skips a left subtree.
-inline u32 five_flips(u32 digits, u32 tree) {
-    u32 flips = tree & 1u << 31;
-    auto descend = [&](int level, int left_size) {
-        tree = i32(digits << (level - 1)) < 0 ? tree << left_size : tree;
-        flips |= tree & 1u << (31 - level);
-    };
-    descend(1, 15), descend(2, 7), descend(3, 3), descend(4, 1);
-    return flips;
-}
-
 // A random permutation of the nonzero digits, applied to x.
 // `reciprocal` is 2^64 / base rounded up, or 0 to shuffle.
 u64 permute_nonzero(u64 x, u64 base, u64 reciprocal, u64 random) {
@@ -156,53 +137,6 @@ void fill_digits(Block out, u64 start, Matrix<const i64> layout, const i32* step
                     double* __restrict row = out[top + i] + left;
                     for (size_t j = 0; j < width; ++j) row[j] = (tile[i][j] + offset) / scale[j];
                 }
-            }
-        }
-    });
-}
-
-void owen_binary(double* out, Block block, const u64* keys) {
-    // Keys repeat through a tile, so that the loop is flat however few the dimensions.
-    const size_t tile = block.cols * ((512 + block.cols - 1) / block.cols);
-    std::vector<u32> storage(2 * tile);
-    for (size_t i = 0; i < tile; ++i) {
-        storage[i] = u32(keys[i % block.cols]);
-        storage[tile + i] = u32(keys[i % block.cols] >> 32);
-    }
-    vectorized([=, all_keys = storage.data()] {
-        constexpr size_t RUN = 256;
-        constexpr u32 TAIL_BITS = 27;
-        alignas(64) u32 head[RUN], tail[RUN], node[RUN], flips[RUN];
-        for (size_t done = 0, size; done < block.size(); done += size) {
-            size = std::min({RUN, tile - done % tile, block.size() - done});
-            const u32 *key0 = all_keys + done % tile, *key1 = key0 + tile;
-            const double* x = block.data + done;
-            u32 any_tail = 0;
-            // The first 25 digits, under a leading 1 that tells nodes of different depths apart.
-            for (size_t i = 0; i < size; ++i) {
-                const u64 word = to_word(x[i]);
-                head[i] = u32(word >> TAIL_BITS) | 1u << 25;
-                any_tail |= tail[i] = u32(word) & ((1u << TAIL_BITS) - 1);
-            }
-            for (size_t i = 0; i < size; ++i) {
-                const u32 path = head[i], a = key0[i], b = key1[i];
-                flips[i] = (node[i] = hash32(path, a, b)) >> (32 - TAIL_BITS);
-                auto at = [&](int end, u32 tree) {
-                    return five_flips(path << (27 - end), tree) >> (27 - end);
-                };
-                auto below = [&](int end) { return at(end, hash32(path >> (end + 5), a, b)); };
-                head[i] = path ^ (at(20, b) | below(15) | below(10) | below(5) | below(0));
-            }
-            // Each later 1 draws the flips below it afresh.
-            for (u32 one = 1u << (TAIL_BITS - 1); one; one >>= 1)
-                for (size_t i = 0; i < (any_tail & one ? size : 0); ++i) {
-                    const u32 next = hash32(node[i] + one, key1[i], key0[i]);
-                    node[i] = tail[i] & one ? next : node[i];
-                    flips[i] ^= tail[i] & one ? next & (one - 1) : 0;
-                }
-            for (size_t i = 0; i < size; ++i) {
-                const u64 word = (u64(head[i]) << TAIL_BITS & WORD_MASK) | (tail[i] ^ flips[i]);
-                out[done + i] = from_word(word, HALF_CELL);
             }
         }
     });

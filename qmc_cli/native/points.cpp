@@ -24,22 +24,12 @@ static void walk(Block out, u64 start, std::vector<u64>& words, Matrix<const u64
     });
 }
 
-void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift,
-                 const u64* owen_keys, double offset) {
+void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift, double offset) {
     std::vector<u64> words(shift, shift + out.cols);
     for (size_t bit = 0; bit < steps.rows; ++bit)
         if ((start ^ start >> 1) >> bit & 1)
             for (size_t j = 0; j < out.cols; ++j) words[j] ^= steps[bit][j];
-    auto exclusive_or = [](u64 a, u64 b) { return a ^ b; };
-    if (!owen_keys) return walk(out, start, words, steps, offset, exclusive_or);
-    // Through a buffer in the cache, so that waiting on `out` overlaps the scramble's arithmetic.
-    const size_t rows = std::min(out.rows, 1 + 16384 / out.cols);
-    std::vector<double> buffer(rows * out.cols);
-    for (size_t top = 0; top < out.rows; top += rows) {
-        const Block plain{buffer.data(), std::min(rows, out.rows - top), out.cols};
-        walk(plain, start + top, words, steps, offset, exclusive_or);
-        owen_binary(out[top], plain, owen_keys);
-    }
+    walk(out, start, words, steps, offset, [](u64 a, u64 b) { return a ^ b; });
 }
 
 void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps,

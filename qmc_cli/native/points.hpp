@@ -7,8 +7,7 @@
 
 namespace qmc {
 
-void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift,
-                 const u64* owen_keys, double offset);
+void fill_binary(Block out, u64 start, Matrix<const u64> steps, const u64* shift, double offset);
 void fill_extensible(Block out, u64 start, const u64* first, Matrix<const u64> steps,
                      double offset);
 void fill_lattice(Block out, const double* first, const double* vector, double n, const u64* shift);
@@ -19,7 +18,8 @@ void shift_modulo_one(Block block, const u64* shift);
 
 void fill_digits(Block out, u64 start, Matrix<const i64> layout, const i32* steps,
                  const u64* owen_keys, double offset);
-void owen_binary(double* out, Block block, const u64* keys);
+void fill_owen(Block out, u64 start, Matrix<const u32> heads, Matrix<const u32> tails,
+               const u64* keys);
 
 void exp(Block block);
 void log(Block block);

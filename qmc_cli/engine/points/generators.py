@@ -38,11 +38,14 @@ class BinaryMatrices:
     def filler(self, gray: bool, kind: str, keys: Words) -> Filler:
         columns = self._left_multiplied(keys) if kind == "lms" else self.columns
         steps = np.ascontiguousarray(columns if gray else np.bitwise_xor.accumulate(columns))
+        if kind == "owen":
+            heads = (steps >> 40 << 16 | steps >> 28 & 0xFFF).astype(np.uint32)
+            tails = (steps & 2**28 - 1).astype(np.uint32)
+            return lambda start, out: core.fill_owen(out, start, heads, tails, keys)
         shift, offset = np.zeros(steps.shape[1], dtype=np.uint64), 0.0
         if kind in ("digital-shift", "lms"):
             shift, offset = keys >> np.uint64(12), 0.5 / MAX_INDEX
-        owen_keys = keys if kind == "owen" else keys[:0]
-        return lambda start, out: core.fill_binary(out, start, steps, shift, owen_keys, offset)
+        return lambda start, out: core.fill_binary(out, start, steps, shift, offset)
 
     def _left_multiplied(self, keys: Words) -> Words:
         """Matousek's scramble: multiply by a random lower triangular matrix with unit diagonal."""
