@@ -1,0 +1,19 @@
+"""Prints docs/reference.md from the commands' own help; `make reference` writes it."""
+
+import click
+
+from qmc_cli.cli.main import cli
+
+
+def reference():
+    root = click.Context(cli, info_name="qmc", terminal_width=80, **cli.context_settings)
+    names = cli.list_commands(root)
+    pages = [root, *(click.Context(cli.get_command(root, n), root, n) for n in names)]
+    links = ", ".join(f"[{name}](#qmc-{name})" for name in names)
+    return f"# Command reference\n\nMade from `--help` by `make reference`: {links}.\n" + "".join(
+        f"\n## {page.command_path}\n\n```text\n{page.get_help()}\n```\n" for page in pages
+    )
+
+
+if __name__ == "__main__":
+    print(reference(), end="")
