@@ -100,7 +100,7 @@ class Writer(ABC):
 
 
 class TextWriter(Writer):
-    block_values = 2**16
+    block_values = 2**17
 
     def __init__(self, layout: Layout, sink: Sink) -> None:
         super().__init__(layout, sink)

@@ -10,10 +10,15 @@ namespace {
 constexpr double INF = std::numeric_limits<double>::infinity();
 constexpr double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 
-template <size_t N, size_t I = 0>
+// Estrin's scheme, whose chain of dependent steps is far shorter than Horner's.
+template <size_t N>
 inline double polynomial(const double (&c)[N], double x) {
-    if constexpr (I + 1 == N) return c[I];
-    else return c[I] + x * polynomial<N, I + 1>(c, x);
+    if constexpr (N == 1) return c[0];
+    else {
+        double pairs[(N + 1) / 2];
+        for (size_t k = 0; k < N; k += 2) pairs[k / 2] = k + 1 < N ? c[k] + c[k + 1] * x : c[k];
+        return polynomial(pairs, x * x);
+    }
 }
 
 constexpr double inverse_factorial(int n) {
@@ -136,9 +141,10 @@ void normal_quantile(Block block) {
                 double q = u[i] - 0.5, r = 0.180625 - q * q;
                 u[i] = q * polynomial(CENTRE_P, r) / polynomial(CENTRE_Q, r);
             }
+            for (size_t t = 0; t < tails; ++t) root[t] = -log_of(std::min(tail[t], 1 - tail[t]));
             for (size_t t = 0; t < tails; ++t) {
-                double r = root[t] = std::sqrt(-log_of(tail[t] < 0.5 ? tail[t] : 1 - tail[t]));
-                value[t] = polynomial(NEAR_P, r - 1.6) / polynomial(NEAR_Q, r - 1.6);
+                const double r = (root[t] = std::sqrt(root[t])) - 1.6;
+                value[t] = polynomial(NEAR_P, r) / polynomial(NEAR_Q, r);
             }
             for (size_t t = 0; t < tails; ++t) {
                 if (double r = root[t] - 5; r > 0)

@@ -68,7 +68,7 @@ ROWS = [
     ("Shifted lattice, bundled vector", points("lattice --seed 1", 24), SOBOL, 2),
     (
         "Halton",
-        points("halton", 24),
+        points("halton", 25),
         {
             "SciPy, 2 workers": call(
                 "s = qmc.Halton(d, scramble=False)", "s.random(2**18, workers=2)", D * 2**18
@@ -78,7 +78,7 @@ ROWS = [
     ),
     (
         "Faure",
-        points("faure", 24),
+        points("faure", 25),
         {
             "OpenTURNS": call(
                 "import openturns; s = openturns.FaureSequence(d)", "s.generate(2**17)", D * 2**17
@@ -94,13 +94,13 @@ ROWS = [
     ),
     (
         "Sobol' normals, owen",
-        points("sobol --seed 1 --dist normal", 24),
+        points("sobol --seed 1 --dist normal", 25),
         {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)},
         5,
     ),
     (
         "CSV",
-        points("sobol --seed 1", 22, "csv"),
+        points("sobol --seed 1", 24, "csv"),
         {
             "polars": call(
                 f"import polars; {TABLE}; t = polars.DataFrame(x)",

@@ -1,11 +1,13 @@
 """Thinned subsets beside random ones, on a skewed sample whose columns depend on each other."""
 
+import warnings
+
 import numpy as np
 from harness import table
 
 from qmc_cli.engine import score, thin
 
-M, N, SEEDS = 2**15, 256, 3
+M, N, SEEDS = 2**15, 256, 8
 
 
 def sample(rng, dim):
@@ -28,10 +30,11 @@ def measure(dim):
         rng = np.random.default_rng(seed)
         rows = sample(rng, dim)
         values = smooth_values(rng, rows)
-        for k, chosen in enumerate([thin(rows, N, seed=seed), rng.choice(M, N, replace=False)]):
+        kept = thin(rows, N, seed=seed)
+        for k, chosen in enumerate([kept, rng.choice(M, N, replace=False)]):
             stars[k, seed] = score(rows[chosen], against=rows, time_limit=3).lower
         errors[:, seed] = (
-            ((values[thin(rows, N, seed=seed)].mean(0) - values.mean(0)) ** 2).mean(),
+            ((values[kept].mean(0) - values.mean(0)) ** 2).mean(),
             values.var(0).mean() / N,
         )
     (ours, random), gain = stars.mean(axis=1), np.sqrt(errors[1].sum() / errors[0].sum())
@@ -39,8 +42,6 @@ def measure(dim):
 
 
 def main():
-    import warnings
-
     warnings.simplefilter("ignore")  # past d = 2 the searches are cut short, as the docs say
     headers = ("d", "Star, thinned", "Star, random", "Gain in star", "Gain in smooth averages")
     table(f"Thinning {M} rows to {N}", headers, map(measure, (2, 5, 20)))
