@@ -32,7 +32,9 @@ _USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "
 
 
 def _extremum(pairwise: Any) -> Callable[..., Any]:
-    return lambda *items: reduce(pairwise, items) if items[1:] else pairwise.reduce(items[0])
+    return lambda *items, **more: (
+        reduce(pairwise, items) if items[1:] else pairwise.reduce(items[0], **more)
+    )
 
 
 def _over_coordinates() -> dict[str, Any]:
@@ -94,9 +96,19 @@ def is_lambda(text: str) -> bool:
     return isinstance(_parse(text).body, ast.Lambda)
 
 
+def names_an_axis(text: str) -> bool:
+    """Whether it is written for an array of points, as x[:, 0] and prod(x, axis=1) are."""
+    tree = _parse(text)
+    return ("x" in _free_names(tree) and not _coordinates(tree, ())) and any(
+        (isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Tuple))
+        or (isinstance(node, ast.keyword) and node.arg == "axis")
+        for node in ast.walk(tree)
+    )
+
+
 def make_lambda(text: str, params: Mapping[str, Any]) -> Callable[..., Any]:
     tree, own = _parse(text), {"np": np, "max": _extremum(np.maximum), "min": _extremum(np.minimum)}
-    own |= {"sum": _over_coordinates()["sum"], **params}
+    own |= {"sum": _over_coordinates()["sum"], "norm": np.linalg.norm, **params}
     scope = {name: _resolve(name, own, "give it with --param") for name in _free_names(tree)}
     function: Callable[..., Any] = eval(compile(tree, "<integrand>", "eval"), scope)
     return function

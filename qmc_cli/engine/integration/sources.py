@@ -163,4 +163,6 @@ def parse_source(text: str, params: Mapping[str, Any]) -> Source:
         return Source("lambda", text, params=params)
     if unused := [key for key in params if key not in expressions.free_names(text)]:
         raise UsageError(f"the expression does not use --param {unused[0]}")
+    if "x" not in params and expressions.names_an_axis(text):  # probing will find which axis
+        return Source("lambda", f"lambda x: ({text.strip()}\n)", params=params)
     return Source("expression", text, params=params)

@@ -144,9 +144,9 @@ def _remarks(
         f"{measure} in {dim} dimensions; for random points, the root mean square over replicates."
     ]
     if len(theory) > 1:
+        logs = {1: "1", 2: "log(n)"}.get(dim, f"log(n)^{dim - 1}")
         remarks.append(
-            "In theory random points fall like n^-0.5, and the best sets like "
-            f"log(n)^{dim - 1} / n "
+            f"In theory random points fall like n^-0.5, and the best sets like {logs} / n "
             "times a constant (the QMC order)."
             + (" The Halton bound is proved, but says nothing above 1." if theory[2:] else "")
         )
