@@ -103,9 +103,8 @@ class _Reader:
                 continue
             if len(cells) < width or (len(cells) > width and len(trimmed(cells)) > width):
                 raise self.source.error(
-                    f"found {max(len(trimmed(cells)), 1)} values where the other "
-                    f"rows have {width}; "
-                    "mend the row, or start it with # to leave it out",
+                    f"found {max(len(trimmed(cells)), 1)} values where the other rows have "
+                    f"{width}; mend the row, or start it with # to leave it out",
                     record.line,
                 )
             yield record

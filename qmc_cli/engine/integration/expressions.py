@@ -58,9 +58,8 @@ def _parse(text: str) -> ast.Expression:
         tree = ast.parse(text.strip(), "<integrand>", "eval")
     except (SyntaxError, ValueError, RecursionError) as error:
         raise UsageError(
-            f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. "
-            "Give an expression, "
-            "a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
+            f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. Give an "
+            "expression, a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
         ) from None
     for node in ast.walk(tree):
         is_xor = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)

@@ -82,9 +82,8 @@ def _growing(problem: Problem, method: Method, goal: Goal, context: Context) -> 
     first = goal.count or min(default_count(method, dim, _FIRST_COUNT), max(good, default=most + 1))
     if first > most:
         raise UsageError(
-            f"--max-evaluations {budget} is below the first step, "
-            f"{method.replicates} replicates of "
-            f"{first} points; raise it, or lower -n or -r"
+            f"--max-evaluations {budget} is below the first step, {method.replicates} replicates "
+            f"of {first} points; raise it, or lower -n or -r"
         )
     method = method.for_prefixes([2])
     design = method.design(first, problem.distribution, context)
@@ -219,9 +218,8 @@ def from_values(
         )
     if len(sizes) > 1:
         raise QmcError(
-            f"the replicates have from {sizes[0]} to {sizes[-1]} values, and must "
-            "all have as many; "
-            "did the simulator drop rows, or stop early?"
+            f"the replicates have from {sizes[0]} to {sizes[-1]} values, and must all have as "
+            "many; did the simulator drop rows, or stop early?"
         )
     if exact is not None and len(exact) != len(names):
         raise UsageError(f"--exact has {len(exact)} values for {len(names)} columns")
