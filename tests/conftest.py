@@ -1,8 +1,12 @@
 import io
 import json
+import os
+import re
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,6 +61,30 @@ def qmc(capfdbinary, monkeypatch, tmp_path):
         out, err = capfdbinary.readouterr()
         assert status is None or code == status, err.decode()
         return Result(code, out, err.decode())
+
+    return call
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a script with the installed `qmc` and a copy of the examples; returns its output."""
+    examples = Path(__file__).parents[1] / "examples"
+    shutil.copytree(examples, tmp_path / "examples", ignore=shutil.ignore_patterns("out"))
+    # Neither the caller's terminal nor its make may shape the output.
+    kept = {k: v for k, v in os.environ.items() if not re.match("COLUMNS|FORCE_COLOR|MAKE|MF", k)}
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+    def call(script):
+        done = subprocess.run(
+            ["bash", "-eo", "pipefail", "-c", script],
+            cwd=tmp_path,
+            env={**kept, "PATH": path},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+        )
+        assert done.returncode == 0, f"{script}\n{done.stderr}"
+        return done.stdout
 
     return call
 
