@@ -22,6 +22,11 @@ BLANKS = PLAIN.replace(",", " ")
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 
 
+def gzipped(data):
+    """Without the time, which would give a test another name in each process."""
+    return gzip.compress(data, mtime=0)
+
+
 def labelled(pattern, labels, text=PLAIN):
     return "".join(
         pattern.format(label) + line
@@ -67,7 +72,7 @@ def read(tmp_path):
         (("é,ü\r\n" + PLAIN).encode("utf-16"), ""),
         (PLAIN.encode("utf-16-be"), ""),
         (("é,ü\n" + PLAIN).encode("cp1252"), "Windows-1252"),
-        (gzip.compress(PLAIN[:10].encode()) + gzip.compress(PLAIN[10:].encode()), ""),
+        (gzipped(PLAIN[:10].encode()) + gzipped(PLAIN[10:].encode()), ""),
         (bz2.compress(PLAIN.encode()), ""),
         ("1.25D-01 5.0d-1\n.75 +0.25\n5.E-1 0.875 # last\n", ""),
         ("# it's \"odd\n% more\n" + PLAIN + "# end\n", "comments on lines 1, 2, 6"),
@@ -163,7 +168,7 @@ def test_lines_of_just_a_hash_part_sets(read):
         ('{"a": 0.5}\n{"a": 0.5\n', "line 2: not valid JSON"),
         (b"PK\x03\x04", "convert it to CSV"),
         (b"\x00\x00\x00\x00\x01", "not text"),
-        (gzip.compress(PLAIN.encode())[:-9], "cannot read"),
+        (gzipped(PLAIN.encode())[:-9], "cannot read"),
     ],
 )
 def test_faults_name_the_line(read, data, words):
@@ -179,7 +184,7 @@ def test_all_that_generate_writes(qmc, format, options):
     expected = qmc("discrepancy --json", stdin=qmc(line, "csv").data).out
     data = qmc(f"{line} {format}").data
     assert qmc("discrepancy --json", stdin=data).out == expected
-    assert qmc("discrepancy --json", stdin=gzip.compress(data)).out == expected
+    assert qmc("discrepancy --json", stdin=gzipped(data)).out == expected
 
 
 @pytest.fixture(params=["by line", "by pyarrow, in small chunks"])
