@@ -177,6 +177,10 @@ def test_faults_name_the_line(read, data, words):
     assert words in str(caught.value)
 
 
+def test_a_quoted_cell_cannot_steer_the_terminal(qmc):
+    assert r"'\x1b[2J'" in qmc("discrepancy", stdin=PLAIN + "0.5,\x1b[2J\n", status=1).err
+
+
 @pytest.mark.parametrize("format", [*FORMATS, "csv --no-header"])
 @pytest.mark.parametrize("options", ["-d 1", "-d 3 -r 1", "-d 1 -r 2", "-d 2 -r 3"])
 def test_all_that_generate_writes(qmc, format, options):

@@ -12,6 +12,7 @@ import click
 
 from qmc_cli import __version__
 from qmc_cli.cli.help import write_help
+from qmc_cli.cli.text import printable
 from qmc_cli.errors import QmcError, UsageError
 
 # Listed here so that `qmc --help` imports none of them.
@@ -81,8 +82,9 @@ def _on_signal(number: int, _: object) -> None:
 
 
 def _fail(status: int, message: str) -> int:
+    lines = map(printable, f"qmc: error: {message}".split("\n"))
     with suppress(OSError):
-        click.echo(f"qmc: error: {message}", err=True)
+        click.echo("\n".join(lines), err=True)
     return status
 
 

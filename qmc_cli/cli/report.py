@@ -11,7 +11,8 @@ from typing import Any
 
 from qmc_cli import __version__
 from qmc_cli.cli.output import choose_format
-from qmc_cli.cli.terminal import Common, Run, printable
+from qmc_cli.cli.terminal import Common, Run
+from qmc_cli.cli.text import printable
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.writers import quoted
 

@@ -1,7 +1,6 @@
 """Notes, warnings and progress, all on standard error."""
 
 import os
-import re
 import sys
 import time
 from collections.abc import Iterator
@@ -10,17 +9,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from qmc_cli.cli.output import Output, open_output
+from qmc_cli.cli.text import printable
 from qmc_cli.engine.context import Context, available_cores
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 _SLOW_SECONDS = 1.0
-
-
-def printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it stays text."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], text)
 
 
 class Terminal:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qmc_cli.cli.pictures.panels import Grid, Panel, Span
-from qmc_cli.cli.terminal import printable
+from qmc_cli.cli.text import printable
 from qmc_cli.engine.context import Floats, Ints
 
 _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qmc_cli.cli.pictures.panels import Grid, Panel
-from qmc_cli.cli.terminal import printable
+from qmc_cli.cli.text import printable
 from qmc_cli.errors import UsageError, import_extra
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from qmc_cli.cli.report import rounded_outward
-from qmc_cli.cli.terminal import printable
+from qmc_cli.cli.text import printable
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.score import Score
 
