@@ -101,6 +101,20 @@ def test_a_rare_event_never_hit_is_not_converged(qmc):
     assert "unknown" in qmc("integrate x1*x2>0.999999 --seed 1").out
 
 
+def test_a_stopped_interval_is_no_narrower_than_the_last_one_shrunk():
+    def half_width(found):
+        return found.upper - found.estimate
+
+    def f(x):
+        return np.exp(x.sum(axis=1))
+
+    (stopped,) = integrate(f, 2, seed=1, tol=1e-5)
+    (before,), (fixed,) = (integrate(f, 2, seed=1, n=n) for n in (stopped.n // 2, stopped.n))
+    assert (stopped.estimate, stopped.stderr) == pytest.approx((fixed.estimate, fixed.stderr))
+    assert half_width(fixed) < half_width(stopped) <= 1e-5
+    assert half_width(stopped) == pytest.approx(half_width(before) / 2)
+
+
 def test_intervals_cover_after_stopping():
     exact = make_builtin("genz-gaussian", 3, {}).exact()
     found = [

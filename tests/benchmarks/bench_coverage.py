@@ -17,7 +17,7 @@ from qmc_cli.engine.integration.problem import make_problem
 from qmc_cli.engine.integration.sources import Source
 from qmc_cli.engine.points.design import PointOptions
 
-RUNS = int(os.environ.get("RUNS", 1000))
+RUNS = int(os.environ.get("RUNS", 2000))
 KINDS = [
     ("sobol", "owen"),
     ("sobol", "lms"),
@@ -28,7 +28,7 @@ KINDS = [
 CONTEXT = Context(threads=1)
 
 
-def cell(name, kind):
+def cell(name, replicates, kind):
     """At n = 256, and with tolerances around the half-widths of n = 512 to 1024."""
     points = PointOptions(BUILTINS[name].default_dim or 4)
     problem = make_problem(Source("builtin", name), points)
@@ -36,7 +36,7 @@ def cell(name, kind):
 
     def estimate(seed, goal):
         methods = plan_methods(
-            MethodOptions(["rqmc"], kind[:1], kind[1:], seed=seed), points, CONTEXT
+            MethodOptions(["rqmc"], kind[:1], kind[1:], replicates, seed), points, CONTEXT
         )
         return integrate(problem, methods, goal, runner)[0].estimates[0]
 
@@ -51,7 +51,11 @@ def cell(name, kind):
 
 def main():
     with ProcessPoolExecutor() as pool:
-        rows = ([f"`{name}`", *pool.map(partial(cell, name), KINDS)] for name in BUILTINS)
+        cases = [*((name, 16) for name in BUILTINS), ("asian-arithmetic", 64)]
+        cells = iter([pool.submit(cell, *case, kind) for case in cases for kind in KINDS])
+        rows = ([f"`{name}`", r, *(next(cells).result() for _ in KINDS)] for name, r in cases)
         table(
-            f"Coverage in {RUNS} runs: fixed / stopped", ["Integrand", *map(" ".join, KINDS)], rows
+            f"Coverage in {RUNS} runs: fixed / stopped",
+            ["Integrand", "r", *map(" ".join, KINDS)],
+            rows,
         )

@@ -1,7 +1,7 @@
 """Integration by several methods side by side, at a fixed size or to a tolerance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import Context, Floats
@@ -46,9 +46,9 @@ class Goal:
     def has_tolerance(self) -> bool:
         return self.tol is not None or self.rtol is not None
 
-    def allows(self, found: Spread, half_width: float) -> bool:
+    def allows(self, found: Spread) -> bool:
         allowed = max(self.tol or 0, (self.rtol or 0) * abs(to_float(found.mean)))
-        return found.doubt is None and half_width <= allowed
+        return found.doubt is None and found.half_width <= allowed
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,17 @@ class Outcome:
     bounds: Sequence[Bound] = ()
 
 
+@dataclass(frozen=True)
+class _Result:
+    tally: Tally
+    spreads: list[Spread]
+    met: bool
+
+
 def default_count(method: Method, dim: int, near: int = DEFAULT_COUNT) -> int:
     """The good size nearest in ratio."""
     sizes = method.sizes(dim, 64 * near)
     return min(sizes, key=lambda n: max(n / near, near / n), default=near)
-
-
-def _spreads(tally: Tally, method: Method, confidence: float) -> list[Spread]:
-    outputs = range(len(tally.sums[0]) // 2)
-    return [spread(tally, k, method.name == "mc", confidence) for k in outputs]
 
 
 def _growing(problem: Problem, method: Method, goal: Goal, context: Context) -> tuple[Series, int]:
@@ -97,37 +99,42 @@ def _growing(problem: Problem, method: Method, goal: Goal, context: Context) -> 
     return Series(problem, method, [*below, first, *above], context), first
 
 
-def _until_met(series: Series, first: int, goal: Goal, runner: Runner) -> tuple[Tally, bool]:
-    """Stopping on a spread that is small by chance spoils coverage, so the last size must agree."""
-    method, earlier = series.method, None
+def _at_fixed_size(tally: Tally, method: Method, goal: Goal) -> _Result:
+    outputs = range(len(tally.sums[0]) // 2)
+    found = [spread(tally, k, method.name == "mc", goal.confidence) for k in outputs]
+    return _Result(tally, found, not goal.has_tolerance or all(map(goal.allows, found)))
+
+
+def _until_met(series: Series, first: int, goal: Goal, runner: Runner) -> _Result:
+    """Stopping favours a spread that is small by chance, which would spoil the coverage. So an
+    interval here is no narrower than the one before it, shrunk like 1/n."""
+    earlier: _Result | None = None
     for tally in series.run(runner):
-        found = _spreads(tally, method, goal.confidence)
-        widths = [s.half_width for s in found]
-        if earlier and method.name != "mc":
-            widths = [
-                max(w, s.half_width * earlier[0] / tally.n)
-                for w, s in zip(widths, earlier[1], strict=True)
+        result = _at_fixed_size(tally, series.method, goal)
+        found = result.spreads
+        if earlier and series.method.name != "mc":
+            shrunk = (s.half_width * earlier.tally.n / tally.n for s in earlier.spreads)
+            found = [
+                replace(s, half_width=max(s.half_width, least))
+                for s, least in zip(found, shrunk, strict=True)
             ]
-        if tally.n >= first and all(map(goal.allows, found, widths)):
-            return tally, True
-        earlier = tally.n, found
+        if tally.n >= first and all(map(goal.allows, found)):
+            return _Result(tally, found, True)
+        earlier = result
     # At the end of the budget there is no choice of when to stop, so the interval stands as it is.
-    return tally, all(goal.allows(s, s.half_width) for s in found)
+    return result
 
 
 def _estimates(
     method: Method,
-    tally: Tally,
+    result: _Result,
     names: Sequence[str | None],
     exact: Sequence[float] | None,
     plain: Tally,
-    goal: Goal,
     context: Context,
 ) -> list[Estimate]:
-    estimates, r = [], len(tally.sums)
-    for k, (name, found) in enumerate(
-        zip(names, _spreads(tally, method, goal.confidence), strict=True)
-    ):
+    estimates, tally, r = [], result.tally, len(result.tally.sums)
+    for k, (name, found) in enumerate(zip(names, result.spreads, strict=True)):
         estimate = Estimate(
             method.name,
             method.family,
@@ -181,14 +188,13 @@ def integrate(
                     f"the {series.method.name} rule has no grid of {n} points, so it uses "
                     f"{series.sizes[0]}"
                 )
-        results = [(next(series.run(runner)), True) for series in plans]
-    plain = next(
-        (tally for m, (tally, _) in zip(methods, results, strict=True) if m.name == "mc"), None
-    )
+        results = [_at_fixed_size(next(s.run(runner)), s.method, goal) for s in plans]
+    plain = next((r.tally for m, r in zip(methods, results, strict=True) if m.name == "mc"), None)
     outcomes = []
-    for method, (tally, met) in zip(methods, results, strict=True):
+    for method, result in zip(methods, results, strict=True):
+        tally, met = result.tally, result.met
         estimates = _estimates(
-            method, tally, problem.integrand.outputs, problem.exact, plain or tally, goal, context
+            method, result, problem.integrand.outputs, problem.exact, plain or tally, context
         )
         if not met:
             context.warn(
@@ -224,12 +230,10 @@ def from_values(
     if exact is not None and len(exact) != len(names):
         raise UsageError(f"--exact has {len(exact)} values for {len(names)} columns")
     sums = [[m for column in values.T for m in [Moments.of(column)] * 2] for values in sets]
-    tally, method = (
-        Tally(sizes[0], sums, Fraction(1)),
-        Method("rqmc", None, None, len(sets), PointOptions()),
-    )
-    found = _spreads(tally, method, goal.confidence)
-    met = not goal.has_tolerance or all(goal.allows(s, s.half_width) for s in found)
-    if not met:
+    method = Method("rqmc", None, None, len(sets), PointOptions())
+    result = _at_fixed_size(Tally(sizes[0], sums, Fraction(1)), method, goal)
+    if not result.met:
         context.warn("the tolerance is not met; run the simulator on more points")
-    return Outcome(method, _estimates(method, tally, names, exact, tally, goal, context), met)
+    return Outcome(
+        method, _estimates(method, result, names, exact, result.tally, context), result.met
+    )
