@@ -12,7 +12,7 @@ from qmc_cli.native import core
 
 _QUICK_STEPS = 10**6  # about 30 ms of searching
 _SECONDS_A_STEP = 2.3e-8
-_WARM_STEPS = 3 * 10**7  # points visited by the warm start
+_WARM_STEPS = 3 * 10**7  # the most points that the warm start visits, each far cheaper than a step
 
 
 def typical_star(n: float, dim: int) -> float:
@@ -20,9 +20,17 @@ def typical_star(n: float, dim: int) -> float:
     return math.tanh(math.sqrt((0.75 + 0.72 * (dim - 1)) / n))
 
 
+def _exponent(search: StarSearch) -> float:
+    """Measured times are about n d / floor^exponent steps."""
+    return 0.44 * search.side.sample.dim - 0.28
+
+
+def _expected_steps(search: StarSearch) -> float:
+    return float(search.side.rows.size / max(max(search.lower, 0) ** _exponent(search), 1e-20))
+
+
 def _lowered(search: StarSearch, floor: float, longer: float) -> float:
-    """Measured times are about n d / floor^(0.44 d - 0.28) steps."""
-    return float(floor / longer ** (1 / (0.44 * search.side.sample.dim - 0.28)))
+    return float(floor / longer ** (1 / _exponent(search)))
 
 
 def _reach(search: StarSearch, seconds: float) -> float:
@@ -76,12 +84,13 @@ def _solve(search: StarSearch, sample: Sample, settings: Settings) -> float:
         bound = anchored_bound(sample.points)
         search.uppers = [min(upper, bound) for upper in search.uppers]
     search.anneal(2, half)
-    if size < _QUICK_STEPS / 100:
+    if size < 2**12:
         search.anneal(16, half)
         if search.prove(-1, min(half, 0), _QUICK_STEPS):
             return search.lower
     if search.lower <= search.ceiling:
-        search.anneal(min(max(4, _WARM_STEPS // (SWEEPS * size)), 1000), max(half, 0))
+        warm = int(min(_WARM_STEPS, _expected_steps(search)))
+        search.anneal(min(max(4, warm // (SWEEPS * size)), 1000), max(half, 0))
     # With --max the question asked must be settled, however near the value lies.
     target = search.lower + (settings.tol or 0) if settings.max is None else settings.max
     if search.lower <= search.ceiling:
