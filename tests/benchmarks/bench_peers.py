@@ -1,11 +1,11 @@
-"""qmc beside its peers, taking the best of several runs of each.
+"""qmc beside its peers, taking turns, and keeping the best run of each.
 
 Our side is the whole process. A peer's is only its own call, after imports and set-up, except in
 the rows marked as whole processes. Where a row has two peers, the faster counts.
 """
 
 import sys
-from functools import cache
+import time
 
 from harness import REPEATS, qmc, run, table
 
@@ -25,7 +25,7 @@ def call(setup, statement, work):
     """Seconds a unit of work, from the best of a few calls in a fresh process."""
     code = f"{SETUP}{setup}\ndef once():\n    began = time.perf_counter()\n    {statement}\n"
     code += "    return time.perf_counter() - began\nprint(min(once() for _ in range(5)))"
-    return cache(lambda: float(run([sys.executable, "-c", code], keep=True).out) / work)
+    return lambda: float(run([sys.executable, "-c", code], keep=True).out) / work
 
 
 def script(code):
@@ -152,7 +152,9 @@ def shown(seconds):
 
 
 def measure(name, own, peers, target):
-    times = [[timed() for timed in (own, *peers.values())] for _ in range(REPEATS)]
+    times, began = [], time.monotonic()
+    while len(times) < REPEATS or time.monotonic() - began < 20:  # short runs are the noisiest
+        times.append([timed() for timed in (own, *peers.values())])
     mine, *theirs = map(min, zip(*times, strict=True))
     best, peer = min(zip(theirs, peers, strict=True))
     return name, shown(mine), f"{peer}: {shown(best)}", f"{best / mine:.1f}", target

@@ -4,7 +4,6 @@ Every seeded point depends on this file, so none of it may change.
 """
 
 import os
-from hashlib import blake2b
 
 import numpy as np
 
@@ -28,5 +27,7 @@ def expand(keys: Words, count: int) -> Words:
 
 
 def coordinate_keys(seed: int, replicate: int, purpose: str, dim: int) -> Words:
+    from hashlib import blake2b  # loading OpenSSL would slow every start
+
     digest = blake2b(f"{seed:x}/{replicate:x}/{purpose}".encode(), digest_size=8).digest()
     return expand(np.array(int.from_bytes(digest), dtype=np.uint64), dim)
