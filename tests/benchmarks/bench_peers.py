@@ -46,6 +46,12 @@ SOBOL = {
         "import qmcpy; s = qmcpy.DigitalNetB2(d, order='GRAY')", "s.gen_samples(2**18)", D * 2**18
     ),
 }
+POLARS = {
+    "polars": call(
+        f"import polars; {TABLE}; t = polars.DataFrame(x)", "t.write_csv(os.devnull)", D * 2**17
+    )
+}
+NORMALS = {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)}
 KEISTER = """
 import numpy as np
 from scipy.special import ndtri
@@ -89,27 +95,17 @@ ROWS = [
     (
         "Sobol' normals, lms",
         points("sobol --randomize lms --seed 1 --dist normal", 25),
-        {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)},
+        NORMALS,
         5,
     ),
     (
         "Sobol' normals, owen",
         points("sobol --seed 1 --dist normal", 25),
-        {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)},
+        NORMALS,
         5,
     ),
-    (
-        "CSV",
-        points("sobol --seed 1", 24, "csv"),
-        {
-            "polars": call(
-                f"import polars; {TABLE}; t = polars.DataFrame(x)",
-                "t.write_csv(os.devnull)",
-                D * 2**17,
-            )
-        },
-        2,
-    ),
+    ("CSV, lms", points("sobol --randomize lms --seed 1", 24, "csv"), POLARS, 2),
+    ("CSV, owen", points("sobol --seed 1", 24, "csv"), POLARS, 2),
     (
         "Parquet",
         points("sobol --seed 1", 23, "parquet"),
