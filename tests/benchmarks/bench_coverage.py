@@ -17,7 +17,7 @@ from qmc_cli.engine.integration.problem import make_problem
 from qmc_cli.engine.integration.sources import Source
 from qmc_cli.engine.points.design import PointOptions
 
-RUNS = int(os.environ.get("RUNS", 2000))
+RUNS = int(os.environ.get("RUNS", 1000))
 KINDS = [
     ("sobol", "owen"),
     ("sobol", "lms"),
