@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 from test_workers import wait_for
@@ -147,15 +148,24 @@ def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):
     "line, absent",
     [("--help", {"numpy", "rich", "pyarrow"}), ("generate sobol -d 2 -n 8", {"rich", "pyarrow"})],
 )
-def test_start_up_imports_little(line, absent):
+def test_start_up_imports_little(line, absent, tmp_path):
     code = (
         "import sys; from qmc_cli.cli.main import run; run(sys.argv[1:]); "
         "print(*sys.modules, file=sys.stderr)"
     )
     done = subprocess.run(
-        [sys.executable, "-c", code, *line.split()], capture_output=True, text=True, check=True
+        [sys.executable, "-c", code, *line.split()],
+        capture_output=True,
+        text=True,
+        check=True,
+        cwd=tmp_path,
     )
     assert "click" in done.stderr.split() and not absent & set(done.stderr.split())
+
+
+def test_it_runs_as_a_module_from_the_clone(spawn):
+    out, err = spawn("generate sobol -d 1 -n 2", cwd=Path(__file__).parents[1]).communicate()
+    assert (out, err) == (b"x1\n0.0\n0.5\n", b"")
 
 
 @pytest.mark.parametrize(
