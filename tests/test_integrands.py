@@ -73,6 +73,9 @@ def test_calling_conventions(qmc, code, same_as, dim):
         ("norm(x, axis=-1)**2", "-d 3", 1),
         ("sum(x**2, axis=0)", "-d 3", 1),
         ("max(x, axis=1)", "-d 3", 0.75),
+        ("sum(x, axis=0) / d", "-d 3", 0.5),
+        ("x[..., 0] * k", "--var a=uniform:0,1 --var k=uniform:0,4", 1),
+        ("np.sum([x, x], axis=0)", "--var x=uniform:0,1 --var k=uniform:0,4", 1),
         ("np.sum([x1, x2], axis=0)", "", 1),
         ("sin(x)", "--bounds 0:pi", 2),
         ("x * y * z", "--bounds 0:2", 8),
@@ -196,3 +199,7 @@ def test_only_the_users_frames_are_shown(qmc, code, words):
 def test_the_dimension_is_never_guessed(qmc):
     for integrand in ("sum(x**2)", "lambda x: np.prod(x)", "builtin:keister"):
         assert "-d" in qmc("integrate", integrand, status=2).err
+
+
+def test_a_keyword_of_max_is_not_ignored(qmc):
+    assert "key" in qmc("integrate --seed 1", "max(x1, -2 * x2, key=abs)", status=1).err

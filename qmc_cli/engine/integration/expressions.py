@@ -33,7 +33,7 @@ _USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "
 
 def _extremum(pairwise: Any) -> Callable[..., Any]:
     return lambda *items, **more: (
-        reduce(pairwise, items) if items[1:] else pairwise.reduce(items[0], **more)
+        reduce(partial(pairwise, **more), items) if items[1:] else pairwise.reduce(items[0], **more)
     )
 
 

@@ -152,4 +152,9 @@ def probe(source: Source, distribution: Distribution, call: str | None) -> Integ
     candidates = _candidates(source, distribution, call)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a wrong guess may well provoke some
-        return _choose(candidates, probe_points(distribution))
+        try:
+            return _choose(candidates, probe_points(distribution))
+        except IntegrandError:
+            if (other := source.over_rows()) is None:
+                raise
+    return probe(other, distribution, call)

@@ -104,6 +104,16 @@ class Source:
             raise describe(f"loading {self.text} raised", error) from None
         return _pick(module, self.name, Path(self.text).name)
 
+    def over_rows(self) -> "Source | None":
+        """An expression such as x[:, 0] or prod(x, axis=1), as a function of an array of points."""
+        if (
+            self.kind != "expression"
+            or "x" in self.params
+            or not expressions.names_an_axis(self.text)
+        ):
+            return None
+        return Source("lambda", f"lambda x: ({self.text.strip()}\n)", params=self.params)
+
     def implied_dim(self) -> int | None:
         if self.kind == "builtin":
             return find_builtin(self.text).default_dim
@@ -163,6 +173,4 @@ def parse_source(text: str, params: Mapping[str, Any]) -> Source:
         return Source("lambda", text, params=params)
     if unused := [key for key in params if key not in expressions.free_names(text)]:
         raise UsageError(f"the expression does not use --param {unused[0]}")
-    if "x" not in params and expressions.names_an_axis(text):  # probing will find which axis
-        return Source("lambda", f"lambda x: ({text.strip()}\n)", params=params)
     return Source("expression", text, params=params)
