@@ -75,6 +75,8 @@ def test_score_and_thin():
         lambda: score([[0.5], [0.5, 0.5]]),
         lambda: score([[0.5]], "centered", weights=[1, 1]),
         lambda: score([[0.5]], "centered", weights=[-1]),
+        lambda: score([[0.5]], "centered", weights=[0]),
+        lambda: score([[0.5]], "centered", weights=[math.inf]),
         lambda: score([[0.5]], "stars"),
         lambda: score([[0.5]], "lq", q=0.5),
         lambda: score([[0.5]], "t-value", base=1),

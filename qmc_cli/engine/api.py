@@ -1,6 +1,5 @@
 """The functions of the Python API: plain arguments in, plain values out."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -61,8 +60,8 @@ def score(
         raise QmcError("points must lie in [0, 1]")
     if weights is not None:
         weights = [number("a weight", weight, 0) for weight in weights]
-        if len(weights) != sample.dim or not 0 < max(weights) < math.inf:
-            raise QmcError(f"weights must be {sample.dim} finite numbers, not all 0")
+        if not any(weights):
+            raise QmcError("at least one weight must be above 0")
     settings = Settings(
         number("time_limit", time_limit, 0),
         q=None if q is None else number("q", q, 1),

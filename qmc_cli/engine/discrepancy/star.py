@@ -10,6 +10,7 @@ from qmc_cli.engine.discrepancy.star_search import SWEEPS, UNLIMITED, StarSearch
 from qmc_cli.engine.parallel import Deadline, OutOfTime
 from qmc_cli.native import core
 
+_SMALL = 2**12  # coordinates
 _QUICK_STEPS = 10**6  # about 30 ms of searching
 _SECONDS_A_STEP = 2.3e-8
 _WARM_STEPS = 3 * 10**7  # the most points that the warm start visits, each far cheaper than a step
@@ -71,7 +72,7 @@ def _solve(search: StarSearch, sample: Sample, settings: Settings) -> float:
     """Returns the upper bound that would satisfy the settings."""
     size, deadline = search.side.rows.size, search.deadline
     # Small work is always done in full, so that even a time limit of 0 gives an answer.
-    tenth, half = (-1, -1) if size < 2**12 else (deadline.left / 10, deadline.left / 2)
+    tenth, half = (-1, -1) if size < _SMALL else (deadline.left / 10, deadline.left / 2)
     if math.isinf(deadline.left):
         tenth = half = 0
     if sample.dim == 1:  # one cold step tries every side
@@ -84,7 +85,7 @@ def _solve(search: StarSearch, sample: Sample, settings: Settings) -> float:
         bound = anchored_bound(sample.points)
         search.uppers = [min(upper, bound) for upper in search.uppers]
     search.anneal(2, half)
-    if size < 2**12:
+    if size < _SMALL:
         search.anneal(16, half)
         if search.prove(-1, min(half, 0), _QUICK_STEPS):
             return search.lower
