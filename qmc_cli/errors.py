@@ -1,6 +1,7 @@
 """The errors that every layer raises; the command line maps them to exit statuses."""
 
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
 
 
@@ -22,3 +23,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"Install it from qmc's source folder with: pip install '.[{extra}]' "
             f"(the package is qmc-cli[{extra}])"
         ) from None
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (", ..." if names[most:] else "")

@@ -17,6 +17,15 @@ class Column:
 
 
 @dataclass(frozen=True)
+class LabelledMatrix:
+    """Either set of labels may be empty."""
+
+    values: tuple[tuple[float, ...], ...]
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class LatticeParameters:
     vector: tuple[int, ...]
     modulus: int | None

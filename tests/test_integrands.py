@@ -105,7 +105,7 @@ def test_right_under_every_method(qmc, integrand, options, exact):
         ("rqmc", "owen"),
     ]
     for row in rows:
-        slack = 0.015 * abs(exact) if row["method"] == "qmc" else 5 * row["stderr"]
+        slack = 0.015 * abs(exact) if row["method"] == "qmc" else 5 * (row["stderr"] or 0)
         assert abs(row["estimate"] - exact) <= slack + 1e-15
 
 

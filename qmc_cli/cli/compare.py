@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
-from qmc_cli.cli.help import Command
 from qmc_cli.cli.integrand_options import (
     Calling,
-    builtin_listing,
+    IntegrandCommand,
     calling_options,
     exact_option,
     method_options,
@@ -23,9 +22,10 @@ from qmc_cli.cli.report import FORMATS, Report, emit, report_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.values import Parsed, list_of, one_of, whole
 from qmc_cli.cli.views.compare import compare_view
+from qmc_cli.cli.views.problem import dry_run_report, stated
 from qmc_cli.engine.discrepancy.measures import MEASURES
 from qmc_cli.engine.integration import convergence, uniformity
-from qmc_cli.engine.integration.methods import MethodOptions, plan_methods
+from qmc_cli.engine.integration.methods import MethodOptions
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.errors import UsageError
 
@@ -56,7 +56,7 @@ def _rows(comparison: convergence.Comparison) -> list[dict[str, Any]]:
     ]
 
 
-@click.command("compare", Command, listings=builtin_listing)
+@click.command("compare", IntegrandCommand)
 @click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options(exact_option)
@@ -119,7 +119,7 @@ def command(
         raise UsageError("give an integrand, such as 'exp(x1 * x2)', or --measure, but not both")
     picture = plot and picture_format(None, plot)
     with common.start() as run, ExitStack() as stack:
-        figure = plot and stack.enter_context(open_output(plot))
+        figure = plot and not calling.dry_run and stack.enter_context(open_output(plot))
         if integrand is None:
             refuse_options("needs an integrand", among=list(vars(calling)))
             sizes, settings = count or uniformity.DEFAULT_SIZES, tuning.settings(points.dim)
@@ -129,13 +129,16 @@ def command(
         else:
             refuse_options("goes with --measure", among=list(vars(tuning)))
             with calling.open(integrand, points, run.context) as (problem, runner):
-                planned, sizes = (
-                    plan_methods(methods, points, run.context),
-                    count or convergence.DEFAULT_SIZES,
-                )
-                found = problem.solve(
-                    lambda p: convergence.compare(p, planned, sizes, runner), run.context
-                )
+                planned = calling.plan(methods, points, run.context, only_best=False)
+                sizes = count or convergence.DEFAULT_SIZES
+                if calling.dry_run:
+                    cost = convergence.planned_evaluations(problem, planned, sizes, run.context)
+                else:
+                    problem, found = problem.solve(
+                        lambda p: convergence.compare(p, planned, sizes, runner), run.context
+                    )
+            if calling.dry_run:
+                return emit(dry_run_report("compare", problem, cost), format, run)
             seed = next((method.seed for method in planned if method.is_random), None)
         if figure and picture:
             title = integrand or f"d = {points.dim}"
@@ -148,6 +151,8 @@ def command(
             for remark in found.remarks[1:]:
                 run.context.note(remark)
         rows = _rows(found)
-        return emit(
-            Report("compare", rows, [rows[-1]["error"]], compare_view(found), seed), format, run
-        )
+        value = [rows[-1]["error"]]
+        if integrand and value == [None]:
+            value = [rows[-1]["lower"], rows[-1]["upper"]]
+        report = Report("compare", rows, value, compare_view(found), seed)
+        return emit(stated(report, problem) if integrand else report, format, run)

@@ -13,6 +13,7 @@ from qmc_cli.cli.point_options import RANDOMIZATIONS, family_listing, point_opti
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.values import Parsed, one_of, whole
 from qmc_cli.engine.points.catalog import FAMILIES
+from qmc_cli.engine.points.covariance import arranged
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
 from qmc_cli.formats.writers import BINARY_FORMATS, FORMATS, Layout, open_writer
@@ -30,6 +31,7 @@ def _recipe(
 ) -> dict[str, object]:
     """All that is needed to make the points again, files' contents included."""
     design, cov = plan.design, points.distribution.cov
+    names = [column.name for column in design.distribution.columns]
     options = {
         "dim": design.distribution.dim,
         **asdict(draw),
@@ -38,7 +40,7 @@ def _recipe(
         **asdict(points.family),
         **asdict(design.cube),
         **asdict(points.distribution),
-        "cov": None if cov is None else cov.tolist(),
+        "cov": None if cov is None else arranged(cov, names)[0].tolist(),
         "dtype": dtype,
     }
     given = {

@@ -2,31 +2,36 @@
 
 import ast
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from qmc_cli.cli import values
-from qmc_cli.cli.help import Listing
+from qmc_cli.cli.help import Command, Listing
 from qmc_cli.cli.options import Decorator, bundle, option, seed_option
 from qmc_cli.cli.point_options import RANDOMIZATIONS
 from qmc_cli.cli.values import Parsed, list_of, one_of, some_of, whole
-from qmc_cli.engine.context import Context
+from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.integration.executors import open_executor
 from qmc_cli.engine.integration.integrand import CALLS
 from qmc_cli.engine.integration.jobs import Runner
 from qmc_cli.engine.integration.library import BUILTINS, parameters
-from qmc_cli.engine.integration.methods import METHODS, MethodOptions
+from qmc_cli.engine.integration.methods import METHODS, Method, MethodOptions, plan_methods
 from qmc_cli.engine.integration.problem import Problem, make_problem
 from qmc_cli.engine.integration.sources import parse_source
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.errors import UsageError
+
+_IN_ITS_PLACE = ("--values", "--measure", "-m")
+# Long options, and short ones joined to their values, as in -d2 or -fcsv
+_OPTION = re.compile(r"--.*|-[dnr][\d^e.,]+|-[fm][\w-]+|-o.*\.\w+|-", re.S)
 
 
 def builtin_listing() -> Listing:
@@ -35,6 +40,28 @@ def builtin_listing() -> Listing:
         return f"{BUILTINS[name].__doc__}" + (f" (--param {names})" if names else "")
 
     return {"Built-in integrands, as builtin:NAME": [(name, about(name)) for name in BUILTINS]}
+
+
+class IntegrandCommand(Command):
+    """An expression may start with a minus, as -x1**2 does."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, listings=builtin_listing, **kwargs)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        takes_value = {name: not p.is_flag for p in options for name in p.opts}
+        words, dashed = iter(enumerate(args)), []
+        for k, word in words:
+            if takes_value.get(word):
+                next(words, None)
+            if not word.startswith("-") or word.partition("=")[0] in ("--", *_IN_ITS_PLACE):
+                return super().parse_args(ctx, args)
+            if word not in takes_value and not _OPTION.fullmatch(word):
+                dashed.append(k)
+        for k in dashed[:1]:
+            args = [*args[:k], *args[k + 1 :], "--", args[k]]
+        return super().parse_args(ctx, args)
 
 
 def _literal(text: str) -> Any:
@@ -66,7 +93,15 @@ class Calling:
     call: str | None
     workers: int | None
     scheduler: str | None
+    dry_run: bool
     exact: tuple[float, ...] | None = None
+
+    def plan(
+        self, options: MethodOptions, points: PointOptions, context: Context, only_best: bool
+    ) -> list[Method]:
+        """A dry run has no use for a drawn seed."""
+        context = replace(context, note=SILENT.note) if self.dry_run else context
+        return plan_methods(options, points, context, only_best)
 
     @contextmanager
     def open(
@@ -74,9 +109,11 @@ class Calling:
     ) -> Iterator[tuple[Problem, Runner]]:
         source = parse_source(text, {name: _literal(value) for name, value in self.param})
         call = None if self.call == "auto" else self.call
+        places = (None, None) if self.dry_run else (self.workers, self.scheduler)
         # Workers start while the integrand is probed.
-        with _prints_diverted(), open_executor(self.workers, self.scheduler, context) as execute:
-            yield make_problem(source, points, call, self.exact), Runner(execute, context)
+        with _prints_diverted(), open_executor(*places, context) as execute:
+            problem = make_problem(source, points, call, self.exact, context, not self.dry_run)
+            yield problem, Runner(execute, context)
 
 
 def calling_options(*more: Decorator) -> Decorator:
@@ -98,6 +135,12 @@ def calling_options(*more: Decorator) -> Decorator:
             help=f"Default: found by probing. {calls}.",
         ),
         *more,
+        option(
+            "Integrand",
+            "--dry-run",
+            is_flag=True,
+            help="State the variables and the evaluations planned, and evaluate nothing.",
+        ),
         option(
             "Scale",
             "--workers",

@@ -6,10 +6,9 @@ from typing import Any
 import click
 
 from qmc_cli.cli import values
-from qmc_cli.cli.help import Command
 from qmc_cli.cli.integrand_options import (
     Calling,
-    builtin_listing,
+    IntegrandCommand,
     calling_options,
     confidence_option,
     exact_option,
@@ -22,9 +21,16 @@ from qmc_cli.cli.report import FORMATS, Report, emit, report_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.values import Parsed, list_of
 from qmc_cli.cli.views.integrate import integrate_view
+from qmc_cli.cli.views.problem import dry_run_report, stated
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.integration.integrate import Goal, Outcome, from_values, integrate
-from qmc_cli.engine.integration.methods import MethodOptions, plan_methods
+from qmc_cli.engine.integration.integrate import (
+    Goal,
+    Outcome,
+    from_values,
+    integrate,
+    planned_evaluations,
+)
+from qmc_cli.engine.integration.methods import MethodOptions
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.errors import UsageError
 
@@ -63,7 +69,15 @@ def _rows(outcome: Outcome) -> list[dict[str, Any]]:
     ]
 
 
-@click.command("integrate", Command, listings=builtin_listing)
+def _report(outcomes: list[Outcome], goal: Goal, scaled: bool = False) -> Report:
+    rows = [row for outcome in outcomes for row in _rows(outcome)]
+    seed = next((o.method.seed for o in outcomes if o.method.is_random), None)
+    status = 0 if all(outcome.met for outcome in outcomes) else 3
+    view = integrate_view(rows, goal.confidence, scaled)
+    return Report("integrate", rows, [rows[-1]["estimate"]], view, seed, status=status)
+
+
+@click.command("integrate", IntegrandCommand)
 @click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options(exact_option)
@@ -104,7 +118,7 @@ def _rows(outcome: Outcome) -> list[dict[str, Any]]:
         "Accuracy",
         "--variation",
         type=Parsed("V[,V...]", list_of(values.at_least(0))),
-        help="The Hardy-Krause variation, which makes that bound a proof.",
+        help="The integrand's Hardy-Krause variation, which makes that bound a proof.",
     ),
 )
 @bundle(
@@ -154,18 +168,17 @@ def command(
         )
     with common.start() as run:
         if integrand is None:
-            outcomes = [simulated.outcome(calling.exact, goal, run.context)]
-        else:
-            refuse_options("goes with --values", among=["columns"])
-            with calling.open(integrand, points, run.context) as (problem, runner):
-                planned = plan_methods(methods, points, run.context, goal.has_tolerance)
-                outcomes = problem.solve(lambda p: integrate(p, planned, goal, runner), run.context)
-        rows = [row for outcome in outcomes for row in _rows(outcome)]
-        seed = next((o.method.seed for o in outcomes if o.method.is_random), None)
-        status = 0 if all(outcome.met for outcome in outcomes) else 3
-        view = integrate_view(rows, goal.confidence)
-        return emit(
-            Report("integrate", rows, [rows[-1]["estimate"]], view, seed, status=status),
-            format,
-            run,
-        )
+            report = _report([simulated.outcome(calling.exact, goal, run.context)], goal)
+            return emit(report, format, run)
+        refuse_options("goes with --values", among=["columns"])
+        with calling.open(integrand, points, run.context) as (problem, runner):
+            planned = calling.plan(methods, points, run.context, goal.has_tolerance)
+            if calling.dry_run:
+                count = planned_evaluations(problem, planned, goal, run.context)
+                report = dry_run_report("integrate", problem, count, goal.has_tolerance)
+            else:
+                problem, outcomes = problem.solve(
+                    lambda p: integrate(p, planned, goal, runner), run.context
+                )
+                report = stated(_report(outcomes, goal, problem.volume != 1), problem)
+        return emit(report, format, run)

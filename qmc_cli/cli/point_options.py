@@ -33,10 +33,9 @@ def _read_parameters(_ctx: Any, _param: Any, path: str | None) -> object:
 def _read_covariance(_ctx: Any, _param: Any, path: str | None) -> object:
     if path is None or _ctx.resilient_parsing:
         return None
-    from qmc_cli.formats.points import read_points
-    from qmc_cli.formats.readers import ReadOptions
+    from qmc_cli.formats.points import read_matrix
 
-    return read_points(path, ReadOptions(), lambda _: None).values
+    return read_matrix(path)
 
 
 _FAMILY = "Family options"
@@ -123,7 +122,7 @@ distribution_options = bundle(
         type=FILE,
         metavar="FILE",
         callback=_read_covariance,
-        help="A covariance matrix for normal columns.",
+        help="A covariance matrix for normal columns; its labels are matched to --var.",
     ),
 )
 

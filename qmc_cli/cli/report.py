@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -45,7 +45,10 @@ class Report:
     value: Sequence[object]  # the main number, or the two ends of its bounds
     view: View
     seed: int | None = None
-    status: int = field(default=0, kw_only=True)
+    _: KW_ONLY
+    status: int = 0
+    heading: Sequence[str] = ()  # for the top of a table
+    problem: Row | None = None  # the same, for JSON
 
 
 def report_format(common: Common, formats: Sequence[str] = FORMATS) -> str:
@@ -78,21 +81,16 @@ def _json_value(value: object) -> str:
         return _exact(value)
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_json_value, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{json.dumps(k)}: {_json_value(v)}' for k, v in value.items())}}}"
     return "null" if isinstance(value, float) and not math.isfinite(value) else json.dumps(value)
 
 
 def _json(report: Report, warnings: Sequence[str]) -> str:
     head = {"schema": 1, "command": report.command, "version": __version__, "seed": report.seed}
-    rows = [
-        "  {" + ", ".join(f"{json.dumps(k)}: {_json_value(v)}" for k, v in row.items()) + "}"
-        for row in report.rows
-    ]
-    return (
-        json.dumps({**head, "warnings": warnings})[:-1]
-        + ', "rows": [\n'
-        + ",\n".join(rows)
-        + "\n]}\n"
-    )
+    rows = ",\n".join(f"  {_json_value(row)}" for row in report.rows)
+    problem = f', "problem": {_json_value(report.problem)}' if report.problem else ""
+    return f'{json.dumps({**head, "warnings": warnings})[:-1]}, "rows": [\n{rows}\n]{problem}}}\n'
 
 
 def _csv(report: Report) -> str:
@@ -112,7 +110,7 @@ def _markdown(view: View) -> str:
     return table + "".join(f"\n{plain(printable(remark))}\n" for remark in view.remarks)
 
 
-def _table(view: View, styled: bool) -> str:
+def _table(view: View, heading: Sequence[str], styled: bool) -> str:
     import textwrap
 
     from rich import box
@@ -132,11 +130,14 @@ def _table(view: View, styled: bool) -> str:
         file=text, width=10**6, color_system="standard" if styled else None, force_terminal=styled
     ).print(table)
     lines = [line.rstrip() for line in text.getvalue().splitlines()]
-    remarks = [
-        textwrap.fill(printable(remark), 80, break_long_words=False, break_on_hyphens=False)
-        for remark in view.remarks
-    ]
-    return "\n".join(lines + (["", *remarks] if remarks else [])) + "\n"
+    above, below = (
+        [
+            textwrap.fill(printable(line), 80, break_long_words=False, break_on_hyphens=False)
+            for line in part
+        ]
+        for part in (heading, view.remarks)
+    )
+    return "\n\n".join("\n".join(part) for part in (above, lines, below) if part) + "\n"
 
 
 def emit(report: Report, format: str, run: Run) -> int:
@@ -150,7 +151,7 @@ def emit(report: Report, format: str, run: Run) -> int:
     elif format == "markdown":
         text = _markdown(report.view)
     else:
-        text = _table(report.view, run.output.takes_colour)
+        text = _table(report.view, report.heading, run.output.takes_colour)
     run.terminal.clear()
     run.output.write(text.encode(errors="surrogateescape"))
     return report.status

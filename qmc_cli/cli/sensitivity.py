@@ -1,13 +1,13 @@
 """qmc sensitivity"""
 
+from itertools import zip_longest
 from typing import Any
 
 import click
 
-from qmc_cli.cli.help import Command
 from qmc_cli.cli.integrand_options import (
     Calling,
-    builtin_listing,
+    IntegrandCommand,
     calling_options,
     confidence_option,
     refuse_options,
@@ -18,10 +18,16 @@ from qmc_cli.cli.point_options import RANDOMIZATIONS, point_options
 from qmc_cli.cli.report import FORMATS, Report, emit, report_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.values import one_of
+from qmc_cli.cli.views.problem import dry_run_report, stated
 from qmc_cli.cli.views.sensitivity import sensitivity_view
 from qmc_cli.engine.integration.integrate import Goal
-from qmc_cli.engine.integration.methods import MethodOptions, plan_methods
-from qmc_cli.engine.integration.sensitivity import Indices, Interval, sensitivity
+from qmc_cli.engine.integration.methods import MethodOptions
+from qmc_cli.engine.integration.sensitivity import (
+    Indices,
+    Interval,
+    planned_evaluations,
+    sensitivity,
+)
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import PointOptions
 
@@ -32,7 +38,7 @@ def _method(
     return MethodOptions(["rqmc"], [family], [randomize] if randomize else None, replicates, seed)
 
 
-def _row(output: str | None, variable: str, **given: Interval) -> dict[str, Any]:
+def _row(output: str | None, variable: str, **given: Interval | None) -> dict[str, Any]:
     row: dict[str, Any] = {"variable": variable}
     for key in ("first", "total", "dimension"):
         for suffix, part in (("", "value"), ("_lower", "lower"), ("_upper", "upper")):
@@ -41,7 +47,7 @@ def _row(output: str | None, variable: str, **given: Interval) -> dict[str, Any]
 
 
 def _rows(found: Indices) -> list[dict[str, Any]]:
-    each = zip(found.variables, found.first, found.total, strict=True)
+    each = zip_longest(found.variables, found.first, found.total)
     return [_row(found.output, name, first=first, total=total) for name, first, total in each] + [
         _row(found.output, "mean dimension", dimension=found.mean_dimension),
         _row(found.output, "superposition dimension", dimension=found.superposition),
@@ -49,7 +55,13 @@ def _rows(found: Indices) -> list[dict[str, Any]]:
     ]
 
 
-@click.command("sensitivity", Command, listings=builtin_listing)
+def _report(found: list[Indices], goal: Goal, seed: int | None) -> Report:
+    rows = [row for indices in found for row in _rows(indices)]
+    value = [indices.truncation.value for indices in found if indices.truncation][-1:]
+    return Report("sensitivity", rows, value, sensitivity_view(found, goal.confidence), seed)
+
+
+@click.command("sensitivity", IntegrandCommand)
 @click.argument("integrand")
 @dim_option("Integrand")
 @calling_options()
@@ -107,10 +119,13 @@ def command(
     refuse_options("would bias the indices", among=["center"])
     with common.start() as run:
         with calling.open(integrand, points, run.context) as (problem, runner):
-            (method,) = plan_methods(methods, points, run.context, only_best=True)
-            found = problem.solve(lambda p: sensitivity(p, method, goal, runner), run.context)
-        rows = [row for indices in found for row in _rows(indices)]
-        view = sensitivity_view(found, goal.confidence)
-        return emit(
-            Report("sensitivity", rows, [rows[-1]["dimension"]], view, method.seed), format, run
-        )
+            (method,) = calling.plan(methods, points, run.context, only_best=True)
+            if calling.dry_run:
+                count = planned_evaluations(problem, method, goal, run.context)
+                report = dry_run_report("sensitivity", problem, count)
+            else:
+                problem, found = problem.solve(
+                    lambda p: sensitivity(p, method, goal, runner), run.context
+                )
+                report = stated(_report(found, goal, method.seed), problem)
+        return emit(report, format, run)

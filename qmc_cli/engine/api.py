@@ -101,8 +101,10 @@ def integrate(
     wanted = MethodOptions(None, [family], [randomize] if randomize else None, replicates, seed)
     methods = plan_methods(wanted, points, context, only_best=True)
     runner = Runner(partial(in_process, context.threads), context)
-    problem = make_problem(Source("object", "", function=function), points)
-    (outcome,) = problem.solve(lambda p: integration.integrate(p, methods, goal, runner), context)
+    problem = make_problem(Source("object", "", function=function), points, context=context)
+    _, (outcome,) = problem.solve(
+        lambda p: integration.integrate(p, methods, goal, runner), context
+    )
     if not outcome.met:
         raise QmcError(f"the tolerance was not met; the last estimate was {outcome.estimates[0]}")
     return outcome.estimates

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qmc_cli.errors import QmcError
 from qmc_cli.formats.readers import Note, ReadOptions, read_table
 from qmc_cli.formats.table import Field, Floats, Table
-from qmc_cli.records import REPLICATE, Column
+from qmc_cli.records import REPLICATE, Column, LabelledMatrix
 
 _ROW_NAMES = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 _ROW_NUMBERS = re.compile(
@@ -225,6 +225,15 @@ def read_values(path: str, columns: tuple[str, ...] | None, note: Note) -> Point
         "--columns overrides that"
     )
     return file.only([name for name in file.names if name not in inputs])
+
+
+def read_matrix(path: str) -> LabelledMatrix:
+    file = read_points(path, ReadOptions(), lambda _: None)
+    table = file.table
+    words = [item for item in table.fields if item.numbers is None and item.cells is not None]
+    rows = [str(cell).strip() for cell in words[0].values()] if len(words) == 1 else []
+    columns = [name.strip() for name in file.names] if table.has_header else []
+    return LabelledMatrix(tuple(map(tuple, file.values.tolist())), tuple(rows), tuple(columns))
 
 
 def read_sample(path: str, options: ReadOptions, note: Note) -> tuple[Table, Floats]:

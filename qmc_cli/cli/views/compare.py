@@ -1,12 +1,14 @@
 """The table of qmc compare: one line per n, one column per method."""
 
-from decimal import ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from qmc_cli.cli.report import View
 from qmc_cli.engine.integration.convergence import Comparison, Curve
 
 
 def _cell(curve: Curve, n: int, places: int) -> str:
+    if n in curve.bounds and not curve.bounds[n][0]:
+        return f"<{float(Context(2, ROUND_CEILING).plus(Decimal(curve.bounds[n][1]))):.1e}"
     if n in curve.bounds:
         return f">{float(Context(2, ROUND_FLOOR).plus(Decimal(curve.bounds[n][0]))):.2g}"
     error = curve.errors.get(n)

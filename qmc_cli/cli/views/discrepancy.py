@@ -12,7 +12,8 @@ def _value(row: Row) -> str:
     if row["value"] is None:
         return rounded_outward(row["lower"], row["upper"])
     if row["kind"] == "estimate":
-        return f"{digits(row['value'])} ± {digits(row['stderr'], 2)}"
+        half_width = max(row["upper"] - row["value"], row["value"] - row["lower"])
+        return f"{digits(row['value'])} ± {digits(half_width, 2)} (95%)"
     return digits(row["value"], 10)
 
 

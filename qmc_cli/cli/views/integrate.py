@@ -19,7 +19,7 @@ def _estimate(row: Row) -> str:
 def _half_width(row: Row) -> str:
     if row["method"] not in ("mc", "rqmc"):
         return ""
-    return f"{(row['upper'] - row['lower']) / 2:.1e}" if row["stderr"] else "unknown"
+    return f"{(row['upper'] - row['lower']) / 2:.1e}" if row["upper"] is not None else "unknown"
 
 
 def _gain(gain: float | None) -> str:
@@ -28,16 +28,18 @@ def _gain(gain: float | None) -> str:
     return digits(gain, 3) if gain < 100 else format(gain, ".0f" if gain < 1e5 else ".1e")
 
 
-def _bound(row: Row) -> str:
+def _bound(row: Row, scaled: bool) -> str:
     named = " ".join(filter(None, (row["family"], row["output"])))
     return (
         f"Koksma-Hlawka for {named} ({row['bound_kind']}): "
-        f"error at most {digits(row['bound'], 4)} = variation {digits(row['variation'], 4)} "
+        f"error at most {digits(row['bound'], 4)} = "
+        f"{'(volume x variation)' if scaled else 'variation'} {digits(row['variation'], 4)} "
         f"x star discrepancy {digits(row['discrepancy'], 4)}."
     )
 
 
-def integrate_view(rows: Sequence[Row], confidence: float) -> View:
+def integrate_view(rows: Sequence[Row], confidence: float, scaled: bool) -> View:
+    """`scaled` says that the domain's volume is not 1."""
     cells = [
         (
             row["output"] or "",
@@ -65,4 +67,6 @@ def integrate_view(rows: Sequence[Row], confidence: float) -> View:
         "error",
         "variance\nreduction",
     )
-    return View(headers, cells, 3, [_bound(row) for row in rows if row.get("bound") is not None])
+    return View(
+        headers, cells, 3, [_bound(row, scaled) for row in rows if row.get("bound") is not None]
+    )

@@ -17,6 +17,8 @@ def _whole(dimension: Interval) -> str:
 
 
 def _remarks(found: Indices) -> list[str]:
+    if not (found.mean_dimension and found.superposition and found.truncation):
+        return [f"{found.output} did not vary."]
     mean, half = found.mean_dimension.value or 0, _pair(found.mean_dimension)[1]
     outlook = (
         "most of the variance is in single variables and pairs, where QMC does best"
@@ -38,7 +40,7 @@ def sensitivity_view(found: Sequence[Indices], confidence: float) -> View:
     cells = [
         (indices.output or "", name, *_pair(first), *_pair(total))
         for indices in found
-        for name, first, total in zip(indices.variables, indices.first, indices.total, strict=True)
+        for name, first, total in zip(indices.variables, indices.first, indices.total, strict=False)
     ]
     margin = f"± ({100 * confidence:g}%)"
     remarks = [remark for indices in found for remark in _remarks(indices)]

@@ -1,6 +1,7 @@
 """The Lq norm of the local discrepancy: exact where it has a closed form, else by RQMC."""
 
 import math
+import zlib
 from dataclasses import replace
 from functools import reduce
 
@@ -75,19 +76,41 @@ def _counts_below(points: Floats, corners: Floats, stop: object) -> Floats:
     return counts
 
 
+class _SamePoints(Exception):
+    """The corners are the very points that they should probe."""
+
+
+def _meets(ordered: Floats, corners: Floats) -> bool:
+    """Whether a corner is one of the points, which are sorted by their first coordinate."""
+    after = np.searchsorted(ordered[:, 0], corners[:, 0])
+    for rows in (np.maximum(after - 1, 0), np.minimum(after, len(ordered) - 1)):
+        close = np.abs(ordered[rows, 0] - corners[:, 0]) < 1e-6
+        if (np.abs(ordered[rows[close]] - corners[close]) < 1e-6).all(axis=1).any():
+            return True
+    return False
+
+
 def _estimate(
-    sample: Sample, q: float, settings: Settings, deadline: Deadline, context: Context
+    sample: Sample,
+    q: float,
+    settings: Settings,
+    deadline: Deadline,
+    context: Context,
+    seed: int = 0,
 ) -> Score:
     """Doubles the corners up to a fixed budget, or until --tol is met or time is up."""
     family, cost = Sobol(sample.dim), sample.dim * math.ceil(sample.n / _GROUP)
-    scrambles = [family.randomized(seed=0, replicate=r) for r in range(_REPLICATES)]
+    scrambles = [family.randomized(seed=seed, replicate=r) for r in range(_REPLICATES)]
     budget = 2**20 if settings.tol else min(2**16, 2**20 // cost)
     t = student_quantile(0.975, _REPLICATES - 1)
+    ordered = sample.points[sample.points[:, 0].argsort()]
     gaps, size = np.zeros((_REPLICATES, 0)), 16
     while True:
 
         def more(part: range, stop: object) -> Floats:
             corners = np.concatenate([s.block(part.start, len(part)) for s in scrambles])
+            if not seed and _meets(ordered, corners):
+                raise _SamePoints
             shares = _counts_below(sample.points, corners, stop) / sample.n
             return np.asarray(np.abs(shares - corners.prod(axis=1)).reshape(_REPLICATES, -1))
 
@@ -137,5 +160,9 @@ def lq(sample: Sample, settings: Settings, deadline: Deadline, context: Context)
     elif q % 2 == 0 and q <= 200 and (int(q // 2 + 1) * (sample.n + 1)) ** sample.dim <= _MAX_NODES:
         score = Score.exact(_by_cells(sample.points, int(q)))
     else:
-        score = _estimate(sample, q, settings, deadline, context)
+        try:
+            score = _estimate(sample, q, settings, deadline, context)
+        except _SamePoints:  # a set cannot have been made from a seed that is its own hash
+            seed = 2**32 + zlib.crc32(sample.points.tobytes())
+            score = _estimate(sample, q, settings, deadline, context, seed)
     return replace(score, random=_typical(sample.n, sample.dim, q))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qmc_cli.engine.context import Context, Ints
+from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.parallel import Deadline, OutOfTime
 from qmc_cli.engine.points.arithmetic import factorize, floor_log, is_power
@@ -22,17 +22,39 @@ def _base(n: int, given: int | None) -> int:
     return base
 
 
-def _finest_cells(sample: Sample, base: int) -> Ints:
-    scaled = sample.points.T * sample.n
-    # Corners such as 1/3 may have been written with few digits, and so rounded down.
-    if base > 2 and np.abs(scaled - np.rint(scaled)).max() < 1e-3:
-        return np.minimum(np.rint(scaled), sample.n - 1).astype(np.int64)
-    return np.ascontiguousarray(cell_of(sample.points.T, sample.n), dtype=np.int64)
+def _are_roundings(values: Floats, corners: Floats) -> bool:
+    """Whether one way of writing numbers, to so many digits or as float32, gives all the values."""
+    if np.abs(values - corners).max() < 1e-14 or (np.float32(values) == np.float32(corners)).all():
+        return True
+    pairs = list(zip(values.tolist(), corners.tolist(), strict=True))
+    return any(
+        all(value == float(f"{corner:.{digits}{style}}") for value, corner in pairs)
+        for digits in range(1, 16)
+        for style in "fg"
+    )
+
+
+def _finest_cells(sample: Sample, base: int, context: Context) -> Ints:
+    """Corners such as 1/3 cannot be written exactly, and may be rounded into the cell below."""
+    points, n = sample.points.T, sample.n
+    cells, nearest = cell_of(points, n), np.rint(points * n)
+    near = base > 2 and np.abs(points * n - nearest).max() < 1e-3
+    if near and (np.minimum(nearest, n - 1) != cells).any():
+        values = np.unique(points)
+        if _are_roundings(values, np.rint(values * n) / n):
+            context.note(f"the coordinates are multiples of 1/{n} rounded, and were read as those")
+            cells = np.minimum(nearest, n - 1)
+        else:
+            context.warn(
+                f"some coordinates lie just below a multiple of 1/{n}, and were taken as they are; "
+                "if they stand for those multiples, write them with all their digits"
+            )
+    return np.ascontiguousarray(cells, dtype=np.int64)
 
 
 def t_value(sample: Sample, settings: Settings, deadline: Deadline, context: Context) -> Score:
     base = _base(sample.n, settings.base)
-    m, cells = floor_log(sample.n, base), _finest_cells(sample, base)
+    m, cells = floor_log(sample.n, base), _finest_cells(sample, base, context)
 
     def balanced(boxes: Ints | int, first: int, digits: int) -> bool:
         """Whether every way to take `digits` more digits from coordinates `first` on is even."""

@@ -13,7 +13,7 @@ from qmc_cli.engine.context import Context
 from qmc_cli.engine.integration.executors import Outcome, attempt, unwrap
 from qmc_cli.engine.integration.integrand import BatchDisagrees
 from qmc_cli.engine.integration.jobs import Executor, Task, Watch
-from qmc_cli.engine.integration.moments import Moments
+from qmc_cli.engine.integration.summary import Summary
 from qmc_cli.errors import QmcError, import_extra
 
 _CONNECT_SECONDS = 5
@@ -50,7 +50,7 @@ class _Cluster:
             else:
                 self.context.note(f"waiting for a worker to join {self.address}")
 
-    def __call__(self, tasks: Sequence[Task], watch: Watch) -> list[list[Moments]]:
+    def __call__(self, tasks: Sequence[Task], watch: Watch) -> list[list[Summary]]:
         # As bytes, so that Dask does not take the recipe apart in search of its own objects.
         pickled = [pickle.dumps(task) for task in tasks]
         try:

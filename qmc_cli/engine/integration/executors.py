@@ -9,13 +9,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from functools import partial
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.integration.integrand import POINTWISE, BatchDisagrees
+from qmc_cli.engine.integration.integrand import BatchDisagrees
 from qmc_cli.engine.integration.jobs import Executor, Task, Watch
-from qmc_cli.engine.integration.moments import Moments
+from qmc_cli.engine.integration.summary import Summary
 from qmc_cli.engine.parallel import map_threads
 from qmc_cli.errors import QmcError, UsageError
 
-Outcome = list[Moments] | Exception
+Outcome = list[Summary] | Exception
 
 
 def attempt(task: Task) -> Outcome:
@@ -28,7 +28,7 @@ def attempt(task: Task) -> Outcome:
 
 def _side_by_side(
     tasks: Sequence[Task], run: Callable[[Task], Outcome], threads: int, watch: Watch
-) -> list[list[Moments]]:
+) -> list[list[Summary]]:
     failed = [len(tasks)]
 
     def one(position: int, _: object) -> Outcome:
@@ -40,18 +40,18 @@ def _side_by_side(
     return [unwrap(outcome) for outcome in map_threads(range(len(tasks)), one, threads, watch)]
 
 
-def unwrap(outcome: Outcome) -> list[Moments]:
+def unwrap(outcome: Outcome) -> list[Summary]:
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
-def in_process(threads: int, tasks: Sequence[Task], watch: Watch) -> list[list[Moments]]:
+def in_process(threads: int, tasks: Sequence[Task], watch: Watch) -> list[list[Summary]]:
     integrand = tasks[0].job.integrand
     large = tasks[0].count * len(integrand.columns) >= 2**14
-    if large and integrand.source.is_thread_safe and integrand.call not in POINTWISE:
+    if large and integrand.source.is_thread_safe and integrand.mode != "single":
         return _side_by_side(tasks, attempt, threads, watch)
-    results: list[list[Moments]] = []
+    results: list[list[Summary]] = []
     for task in tasks:
         watch(len(results) / len(tasks))
         results.append(task.run())

@@ -5,13 +5,18 @@ import builtins
 import importlib
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial, reduce
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
+from qmc_cli.engine.integration import arithmetic
+from qmc_cli.engine.integration.traced import trace_of
+from qmc_cli.engine.integration.tracing import NORM, STAND_INS
 from qmc_cli.errors import UsageError
 
 _REDUCTIONS = (
@@ -31,43 +36,75 @@ _REDUCTIONS = (
 _USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "d"}
 
 
+def _items(values: Any) -> Any:
+    """A list or a generator, as something that NumPy's functions take."""
+    values = values if hasattr(values, "__len__") else list(values)
+    return STAND_INS["asarray"](values) if trace_of(values) else values
+
+
 def _extremum(pairwise: Any) -> Callable[..., Any]:
-    return lambda *items, **more: (
-        reduce(partial(pairwise, **more), items) if items[1:] else pairwise.reduce(items[0], **more)
-    )
+    def extremum(*items: Any, **more: Any) -> Any:
+        if items[1:]:
+            return reduce(partial(pairwise, **more), items)
+        return pairwise.reduce(_items(items[0]), **more)
+
+    return extremum
 
 
 def _over_coordinates() -> dict[str, Any]:
     """The first axis is the coordinates, whether x is one point or a column each."""
 
-    def along(function: Any) -> Callable[..., Any]:
-        return lambda x, **more: function(
-            x if hasattr(x, "__len__") else list(x), **{"axis": 0, **more}
-        )
+    def along(name: str, function: Any) -> Callable[..., Any]:
+        def reduction(x: Any, *others: Any, **more: Any) -> Any:
+            if others:
+                raise UsageError(f"{name} takes one list or array, as in {name}([a, b])")
+            return function(_items(x), **{"axis": 0, **more})
 
-    names: dict[str, Any] = {name: along(getattr(np, name)) for name in _REDUCTIONS}
+        return reduction
+
+    names: dict[str, Any] = {name: along(name, getattr(np, name)) for name in _REDUCTIONS}
     return names | {
         "max": _extremum(np.maximum),
         "min": _extremum(np.minimum),
-        "norm": partial(np.linalg.norm, axis=0),
+        "norm": along("norm", NORM),
     }
 
 
+def _respelt(text: str) -> str | None:
+    """What the text probably means, if that is valid."""
+    meant = re.sub(r"\s*&&\s*", " and ", re.sub(r"\s*\|\|\s*", " or ", text))
+    meant = re.sub(r"!(?!=)", "not ", meant.replace("^", "**"))
+    meant = meant.translate({0x2212: "-", 0xD7: "*", 0xB7: "*", 0x2264: "<=", 0x2265: ">="})
+    meant = re.sub(r"(?<![\w.])(\d+\.?\d*)(?![eE][-+]?\d)(?=[A-Za-z])", r"\1*", meant)
+    with suppress(SyntaxError, ValueError, RecursionError):
+        ast.parse(meant.strip(), mode="eval")
+        return meant
+    return None
+
+
 def _parse(text: str) -> ast.Expression:
-    try:
-        tree = ast.parse(text.strip(), "<integrand>", "eval")
-    except (SyntaxError, ValueError, RecursionError) as error:
-        raise UsageError(
-            f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. Give an "
-            "expression, a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
-        ) from None
-    for node in ast.walk(tree):
-        is_xor = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
-        if is_xor and not isinstance(node.left, ast.Compare):  # type: ignore[attr-defined]
-            raise UsageError(
-                f"in Python a power is written **, not ^: try '{text.replace('^', '**')}'"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Python's own remarks on the syntax, such as of 1if
+        try:
+            tree = ast.parse(text.strip(), "<integrand>", "eval")
+        except (SyntaxError, ValueError, RecursionError) as error:
+            advice = (
+                f"Try '{meant}'"
+                if (meant := _respelt(text))
+                else "Give an expression, a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
             )
+            raise UsageError(
+                f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. {advice}"
+            ) from None
+    arithmetic.check_operators(tree, text.strip())
     return tree
+
+
+def _compile(tree: ast.Expression) -> CodeType:
+    try:
+        return compile(arithmetic.rewrite(tree), "<integrand>", "eval")
+    except (SyntaxError, RecursionError) as error:
+        raise UsageError(f"cannot read the integrand: {getattr(error, 'msg', error)}") from None
 
 
 def _free_names(tree: ast.AST) -> list[str]:
@@ -80,6 +117,8 @@ def _free_names(tree: ast.AST) -> list[str]:
 def _resolve(name: str, own: Mapping[str, Any], hint: str) -> Any:
     if name in own:
         return own[name]
+    if name in STAND_INS or name == "ln":
+        return STAND_INS.get(name, np.log)
     for place in (np, builtins):
         if hasattr(place, name):
             return getattr(place, name)
@@ -107,14 +146,18 @@ def names_an_axis(text: str) -> bool:
 
 def make_lambda(text: str, params: Mapping[str, Any]) -> Callable[..., Any]:
     tree, own = _parse(text), {"np": np, "max": _extremum(np.maximum), "min": _extremum(np.minimum)}
-    own |= {"sum": _over_coordinates()["sum"], "norm": np.linalg.norm, **params}
+    own |= {"sum": _over_coordinates()["sum"], "norm": NORM, **params}
     scope = {name: _resolve(name, own, "give it with --param") for name in _free_names(tree)}
-    function: Callable[..., Any] = eval(compile(tree, "<integrand>", "eval"), scope)
+    function: Callable[..., Any] = eval(_compile(tree), scope | arithmetic.HELPERS)
     return function
 
 
 def free_names(text: str) -> list[str]:
     return _free_names(_parse(text))
+
+
+def branches(text: str) -> bool:
+    return arithmetic.branches(_parse(text))
 
 
 def _coordinates(tree: ast.AST, taken: Sequence[str]) -> dict[str, int]:
@@ -126,10 +169,10 @@ def _coordinates(tree: ast.AST, taken: Sequence[str]) -> dict[str, int]:
     return found
 
 
-def expression_dim(text: str, params: Sequence[str]) -> int | None:
-    """The dimension that the names imply; None if it uses the whole point."""
+def used_coordinates(text: str, params: Sequence[str]) -> set[int] | None:
+    """The indices of those that it names; None if it uses the whole point."""
     tree = _parse(text)
-    used = list(_coordinates(tree, params).values())
+    used = set(_coordinates(tree, params).values())
     if "x" in _free_names(tree) and "x" not in (*_coordinates(tree, params), *params):
         nodes = list(ast.walk(tree))
         uses = sum(isinstance(node, ast.Name) and node.id == "x" for node in nodes)
@@ -138,38 +181,47 @@ def expression_dim(text: str, params: Sequence[str]) -> int | None:
         ]
         fixed = [n.slice.value for n in picks if isinstance(n.slice, ast.Constant)]
         words = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
-        elementwise = not (
-            picks or used or words & _USES_THE_POINT or "@" in text or " for " in text
-        )
-        if len(fixed) < uses and not elementwise:
+        if not (picks or used or words & _USES_THE_POINT or "@" in text or " for " in text):
+            return {0}
+        if len(fixed) < uses:
             return None
-        used += [index for index in fixed if isinstance(index, int)]
-    return max(used, default=0) + 1
+        used |= {index for index in fixed if isinstance(index, int)}
+    return used
+
+
+def coordinate_names(text: str, columns: Sequence[str], params: Sequence[str]) -> dict[str, int]:
+    """The coordinate that each name stands for."""
+    tree = _parse(text)
+    names = _free_names(tree)
+    picks = _coordinates(tree, [*params, *columns]) | {
+        n: j for j, n in enumerate(columns) if n in names and n not in params
+    }
+    for name, j in picks.items():
+        if j >= len(columns):
+            raise UsageError(f"the integrand uses {name}, but the dimension is {len(columns)}")
+    if len(set(picks.values())) < len(picks):
+        j = max(picks.values(), key=list(picks.values()).count)
+        both = " and ".join(name for name in picks if picks[name] == j)
+        raise UsageError(f"{both} would both be coordinate {j + 1}; use one name for each")
+    return picks
 
 
 def make_expression(
     text: str, columns: Sequence[str], params: Mapping[str, Any]
 ) -> Callable[..., Any]:
     """A function of one argument a coordinate, each a number or a whole column."""
-    tree = _parse(text)
+    tree, picks = _parse(text), coordinate_names(text, columns, list(params))
     names = _free_names(tree)
-    picks = _coordinates(tree, [*params, *columns]) | {
-        n: j for j, n in enumerate(columns) if n in names
-    }
-    for name, j in picks.items():
-        if j >= len(columns):
-            raise UsageError(f"the integrand uses {name}, but the dimension is {len(columns)}")
     whole = "x" in names and "x" not in (*picks, *params)
     own = {"np": np, "d": len(columns), **_over_coordinates(), **params}
     known = ", ".join(columns[:3]) + (", ..." if columns[3:] else "")
     hint = f"the coordinates are {known}, and --param gives constants"
-    scope = {name: _resolve(name, own, hint) for name in names if name not in (*picks, "x")} | dict(
-        params
-    )
-    code = compile(tree, "<integrand>", "eval")
+    scope = {name: _resolve(name, own, hint) for name in names if name not in (*picks, "x")}
+    scope |= {**params, **arithmetic.HELPERS}
+    code = _compile(tree)
 
     def function(*point: Any) -> Any:
         values = {name: point[j] for name, j in picks.items()}
-        return eval(code, scope | values | ({"x": np.array(point)} if whole else {}))
+        return eval(code, scope | values | ({"x": STAND_INS["array"](point)} if whole else {}))
 
     return function

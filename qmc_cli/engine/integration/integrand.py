@@ -3,13 +3,17 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.engine.integration.binding import Binding, Function
 from qmc_cli.engine.integration.failures import CAUGHT, IntegrandError, describe
-from qmc_cli.engine.integration.sources import Function, Source
+from qmc_cli.engine.integration.results import BadResult, agree, real
+from qmc_cli.engine.integration.sources import Source
+from qmc_cli.engine.integration.traced import Trace
+from qmc_cli.engine.integration.tracing import run_traced
 from qmc_cli.errors import QmcError
 from qmc_cli.records import Column
 
@@ -21,54 +25,31 @@ CALLS = {
     "arrays": "f(a, b, ...) with a column each",
 }
 POINTWISE = ("point", "args")
-
-
-class BadResult(Exception):
-    """Completes the sentence "the integrand returned ..."."""
+SPREAD = ("args", "arrays")
 
 
 class BatchDisagrees(Exception):
     """A batch call that agreed with single calls on the probe has now differed from them."""
 
 
-def _real(result: Any) -> Floats:
-    try:
-        array = np.asarray(result)
-        if array.dtype.kind == "O" and None not in array.ravel().tolist():
-            array = array.astype(float)
-    except (ValueError, TypeError, OverflowError):
-        raise BadResult(
-            f"a {type(result).__name__} that is not a number or a row of them"
-        ) from None
-    if array.dtype.kind == "c":
-        raise BadResult("a complex value (return its real and imaginary parts as two outputs)")
-    if array.dtype.kind not in "biuf":
-        raise BadResult(f"{result!r:.40}, which is not a number")
-    if np.any(getattr(result, "_mask", False)):
-        raise BadResult("a masked value")
-    return array.astype(np.float64, copy=False)
-
-
-def agree(a: Floats, b: Floats) -> bool:
-    """Equal but for the rounding that another order of operations brings."""
-    if a.shape != b.shape:
-        return False
-    with np.errstate(all="ignore"):
-        single = (a == a.astype(np.float32)).all() and (b == b.astype(np.float32)).all()
-        size = np.where(np.isfinite(a), np.abs(a), 0)
-        slack = (1e-6 if single else 1e-12) * (size + size.max(axis=1, keepdims=True) / 100)
-        return bool(((np.abs(a - b) <= slack) | (a == b) | (np.isnan(a) & np.isnan(b))).all())
-
-
 @dataclass(frozen=True)
 class Integrand:
+    """The mode is "single" for a call a point (a batch of one, if it takes only batches), "traced"
+    for that same call on many points at once, and "whole" for a batch call taken at its word."""
+
     source: Source
     columns: tuple[Column, ...]
+    binding: Binding
     call: str
-    by_name: bool = False  # coordinates go as keywords
+    mode: Literal["single", "traced", "whole"]
     outputs: tuple[str | None, ...] = ()  # empty until probed
     outputs_first: bool = False  # a batch returns (outputs, n) rather than (n, outputs)
-    replaces: str | None = None  # the single call that this batch call stands in for
+    replaces: str | None = None  # the single call that this one stands in for
+    numpy_numbers: bool = False  # f(a, b, ...) gets those, not Python's
+    traced_rows: int = 2**15  # at once, so that its own arrays stay small
+    short_sums: bool = True  # fixes the order of summation, and so a seed's last digits
+    coupled: bool = False  # the values of one batch may not be independent
+    biased: bool = False  # a value depends on the other points of its batch
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -79,13 +60,13 @@ class Integrand:
         function = self.source.load(names)
         if keywords := self.source.keywords:
             function = partial(function, **keywords)
-        if self.by_name:
+        if self.binding.by_name:
             return lambda *point: function(**dict(zip(names, point, strict=True)))
         return function
 
     @cached_property
     def pointwise(self) -> "Integrand":
-        return replace(self, call=self.replaces, replaces=None) if self.replaces else self
+        return replace(self, call=self.replaces or self.call, mode="single", replaces=None)
 
     def _typed(self, x: Floats, whole: bool) -> list[Any]:
         """Columns with their labels, and if `whole` with integers as such."""
@@ -102,20 +83,36 @@ class Integrand:
             return x if self.source.kind == "builtin" else x.copy()
         return np.array([column.tolist() for column in self._typed(x, True)], dtype=object).T
 
-    def _arguments(self, x: Floats) -> Iterator[Any]:
+    def _batch(self, x: Floats) -> list[Any]:
+        if self.call == "arrays":
+            return self._typed(x, False)
+        return [self._matrix(x) if self.call == "batch" else self._matrix(x).T.copy()]
+
+    def _each(self, x: Floats) -> Iterator[Any]:
+        """The arguments of one call a point."""
         if self.call == "point":
             return zip(self._matrix(x))
-        if self.source.kind == "expression":  # NumPy's numbers, so that it acts as on columns
+        if self.call != "args":
+            return map(self._batch, x[:, None])
+        if self.numpy_numbers:
             return zip(*self._typed(x, False), strict=True)
         return zip(*(column.tolist() for column in self._typed(x, True)), strict=True)
 
-    def raw_batch(self, x: Floats) -> Any:
-        if self.call == "arrays":
-            return self._function(*self._typed(x, False))
-        return self._function(self._matrix(x) if self.call == "batch" else self._matrix(x).T.copy())
+    def _hidden(self, x: Floats, trace: Trace) -> list[Any]:
+        """The arguments of one call, with the points along a hidden last axis."""
+        if self.call in SPREAD:
+            native = self.call == "args" and not self.numpy_numbers
+            columns = self._typed(x, False)
+            return [trace.wrap(c[None] if self.call == "arrays" else c, native) for c in columns]
+        if any(column.labels for column in self.columns):
+            trace.give_up()
+        if self.call == "batch":
+            return [trace.wrap(x.copy().T[None])]
+        return [trace.wrap(x.T.copy() if self.call == "point" else x.T.copy()[:, None])]
 
-    def raw_single(self, x: Floats) -> Any:
-        return self._function(*next(self._arguments(x)))
+    def raw(self, x: Floats) -> Any:
+        """What the function itself returns."""
+        return self._function(*(self._batch(x) if self.mode == "whole" else next(self._each(x))))
 
     def _parts(self, result: Any) -> Any:
         if not isinstance(result, Mapping):
@@ -125,31 +122,60 @@ class Integrand:
             raise BadResult(f"the outputs {', '.join(named)}, unlike at other points")
         return tuple(named[str(key)] for key in self.outputs or named)
 
+    def _row(self, result: Any) -> Any:
+        """A copy, since a function may hand back the same buffer each time."""
+        parts = self._parts(result)
+        if self.call not in POINTWISE and isinstance(parts, tuple):
+            return [value for part in parts for value in real(part).ravel().tolist()]
+        return real(parts).ravel().tolist()
+
     def _one_by_one(self, x: Floats) -> Floats:
-        function, results = self._function, []
-        for arguments in self._arguments(x):
-            result = function(*arguments)
-            # Copied now, since a function may hand back the same buffer each time.
-            results.append(
-                result if isinstance(result, float) else _real(self._parts(result)).ravel().tolist()
-            )
-        return _real([[r] if isinstance(r, float) else r for r in results]).T
+        results = (self._function(*arguments) for arguments in self._each(x))
+        return real([[r] if isinstance(r, float) else self._row(r) for r in results]).T
 
     def _all_at_once(self, x: Floats) -> Floats:
-        result, n = self._parts(self.raw_batch(x)), len(x)
+        result, n = self._parts(self.raw(x)), len(x)
         if isinstance(result, tuple) and any(np.ndim(part) for part in result):
-            parts = [_real(part) for part in result]
+            parts = [real(part) for part in result]
             if all(part.shape in ((), (n,), (n, 1), (1, n)) for part in parts):
                 return np.stack([np.broadcast_to(part.ravel(), n) for part in parts])
-        array = _real(result)
+        array = real(result)
         if not array.ndim or array.shape[-1 if self.outputs_first else 0] != n:
             raise BadResult(f"the shape {array.shape} for {n} point{'s' * (n > 1)}")
         return array.reshape(-1, n) if self.outputs_first else array.reshape(n, -1).T
 
+    def trace(self, x: Floats) -> tuple[Floats | None, Trace]:
+        """The values of single calls, from one traced call; None if that did not reach its end."""
+        trace = Trace(len(x), any(column.kind == "integer" for column in self.columns))
+        try:
+            with np.errstate(all="ignore"):
+                rows = run_traced(
+                    trace, lambda: self._parts(self._function(*self._hidden(x, trace)))
+                )
+            return None if rows is None else real(rows), trace
+        except CAUGHT:  # single calls will show whether the fault is the function's
+            return None, trace
+
+    def _traced(self, x: Floats) -> Floats:
+        values, trace = self.trace(x)
+        if values is None:
+            return self._one_by_one(x)
+        if trace.inexact:
+            try:
+                return self._one_by_one(x)
+            except (ArithmeticError, BadResult):  # as in np.where(a > 0, 1 / a, 0)
+                pass
+        return values
+
     def unchecked(self, x: Floats) -> Floats:
         """One row an output. Whatever goes wrong is raised as it is."""
         with np.errstate(all="ignore"):
-            values = self._one_by_one(x) if self.call in POINTWISE else self._all_at_once(x)
+            if self.mode != "traced":
+                values = self._one_by_one(x) if self.mode == "single" else self._all_at_once(x)
+            else:
+                step = self.traced_rows
+                parts = [self._traced(x[k : k + step]) for k in range(0, len(x), step)]
+                values = np.concatenate(parts, axis=1) if parts[1:] else parts[0]
         if not len(values) or (self.outputs and len(values) != len(self.outputs)):
             raise BadResult(
                 f"{len(values)} values"
@@ -180,6 +206,17 @@ class Integrand:
             return IntegrandError(f"{place} the integrand returned {error}")
         return describe(f"{place} the integrand raised", error)
 
+    def _spot_check(self, x: Floats, values: Floats) -> None:
+        """A net under the proof, for a function that keeps state between its calls."""
+        rows = sorted({int(values[0].argmax()), len(x) // 2})
+        largest = np.abs(values).max(axis=1, keepdims=True)
+        try:
+            alone = self.pointwise.unchecked(x[rows])
+        except CAUGHT:  # Python's numbers raise where arrays go on
+            return
+        if not agree(np.c_[values[:, rows], largest], np.c_[alone, largest]):
+            raise BatchDisagrees
+
     def __call__(self, x: Floats, spot_check: bool = False) -> Floats:
         """Finite values, one row an output."""
         try:
@@ -187,8 +224,8 @@ class Integrand:
         except CAUGHT as error:
             if isinstance(error, QmcError | MemoryError):
                 raise
-            if self.replaces and len(x) > 1:  # a branch that takes no arrays, perhaps
-                return self.pointwise(x)
+            if self.mode == "whole" and self.replaces and len(x) > 1:
+                return self.pointwise(x)  # a branch that takes no arrays, perhaps
             raise self.failure(x, error) from None
         if not (finite := np.isfinite(values)).all():
             row = int(finite.all(axis=0).argmin())
@@ -198,8 +235,5 @@ class Integrand:
                 "it must be finite over the whole domain"
             )
         if spot_check and self.replaces:
-            rows = sorted({int(values[0].argmax()), len(x) // 2})
-            largest = np.abs(values).max(axis=1, keepdims=True)
-            if not agree(np.c_[values[:, rows], largest], np.c_[self.pointwise(x[rows]), largest]):
-                raise BatchDisagrees
+            self._spot_check(x, values)
         return values

@@ -1,21 +1,39 @@
 """Integration by several methods side by side, at a fixed size or to a tolerance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import combinations
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.integration.estimates import Estimate, Spread, error_of, spread, with_interval
+from qmc_cli.engine.integration.estimates import (
+    Estimate,
+    Spread,
+    error_of,
+    may_hide_a_jump,
+    spread,
+    with_interval,
+)
 from qmc_cli.engine.integration.jobs import Runner
 from qmc_cli.engine.integration.methods import Method
 from qmc_cli.engine.integration.moments import Moments, to_float
 from qmc_cli.engine.integration.problem import Problem
 from qmc_cli.engine.integration.rules import RULES
+from qmc_cli.engine.integration.safeguards import Doubt, tail_doubt
 from qmc_cli.engine.integration.series import Series, Tally
-from qmc_cli.engine.integration.variation import Bound, estimate_variation, koksma_hlawka
+from qmc_cli.engine.integration.summary import Summary, extremes_of, prefix_sums
+from qmc_cli.engine.integration.variation import (
+    Bound,
+    check_variation,
+    estimate_variation,
+    grid_side,
+    koksma_hlawka,
+    scaled_variation,
+)
 from qmc_cli.engine.points.design import PointOptions
-from qmc_cli.engine.points.family import MAX_INDEX
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.engine.points.family import MAX_INDEX, powers
+from qmc_cli.errors import QmcError, UsageError, listed
 
 DEFAULT_COUNT = 2**12
 DEFAULT_BUDGET = 2**26
@@ -46,9 +64,13 @@ class Goal:
     def has_tolerance(self) -> bool:
         return self.tol is not None or self.rtol is not None
 
-    def allows(self, found: Spread) -> bool:
-        allowed = max(self.tol or 0, (self.rtol or 0) * abs(to_float(found.mean)))
-        return found.doubt is None and found.half_width <= allowed
+    def allows(self, outputs: Sequence[Spread]) -> bool:
+        """A constant output has no interval, and does not hold up those that vary."""
+        return all(
+            not (found.doubt and found.doubt.is_grave)
+            and found.half_width <= max(self.tol or 0, (self.rtol or 0) * abs(to_float(found.mean)))
+            for found in [s for s in outputs if not s.is_constant] or outputs
+        )
 
 
 @dataclass(frozen=True)
@@ -99,10 +121,13 @@ def _growing(problem: Problem, method: Method, goal: Goal, context: Context) -> 
     return Series(problem, method, [*below, first, *above], context), first
 
 
-def _at_fixed_size(tally: Tally, method: Method, goal: Goal) -> _Result:
-    outputs = range(len(tally.sums[0]) // 2)
-    found = [spread(tally, k, method.name == "mc", goal.confidence) for k in outputs]
-    return _Result(tally, found, not goal.has_tolerance or all(map(goal.allows, found)))
+def _at_fixed_size(tally: Tally, independent: bool, goal: Goal) -> _Result:
+    found = [spread(tally, k, independent, goal.confidence) for k in tally.outputs]
+    return _Result(tally, found, not goal.has_tolerance or goal.allows(found))
+
+
+def _is_independent(series: Series) -> bool:
+    return series.method.name == "mc" and not series.problem.integrand.coupled
 
 
 def _until_met(series: Series, first: int, goal: Goal, runner: Runner) -> _Result:
@@ -110,7 +135,7 @@ def _until_met(series: Series, first: int, goal: Goal, runner: Runner) -> _Resul
     interval here is no narrower than the one before it, shrunk like 1/n."""
     earlier: _Result | None = None
     for tally in series.run(runner):
-        result = _at_fixed_size(tally, series.method, goal)
+        result = _at_fixed_size(tally, _is_independent(series), goal)
         found = result.spreads
         if earlier and series.method.name != "mc":
             shrunk = (s.half_width * earlier.tally.n / tally.n for s in earlier.spreads)
@@ -118,11 +143,36 @@ def _until_met(series: Series, first: int, goal: Goal, runner: Runner) -> _Resul
                 replace(s, half_width=max(s.half_width, least))
                 for s, least in zip(found, shrunk, strict=True)
             ]
-        if tally.n >= first and all(map(goal.allows, found)):
+        if tally.n >= first and goal.allows(found) and not series.problem.integrand.biased:
             return _Result(tally, found, True)
         earlier = result
     # At the end of the budget there is no choice of when to stop, so the interval stands as it is.
-    return result
+    return replace(result, met=result.met and not series.problem.integrand.biased)
+
+
+def _grouped(names: Sequence[str | None], doubts: Sequence[Doubt | None]) -> dict[str, str]:
+    """The outputs that each reason holds for."""
+    outputs: dict[str, list[str]] = {}
+    for name, doubt in zip(names, doubts, strict=True):
+        if doubt:
+            outputs.setdefault(doubt.reason, []).append(name or "")
+    return {reason: listed(names) for reason, names in outputs.items()}
+
+
+def _check_agreement(
+    labels: Sequence[str], spreads: Sequence[Spread], output: str | None, context: Context
+) -> None:
+    known = [(label, s) for label, s in zip(labels, spreads, strict=True) if s.variance]
+    named, remarks = f"{output}: " if output else "", []
+    for (one, a), (other, b) in combinations(known, 2):
+        if (gap := abs(a.mean - b.mean)) <= a.half_width + b.half_width:
+            continue
+        remarks.append(f"{named}the intervals of {one} and {other} exclude one another")
+        if gap > math.hypot(a.at(0.999), b.at(0.999)):
+            context.warn(f"{remarks[-1]} by more than chance explains, so one of them is wrong")
+            return
+    if remarks:
+        context.note(f"{remarks[0]}, though by no more than chance explains")
 
 
 def _estimates(
@@ -148,9 +198,18 @@ def _estimates(
         )
         if method.is_random:
             estimate = with_interval(estimate, found, plain.pooled(k).variance)
-            if found.doubt:
-                context.warn(f"{name}: {found.doubt}" if name else found.doubt)
         estimates.append(estimate)
+    if any(may_hide_a_jump(tally, k) for k in tally.outputs):
+        context.note(
+            f"the interval of {method.label} is too narrow if the integrand has a jump; "
+            "a sequence such as sobol would show one"
+        )
+    doubts = [found.doubt for found in result.spreads]
+    if not method.is_random:  # it has no interval to doubt, but its sum may diverge
+        tails = (tail_doubt(tally.unscaled(k), tally.extremes(k)) for k in tally.outputs)
+        doubts = [doubt if doubt and doubt.is_grave else None for doubt in tails]
+    for reason, outputs in _grouped(names, doubts).items():
+        context.warn(f"{outputs}: {reason}" if outputs else reason)
     return estimates
 
 
@@ -166,29 +225,53 @@ def _variations(
         return estimate_variation(problem, context)
     if len(goal.variation) != outputs:
         raise UsageError(f"--variation has {len(goal.variation)} values for {outputs} outputs")
-    return list(goal.variation)
+    return scaled_variation(problem, goal.variation, context)
+
+
+def _plan(
+    problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
+) -> list[tuple[Series, int]]:
+    if goal.has_tolerance:
+        return [_growing(problem, method, goal, context) for method in methods]
+    dim = problem.distribution.cube_dim
+    leader = next((method for method in methods if method.family), None)
+    usual = default_count(leader, dim) if leader else DEFAULT_COUNT
+    counts = [goal.count or (default_count(m, dim) if m.family else usual) for m in methods]
+    plans = [(Series(problem, m, [n], context), n) for m, n in zip(methods, counts, strict=True)]
+    for series, n in plans:
+        if series.method.name in RULES and series.sizes != [n] and goal.count:
+            context.warn(
+                f"the {series.method.name} rule has no grid of {n} points, so it uses "
+                f"{series.sizes[0]}"
+            )
+    return plans
+
+
+def planned_evaluations(
+    problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
+) -> int:
+    """With a tolerance, the most that may be made."""
+    estimates_variation = goal.bound and goal.variation is None
+    grid = grid_side(problem.distribution.cube_dim) if estimates_variation else 0
+    plans = _plan(problem, methods, goal, context)
+    return int(grid**problem.distribution.cube_dim) + sum(series.evaluations for series, _ in plans)
 
 
 def integrate(
     problem: Problem, methods: Sequence[Method], goal: Goal, runner: Runner
 ) -> list[Outcome]:
-    context, dim = runner.context, problem.distribution.cube_dim
+    context = runner.context
     variations = _variations(problem, methods, goal, context)
-    if goal.has_tolerance:
-        growing = [_growing(problem, method, goal, context) for method in methods]
-        results = [_until_met(series, first, goal, runner) for series, first in growing]
-    else:
-        leader = next((method for method in methods if method.family), None)
-        usual = default_count(leader, dim) if leader else DEFAULT_COUNT
-        counts = [goal.count or (default_count(m, dim) if m.family else usual) for m in methods]
-        plans = [Series(problem, m, [n], context) for m, n in zip(methods, counts, strict=True)]
-        for series, n in zip(plans, counts, strict=True):
-            if series.method.name in RULES and series.sizes != [n] and goal.count:
-                context.warn(
-                    f"the {series.method.name} rule has no grid of {n} points, so it uses "
-                    f"{series.sizes[0]}"
-                )
-        results = [_at_fixed_size(next(s.run(runner)), s.method, goal) for s in plans]
+    results = [
+        _until_met(series, first, goal, runner)
+        if goal.has_tolerance
+        else _at_fixed_size(next(series.run(runner)), _is_independent(series), goal)
+        for series, first in _plan(problem, methods, goal, context)
+    ]
+    for k, output in enumerate(problem.integrand.outputs):
+        _check_agreement(
+            [m.label for m in methods], [r.spreads[k] for r in results], output, context
+        )
     plain = next((r.tally for m, r in zip(methods, results, strict=True) if m.name == "mc"), None)
     outcomes = []
     for method, result in zip(methods, results, strict=True):
@@ -203,6 +286,8 @@ def integrate(
             )
         bounds = [Bound()] * len(variations)
         if variations and method.name == "qmc" and tally.design:
+            if goal.variation is not None:
+                check_variation(goal.variation, tally)
             bounds = koksma_hlawka(tally.design, variations, goal.variation is not None, context)
         outcomes.append(Outcome(method, estimates, met, bounds))
     return outcomes
@@ -229,9 +314,14 @@ def from_values(
         )
     if exact is not None and len(exact) != len(names):
         raise UsageError(f"--exact has {len(exact)} values for {len(names)} columns")
-    sums = [[m for column in values.T for m in [Moments.of(column)] * 2] for values in sets]
+    # The rows are most likely in the order that generate wrote them in.
+    marks = tuple(n for n in powers(2, sizes[0]) if n > 1)
+    sums = [
+        [Summary(Moments.of(v), None, extremes_of(v), prefix_sums(v, marks)) for v in values.T]
+        for values in sets
+    ]
     method = Method("rqmc", None, None, len(sets), PointOptions())
-    result = _at_fixed_size(Tally(sizes[0], sums, Fraction(1)), method, goal)
+    result = _at_fixed_size(Tally(sizes[0], sums, Fraction(1), None, marks), False, goal)
     if not result.met:
         context.warn("the tolerance is not met; run the simulator on more points")
     return Outcome(

@@ -9,14 +9,16 @@ from itertools import islice
 from typing import Any, Protocol
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.integration.integrand import POINTWISE, Integrand
+from qmc_cli.engine.integration.integrand import Integrand
 from qmc_cli.engine.integration.moments import Moments
+from qmc_cli.engine.integration.summary import Summary, extremes_of, prefix_sums
 from qmc_cli.engine.points.design import Design
 
 Watch = Callable[[float], None]
 
 _USER_CODE = threading.RLock()
 _TASKS_AT_ONCE = 1024
+SHORT_ROWS = 2**10
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,22 @@ class Job(ABC):
     integrand: Integrand
 
     @abstractmethod
-    def run(self, replicate: int, start: int, count: int) -> list[Moments]: ...
+    def run(self, replicate: int, start: int, count: int) -> list[Summary]: ...
 
     def block_rows(self, points: int) -> int:
         """Small enough to share out and to fit the cache. It never depends on who does the work."""
-        cap = 2**10 if self.integrand.call in POINTWISE else 2**17 // len(self.integrand.columns)
+        integrand = self.integrand
+        cap = 2**17 // len(integrand.columns)
+        if integrand.short_sums:
+            cap = SHORT_ROWS if integrand.mode == "single" else max(cap, SHORT_ROWS)
+        elif integrand.mode == "single":
+            cap = min(cap, SHORT_ROWS)
         return 1 << (max(16, min(cap, 2**15, points // 32)).bit_length() - 1)
+
+    def moments(self, values: Floats, points_each: int = 1) -> Moments:
+        """Sums are rounded at the same places whether or not the integrand is traced."""
+        step = SHORT_ROWS // points_each if self.integrand.short_sums else len(values)
+        return Moments.joined(Moments.of(values[k : k + step]) for k in range(0, len(values), step))
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -37,25 +49,29 @@ class Job(ABC):
 
 @dataclass(frozen=True)
 class DesignJob(Job):
-    """Per output: the moments of the values, then of the independent units (antithetic pairs)."""
+    """One summary an output, with the sum of the values below each of the `marks`."""
 
     design: Design
+    marks: tuple[int, ...] = ()
 
     @cached_property
     def _points(self) -> Any:
         return lru_cache(4)(self.design.points)
 
-    def run(self, replicate: int, start: int, count: int) -> list[Moments]:
+    def run(self, replicate: int, start: int, count: int) -> list[Summary]:
         x: Floats = self._points(replicate).block(start, count)
-        moments = []
         # Checking the first blocks of each doubling keeps the extra calls to a handful.
-        for values in self.integrand(
-            x, spot_check=replicate == 0 and start.bit_count() < 2 and count > 8
-        ):
-            each = Moments.of(values)
-            paired = self.design.cube.antithetic
-            moments += [each, Moments.of(values[::2] / 2 + values[1::2] / 2) if paired else each]
-        return moments
+        rows = self.integrand(x, spot_check=replicate == 0 and start.bit_count() < 2 and count > 8)
+        paired, marks = self.design.cube.antithetic, [mark - start for mark in self.marks]
+        return [
+            Summary(
+                self.moments(values),
+                self.moments(values[::2] / 2 + values[1::2] / 2, 2) if paired else None,
+                extremes_of(values),
+                prefix_sums(values, marks),
+            )
+            for values in rows
+        ]
 
 
 @dataclass(frozen=True)
@@ -65,7 +81,7 @@ class Task:
     start: int
     count: int
 
-    def run(self) -> list[Moments]:
+    def run(self) -> list[Summary]:
         if self.job.integrand.source.is_thread_safe:
             return self.job.run(self.replicate, self.start, self.count)
         with _USER_CODE:  # a cluster's workers may have several threads
@@ -73,7 +89,7 @@ class Task:
 
 
 class Executor(Protocol):
-    def __call__(self, tasks: Sequence[Task], watch: Watch) -> list[list[Moments]]:
+    def __call__(self, tasks: Sequence[Task], watch: Watch) -> list[list[Summary]]:
         """Results in order. If several tasks fail, the first one's error is raised."""
 
 
@@ -84,7 +100,7 @@ class Runner:
 
     def __call__(
         self, job: Job, replicates: range, indices: range, label: str
-    ) -> list[list[Moments]]:
+    ) -> list[list[Summary]]:
         """Each replicate's moments over the indices, in memory that does not grow with them."""
         step = job.block_rows(len(indices) * len(replicates))
         starts = indices[::step]
@@ -93,7 +109,7 @@ class Runner:
             for r in replicates
             for start in starts
         )
-        totals: dict[int, list[Moments]] = {}
+        totals: dict[int, list[Summary]] = {}
         done, count = 0, len(starts) * len(replicates)
         while batch := list(islice(tasks, _TASKS_AT_ONCE)):
 
@@ -106,5 +122,5 @@ class Runner:
         return [totals[r] for r in replicates]
 
 
-def add(earlier: list[Moments] | None, more: list[Moments]) -> list[Moments]:
+def add(earlier: list[Summary] | None, more: list[Summary]) -> list[Summary]:
     return more if earlier is None else [a + b for a, b in zip(earlier, more, strict=True)]

@@ -5,8 +5,10 @@ small spread all keep their digits. Between blocks the arithmetic is exact, so a
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 
@@ -19,6 +21,8 @@ class Moments:
     count: int = 0
     total: Fraction = Fraction(0)
     squares: Fraction = Fraction(0)
+    low: float = math.inf
+    high: float = -math.inf
 
     @classmethod
     def of(cls, values: Floats) -> "Moments":
@@ -35,7 +39,13 @@ class Moments:
         centre, first, second = (above * (unit // below) for above, below in ratios)
         total, squares = n * centre + first, centre * (n * centre + 2 * first) + second * unit
         up, down = 1 << max(exponent, 0), unit << max(-exponent, 0)
-        return cls(n, Fraction(total * up, down), Fraction(squares * up * up, down * down))
+        return cls(
+            n, Fraction(total * up, down), Fraction(squares * up * up, down * down), low, high
+        )
+
+    @classmethod
+    def joined(cls, parts: Iterable["Moments"]) -> "Moments":
+        return reduce(cls.__add__, parts)
 
     @classmethod
     def of_fractions(cls, values: list[Fraction]) -> "Moments":
@@ -43,8 +53,16 @@ class Moments:
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(
-            self.count + other.count, self.total + other.total, self.squares + other.squares
+            self.count + other.count,
+            self.total + other.total,
+            self.squares + other.squares,
+            min(self.low, other.low),
+            max(self.high, other.high),
         )
+
+    def scaled(self, factor: Fraction) -> "Moments":
+        """The ends are not kept, since they may leave a float's range."""
+        return Moments(self.count, self.total * factor, self.squares * factor**2)
 
     @property
     def mean(self) -> Fraction:

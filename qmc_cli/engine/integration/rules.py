@@ -7,6 +7,7 @@ import numpy as np
 
 from qmc_cli.engine.integration.jobs import Job
 from qmc_cli.engine.integration.moments import Moments
+from qmc_cli.engine.integration.summary import Summary
 from qmc_cli.engine.points.arithmetic import floor_root
 from qmc_cli.engine.points.distributions import Distribution
 from qmc_cli.engine.points.grid import grid_indices
@@ -23,13 +24,13 @@ def rule_side(rule: str, dim: int, most: int) -> int | None:
 
 @dataclass(frozen=True)
 class RuleJob(Job):
-    """The moments' mean is the rule's value. They come in pairs, as a design's do."""
+    """The moments' mean is the rule's value."""
 
     distribution: Distribution
     rule: str
     side: int
 
-    def run(self, replicate: int, start: int, count: int) -> list[Moments]:
+    def run(self, replicate: int, start: int, count: int) -> list[Summary]:
         side, dim = self.side, self.distribution.cube_dim
         nodes = grid_indices(start, count, side, dim)
         ends = (nodes == 0) | (nodes == side - 1)
@@ -44,5 +45,5 @@ class RuleJob(Job):
         with np.errstate(all="ignore"):
             x = np.ascontiguousarray(self.distribution.apply(u))
         values = self.integrand(x, spot_check=start == 0 and count > 8) * weights.prod(axis=1)
-        totals = [Moments(count, Moments.of(row).total * (step * side) ** dim) for row in values]
-        return [moments for moments in totals for _ in range(2)]
+        scale = (step * side) ** dim
+        return [Summary(Moments(count, self.moments(row).total * scale)) for row in values]

@@ -6,7 +6,7 @@ import linecache
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from pathlib import Path
@@ -14,11 +14,10 @@ from types import ModuleType
 from typing import Any, Literal
 
 from qmc_cli.engine.integration import expressions
+from qmc_cli.engine.integration.binding import Function, required_arguments
 from qmc_cli.engine.integration.failures import CAUGHT, describe
 from qmc_cli.engine.integration.library import find_builtin, make_builtin
 from qmc_cli.errors import QmcError, UsageError
-
-Function = Callable[..., Any]
 
 
 def _search_first(folder: str) -> None:
@@ -78,6 +77,10 @@ class Source:
         return self.kind in ("builtin", "expression")
 
     @property
+    def branches(self) -> bool:
+        return self.kind in ("expression", "lambda") and expressions.branches(self.text)
+
+    @property
     def keywords(self) -> dict[str, Any]:
         """The parameters that go to the function with each call."""
         if self.is_thread_safe:
@@ -118,43 +121,10 @@ class Source:
         if self.kind == "builtin":
             return find_builtin(self.text).default_dim
         if self.kind == "expression":
-            return expressions.expression_dim(self.text, list(self.params))
+            used = expressions.used_coordinates(self.text, list(self.params))
+            return None if used is None else max(used, default=0) + 1
         required = required_arguments(self.load([]), self.keywords)
         return len(required) if required and len(required) > 1 else None
-
-
-def _signature(function: Function) -> inspect.Signature | None:
-    try:
-        return inspect.signature(function)
-    except (TypeError, ValueError):
-        return None
-
-
-def required_arguments(function: Function, keywords: Mapping[str, Any]) -> list[str] | None:
-    """The arguments that the coordinates must fill; None if it takes any number."""
-    if hasattr(function, "nin"):  # a ufunc
-        return [f"x{j + 1}" for j in range(function.nin)]
-    signature = _signature(function)
-    if signature is None:
-        return ["x"]
-    try:
-        signature.bind_partial(**keywords)
-    except TypeError as error:
-        raise UsageError(f"--param does not fit the integrand: it {error}") from None
-    rest = [p for p in signature.parameters.values() if p.name not in keywords]
-    positional = [p for p in rest if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    required = [p.name for p in positional if p.default is p.empty]
-    if not required and any(p.kind == p.VAR_POSITIONAL for p in rest):
-        return None
-    return required or [p.name for p in positional]
-
-
-def takes_names(function: Function, names: Sequence[str]) -> bool:
-    signature = _signature(function)
-    by_name = signature and [
-        p.name for p in signature.parameters.values() if p.kind != p.POSITIONAL_ONLY
-    ]
-    return bool(by_name) and set(names) <= set(by_name or ())
 
 
 def parse_source(text: str, params: Mapping[str, Any]) -> Source:

@@ -160,12 +160,11 @@ def _remarks(
         for curve in curves
     ]
     n = min((top for _, top in known if top), default=0)
-    rated = [curve for curve, top in known if top]
+    rated = [(value, curve) for curve, top in known if top and (value := curve.at(n))]
     if rated and measure not in ("t-value", "min-distance"):
-        best = min(rated, key=lambda curve: curve.fitted(n))
-        plain = next((curve for curve in rated if curve.method == "mc" and curve is not best), None)
-        gain = (
-            f", {plain.fitted(n) / best.fitted(n):.1f} times below random points" if plain else ""
-        )
-        remarks.append(f"Best: {best.label}, with a fitted {best.fitted(n):.2g} at n = {n}{gain}.")
+        least, best = min(rated, key=lambda pair: pair[0])
+        plain = next((v for v, curve in rated if curve.method == "mc" and curve is not best), None)
+        gain = f", {plain / least:.1f} times below random points" if plain else ""
+        about = "" if n in best.errors else "about "
+        remarks.append(f"Best: {best.label}, with {about}{least:.2g} at n = {n}{gain}.")
     return remarks

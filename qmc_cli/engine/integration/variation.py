@@ -1,7 +1,9 @@
 """The Koksma-Hlawka bound: |error| <= Hardy-Krause variation * star discrepancy."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from qmc_cli.engine.discrepancy.score import Sample, Settings
 from qmc_cli.engine.integration.failures import IntegrandError
 from qmc_cli.engine.integration.moments import to_float
 from qmc_cli.engine.integration.problem import Problem
+from qmc_cli.engine.integration.series import Tally
 from qmc_cli.engine.points.design import Design
+from qmc_cli.engine.points.distributions import Product
 from qmc_cli.engine.points.grid import grid_indices
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 
 MAX_ESTIMATED_DIM = 6
 MAX_BOUND_VALUES = 2**25
@@ -34,15 +38,44 @@ def _mixed_differences(values: Floats) -> float:
     return float(np.abs(values).ravel()[:-1].sum())
 
 
-def estimate_variation(problem: Problem, context: Context) -> list[float | None]:
-    """Per output, from below, on a grid of the cube."""
-    dim = problem.distribution.cube_dim
+def grid_side(dim: int) -> int:
     if dim > MAX_ESTIMATED_DIM:
         raise UsageError(
             f"the variation can be estimated in up to {MAX_ESTIMATED_DIM} dimensions; "
             "give it with --variation"
         )
-    side = 2 ** min(12, 16 // dim) + 1
+    return int(2 ** min(12, 16 // dim) + 1)
+
+
+def scaled_variation(
+    problem: Problem, given: Sequence[float], context: Context
+) -> list[float | None]:
+    """Stretching the axes leaves the variation as it is, but an integral gains the volume."""
+    if not isinstance(problem.distribution, Product):
+        context.warn(
+            "the columns are dependent, so the bound holds only if --variation is that of the "
+            "integrand as a function of the uniform inputs"
+        )
+    if math.inf in given:
+        raise UsageError("an infinite --variation bounds nothing")
+    exact = [problem.volume * Fraction(variation) for variation in given]
+    return [math.nextafter(v, math.inf) if (v := to_float(e)) < e else v for e in exact]
+
+
+def check_variation(given: Sequence[float], tally: Tally) -> None:
+    for k, variation in enumerate(given):
+        values = tally.unscaled(k)
+        if variation < values.high - values.low - 1e-12 * max(values.high, -values.low):
+            raise QmcError(
+                f"--variation {variation:g} is too small: the variation is at least the range of "
+                f"the values, which ran from {values.low:.6g} to {values.high:.6g}"
+            )
+
+
+def estimate_variation(problem: Problem, context: Context) -> list[float | None]:
+    """Per output, from below, on a grid of the cube."""
+    dim = problem.distribution.cube_dim
+    side = grid_side(dim)
     with np.errstate(all="ignore"):
         x = problem.distribution.apply(grid_indices(0, side**dim, side, dim) / (side - 1))
     try:

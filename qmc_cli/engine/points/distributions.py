@@ -9,17 +9,44 @@ from functools import cache, cached_property
 import numpy as np
 
 from qmc_cli.engine import elementary
-from qmc_cli.engine.context import Floats
+from qmc_cli.engine.context import SILENT, Context, Floats
+from qmc_cli.engine.points.covariance import arranged, factor_of
 from qmc_cli.engine.points.marginals import Exponential, Marginal, Normal, Uniform, parse_marginal
-from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.records import Column
+from qmc_cli.errors import UsageError
+from qmc_cli.records import Column, LabelledMatrix
 
 MAX_PCA_DIM = 4096
 
 
 @dataclass(frozen=True)
+class Variable:
+    """One column, for people to check. What is not known or has no meaning is None."""
+
+    name: str
+    distribution: str
+    low: float | None
+    high: float | None
+    median: float | None
+    mean: float | None
+    sd: float | None
+
+
+def _normal(name: str, text: str, mean: float, sd: float) -> Variable:
+    reach = math.inf if sd else 0
+    return Variable(name, text, mean - reach, mean + reach, mean, mean, sd)
+
+
+@dataclass(frozen=True)
 class Distribution(ABC):
     dim: int
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user chose the columns' names."""
+        return False
+
+    @abstractmethod
+    def variables(self) -> list[Variable]: ...
 
     @property
     def cube_dim(self) -> int:
@@ -46,6 +73,14 @@ class Product(Distribution):
     marginals: tuple[Marginal, ...] = (Uniform(),)
     names: tuple[str, ...] = ()
 
+    @property
+    def is_named(self) -> bool:
+        return bool(self.names)
+
+    def variables(self) -> list[Variable]:
+        facts = [(marginal.text, *marginal.facts()) for marginal in self.marginals]
+        return [Variable(c.name, *facts[j % len(facts)]) for j, c in enumerate(self.columns)]
+
     def marginal(self, j: int) -> Marginal:
         return self.marginals[j % len(self.marginals)]
 
@@ -69,6 +104,9 @@ class BoxMuller(Distribution):
     @property
     def cube_dim(self) -> int:
         return self.dim + self.dim % 2
+
+    def variables(self) -> list[Variable]:
+        return [_normal(column.name, "box-muller", 0.0, 1.0) for column in self.columns]
 
     def apply(self, u: Floats) -> Floats:
         radius, turns = np.sqrt(Exponential(2).quantile(u[:, ::2])), u[:, 1::2].copy()
@@ -115,30 +153,17 @@ class Brownian(Distribution):
         if self.construction == "pca" and self.dim > MAX_PCA_DIM:
             raise UsageError(f"brownian:pca has up to {MAX_PCA_DIM} steps; use brownian:bridge")
 
+    def variables(self) -> list[Variable]:
+        return [
+            _normal(column.name, f"brownian:{self.construction}", 0.0, math.sqrt(j / self.dim))
+            for j, column in enumerate(self.columns, 1)
+        ]
+
     def apply(self, u: Floats) -> Floats:
         z = Normal().quantile(u)
         if self.construction == "pca":
             return elementary.matrix_product(z, _principal_components(self.dim))
         return _bridge(z) if self.construction == "bridge" else z.cumsum(1) / math.sqrt(self.dim)
-
-
-def _factor(covariance: Floats) -> Floats:
-    """F with F'F = covariance, by Cholesky's method; a singular matrix is fine."""
-    rows, columns = covariance.shape
-    if rows != columns:
-        raise QmcError(f"a covariance matrix is square, and this one is {rows} by {columns}")
-    scale = np.sqrt(np.abs(covariance.diagonal()))
-    slack = np.outer(scale, scale)
-    if (np.abs(covariance - covariance.T) > 1e-9 * slack).any():
-        raise QmcError("the covariance matrix is not symmetric")
-    rest, factor = covariance.copy(), np.zeros_like(covariance)
-    for k in range(rows):
-        if rest[k, k] > 1e-13 * slack[k, k]:
-            factor[k, k:] = rest[k, k:] / math.sqrt(rest[k, k])
-            rest[k:, k:] -= np.outer(factor[k, k:], factor[k, k:])
-    if (np.abs(np.triu(rest)) > 1e-6 * slack).any():
-        raise QmcError("the covariance matrix is not positive semidefinite")
-    return factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +177,17 @@ class Correlated(Distribution):
     def columns(self) -> tuple[Column, ...]:
         return self.plain.columns
 
+    @property
+    def is_named(self) -> bool:
+        return self.plain.is_named
+
+    def variables(self) -> list[Variable]:
+        sds = [math.hypot(*column) for column in self.factor.T.tolist()]
+        return [
+            _normal(v.name, f"normal:{v.mean:.12g},{sd:.12g}", v.mean or 0.0, sd)
+            for v, sd in zip(self.plain.variables(), sds, strict=True)
+        ]
+
     def apply(self, u: Floats) -> Floats:
         means = self.plain.apply(np.full((1, self.dim), 0.5))
         return means + elementary.matrix_product(Normal().quantile(u), self.factor)
@@ -164,7 +200,7 @@ class DistributionOptions:
     bounds: tuple[tuple[float, float], ...] | None = None
     dist: str | None = None
     var: tuple[tuple[str, str], ...] = ()
-    cov: Floats | None = field(default=None, compare=False)
+    cov: LabelledMatrix | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.bounds, self.dist, self.var))) > 1:
@@ -179,7 +215,7 @@ class DistributionOptions:
             "-d": given,
             "--var": len(self.var),
             "--bounds": len(self.bounds) if self.bounds and len(self.bounds) > 1 else None,
-            "--cov": None if self.cov is None else len(self.cov),
+            "--cov": None if self.cov is None else len(self.cov.values),
         }
         made = {option: dim for option, dim in claims.items() if dim}
         if len(set(made.values())) > 1:
@@ -193,7 +229,7 @@ class DistributionOptions:
         sides = [Fraction(high) - Fraction(low) for low, high in self.bounds or [(0, 1)]]
         return sides[0] ** dim if len(sides) == 1 else math.prod(sides, start=Fraction(1))
 
-    def build(self, dim: int) -> Distribution:
+    def build(self, dim: int, context: Context = SILENT) -> Distribution:
         plain = self._uncorrelated(dim)
         if self.cov is None:
             return plain
@@ -203,7 +239,12 @@ class DistributionOptions:
             raise UsageError(
                 "--cov goes with normals of SD 1, since the matrix gives the variances"
             )
-        return Correlated(dim, plain, _factor(self.cov))
+        matrix, strangers = arranged(self.cov, [column.name for column in plain.columns])
+        if strangers and self.var:
+            context.note(
+                "the labels of --cov are not the names of --var, so it is read by position"
+            )
+        return Correlated(dim, plain, factor_of(matrix))
 
     def _uncorrelated(self, dim: int) -> Distribution:
         if self.var:

@@ -140,11 +140,15 @@ class Family(PointSet):
         """Per coordinate, the equal cells in whose corners the first `stop` points lie."""
         return [ceil_power(stop, self.balance_base) if self.balance_base else stop] * self.dim
 
+    def flaw(self, n: int) -> str | None:
+        """Why the first n points are no good set, though more would be."""
+        return None
+
     def advice(self, n: int, skip: int, randomize: str) -> str | None:
         """One warning, if these points are worse than they need be."""
         base = self.balance_base
-        if base is None:
-            return None
+        if base is None or self.flaw(n):
+            return self.flaw(n)
         if not is_power(n, base):
             above = ceil_power(n, base)
             return (

@@ -103,7 +103,7 @@ def plan_generation(name: str, draw: Draw, options: PointOptions, context: Conte
         raise UsageError("random shards fit together only if they share a seed; give --seed")
     seed = draw_seed(context) if drawn else seed
 
-    distribution = options.distribution.build(dim)
+    distribution = options.distribution.build(dim, context)
     if any(column.name == REPLICATE for column in distribution.columns):
         raise UsageError(f"the column name '{REPLICATE}' is kept for -r; choose another")
     design = make_design(name, n, randomize, seed, options, distribution, context)

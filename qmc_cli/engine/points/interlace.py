@@ -76,6 +76,9 @@ class Interlaced(Family):
     def touches_zero(self, skip: int) -> bool:
         return self.components.touches_zero(skip)
 
+    def flaw(self, n: int) -> str | None:
+        return self.components.flaw(n)
+
     def cells(self, stop: int) -> list[int]:
         finest = self.balance_base ** digit_count(self.balance_base)
         return [min(self.components.cells(stop)[0] ** self._factor, finest)] * self.dim

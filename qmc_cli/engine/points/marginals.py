@@ -2,8 +2,10 @@
 
 import math
 import re
+import warnings
 from abc import ABC, abstractmethod
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Iterable
+from dataclasses import MISSING, astuple, dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -22,8 +24,31 @@ def _require(holds: bool, condition: str) -> None:
         raise ValueError(f"it needs {condition}")
 
 
+Facts = tuple[float | None, float | None, float | None, float | None, float | None]
+
+
+def _spelt(numbers: Iterable[float]) -> str:
+    return ",".join(f"{number:.12g}" for number in numbers)
+
+
 @dataclass(frozen=True)
 class Marginal(ABC):
+    @property
+    def text(self) -> str:
+        """As --dist takes it."""
+        return f"{type(self).__name__.lower()}:{_spelt(astuple(self))}"
+
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+
+    def facts(self) -> Facts:
+        """The least and largest value, the median, the mean and the standard deviation."""
+        with np.errstate(all="ignore"):
+            low, high, median = self.quantile(np.array([0, 1, 0.5])).tolist()
+            mean, sd = (None if math.isnan(m) else float(m) for m in self.moments())
+        return low, high, median, mean, sd
+
     @property
     def has_jumps(self) -> bool:
         return self.column("").kind != "float"
@@ -55,6 +80,9 @@ class Uniform(Marginal):
     def column(self, name: str) -> Column:
         return Column(name, unit=self.high == 1)
 
+    def moments(self) -> tuple[float, float]:
+        return self.low / 2 + self.high / 2, (self.high - self.low) / math.sqrt(12)
+
     def quantile(self, u: Floats) -> Floats:
         if (self.low, self.high) != (0, 1):
             u *= self.high - self.low
@@ -74,6 +102,12 @@ class LogUniform(Marginal):
     def __post_init__(self) -> None:
         _require(1e-300 <= self.low < self.high, "0 < LOW < HIGH")
 
+    def moments(self) -> tuple[float, float]:
+        span = math.log(self.high) - math.log(self.low)
+        mean, half = (self.high - self.low) / span, span / 2
+        excess = half / math.tanh(half) - 1 if half > 1e-3 else half**2 / 3
+        return mean, mean * math.sqrt(excess)
+
     def quantile(self, u: Floats) -> Floats:
         start, end = elementary.log([self.low, self.high])
         x = np.clip(elementary.exp(start + u * (end - start)), self.low, self.high)
@@ -92,6 +126,9 @@ class Normal(Marginal):
     def __post_init__(self) -> None:
         _require(self.sd > 0, "a positive SD")
 
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
     def quantile(self, u: Floats) -> Floats:
         core.normal_quantile(u)
         if (self.mean, self.sd) != (0, 1):
@@ -108,6 +145,11 @@ class Normal(Marginal):
 class LogNormal(Normal):
     """The mean and SD are those of the logarithm."""
 
+    def moments(self) -> tuple[float, float]:
+        variance = np.square(self.sd)
+        mean = np.exp(self.mean + variance / 2)
+        return mean, mean * np.sqrt(np.expm1(variance))
+
     def quantile(self, u: Floats) -> Floats:
         return elementary.exp(super().quantile(u))
 
@@ -121,6 +163,9 @@ class Exponential(Marginal):
 
     def __post_init__(self) -> None:
         _require(self.mean > 0, "a positive MEAN")
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.mean
 
     def quantile(self, u: Floats) -> Floats:
         rest = 1 - u
@@ -140,6 +185,10 @@ class Triangular(Marginal):
     def __post_init__(self) -> None:
         ordered = self.low <= self.mode <= self.high and 0 < self.high - self.low < math.inf
         _require(ordered, "LOW <= MODE <= HIGH and LOW < HIGH")
+
+    def moments(self) -> tuple[float, float]:
+        width, peak = self.high - self.low, self._peak
+        return self.low + width * (1 + peak) / 3, width * math.sqrt((1 - peak + peak**2) / 18)
 
     @property
     def _peak(self) -> float:
@@ -169,6 +218,9 @@ class Integers(Marginal):
 
     def column(self, name: str) -> Column:
         return Column(name, "integer")
+
+    def moments(self) -> tuple[float, float]:
+        return (self.low + self.high) / 2, math.sqrt(((self.high - self.low + 1) ** 2 - 1) / 12)
 
     def quantile(self, u: Floats) -> Floats:
         return self.low + cell_of(u, self.high - self.low + 1)
@@ -203,6 +255,19 @@ class Choice(Marginal):
             return Column(name)
         return Column(name, "text", tuple(dict.fromkeys(self.labels)))
 
+    @property
+    def text(self) -> str:
+        return f"choice:{','.join(self.labels)}"
+
+    def moments(self) -> tuple[float, float]:
+        return float(self._values.mean()), float(self._values.std())
+
+    def facts(self) -> Facts:
+        if self.column("").labels:
+            return None, None, None, None, None
+        ordered = sorted(self._values.tolist())
+        return ordered[0], ordered[-1], ordered[len(ordered) // 2], *self.moments()
+
     @cached_property
     def _values(self) -> Floats:
         texts = self.column("").labels
@@ -230,6 +295,22 @@ class FromScipy(Marginal):
             shapes = getattr(self._law_type, "shapes", None)
             raise ValueError(f"it takes {f'{shapes}, then ' if shapes else ''}loc, scale") from None
         _require(not math.isnan(median), "parameters in the range that SciPy allows")
+
+    @property
+    def text(self) -> str:
+        return f"scipy.{self.name}:{_spelt(self.arguments)}".removesuffix(":")
+
+    def moments(self) -> tuple[float, float]:
+        # Where SciPy has no formula it integrates, which can take minutes.
+        general = type(self._law_type).__mro__[-3]
+        if all(
+            getattr(type(self._law_type), m) is getattr(general, m) for m in ("_stats", "_munp")
+        ):
+            return math.nan, math.nan
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            mean, variance = self._law.stats("mv")
+        return mean, np.sqrt(variance)
 
     @property
     def _law_type(self) -> Any:

@@ -1,11 +1,13 @@
 """Digital nets and polynomial lattices from their parameters."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from qmc_cli.engine.points.arithmetic import floor_log, is_prime
+from qmc_cli.engine.context import Ints
+from qmc_cli.engine.points.arithmetic import floor_log, is_prime, show_count
 from qmc_cli.engine.points.digital import Digital, check_base
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
 from qmc_cli.engine.points.generators import (
@@ -18,6 +20,9 @@ from qmc_cli.engine.points.generators import (
 from qmc_cli.engine.points.sobol import Sobol
 from qmc_cli.errors import UsageError
 from qmc_cli.records import NetParameters, PolynomialLatticeParameters, SobolParameters
+
+_CHECKED = 32  # coordinates
+_SLACK = 3
 
 
 def _digits(value: int, base: int, count: int) -> list[int]:
@@ -39,9 +44,24 @@ def _hankel_columns(q: int, modulus: int, base: int) -> tuple[int, ...]:
     return tuple(series // base ** (k - 1 - c) % base**k for c in range(k))
 
 
+def _pivots(matrices: Ints, base: int) -> Ints:
+    """For each row of each matrix, the first column where it is independent of the rows above."""
+    count, rows, columns = matrices.shape
+    every, pivots = np.arange(count), np.zeros((count, rows), dtype=np.int64)
+    for i in range(rows):
+        row = matrices[:, i]
+        first, found = (row != 0).argmax(axis=1), row.any(axis=1)
+        pivots[:, i] = np.where(found, first, columns)
+        lead, below = np.where(found, row[every, first], 1), matrices[every, i + 1 :, first]
+        rest = matrices[:, i + 1 :] * lead[:, None, None] - below[:, :, None] * row[:, None, :]
+        matrices[:, i + 1 :] = rest % base
+    return pivots
+
+
 @dataclass(frozen=True)
 class Net(Digital):
     parameters: NetParameters = field(repr=False)
+    is_lattice: bool = False  # a polynomial one
 
     name: ClassVar[str] = "net"
     summary: ClassVar[str] = "a digital net or polynomial lattice from --parameters"
@@ -60,13 +80,40 @@ class Net(Digital):
         if isinstance(given, PolynomialLatticeParameters):
             vector = given.vector[: request.dim]
             matrices = tuple(_hankel_columns(q, given.modulus, given.base) for q in vector)
-            given = NetParameters(given.base, len(matrices[0]), matrices)
+            net = NetParameters(given.base, len(matrices[0]), matrices)
+            return cls(request.dim, net, is_lattice=True, order=order)
         return cls(request.dim, given, order=order)
 
     @classmethod
     def sizes(cls, dim: int, options: FamilyOptions, most: int) -> list[int]:
-        family = cls.build(Request(1, 1, options=options))
+        family = cls.build(Request(dim * (options.interlace or 1), 1, options=options))
+        if isinstance(family, Net) and family.is_for_one_size:
+            return [family.limit]
         return powers(family.balance_base or 2, min(most, family.limit))
+
+    @cached_property
+    def _shortfalls(self) -> list[int]:
+        """For each m, the worst t of a single coordinate over the first b^m points."""
+        base, given = self.parameters.base, self.parameters.matrices[: min(self.dim, _CHECKED)]
+        k = floor_log(self.limit, base)
+        matrices = np.array(
+            [[_digits(column, base, self.parameters.digits)[:k] for column in m[:k]] for m in given]
+        ).transpose(0, 2, 1)
+        pivots = np.maximum.accumulate(_pivots(matrices, base), axis=1)
+        return [m - int((pivots < m).sum(axis=1).min()) for m in range(k + 1)]
+
+    @property
+    def is_for_one_size(self) -> bool:
+        """A sequence's t is bounded, but a net such as Hammersley's has lopsided prefixes."""
+        return self.is_lattice or max(self._shortfalls) > self._shortfalls[-1] + _SLACK
+
+    def flaw(self, n: int) -> str | None:
+        if n >= self.limit or not self.is_for_one_size:
+            return None
+        return (
+            f"this net is made for {show_count(self.limit)} points, and its first {n} are not "
+            "balanced; leave out -n"
+        )
 
     @property
     def balance_base(self) -> int:
