@@ -32,7 +32,7 @@ def _load(name: str) -> click.Command:
     # Importing makes no garbage, and looking for some takes a sixth of the start-up.
     gc.disable()
     try:
-        command: click.Command = importlib.import_module(f"qmc_cli.cli.{name}").command
+        command: click.Command = importlib.import_module(f"qmc_cli.cli.commands.{name}").command
     finally:
         gc.enable()
     return command

@@ -5,12 +5,12 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from qmc_cli.cli.output import Output, open_output
 from qmc_cli.cli.text import printable
-from qmc_cli.engine.context import Context, available_cores
+from qmc_cli.engine import Context, as_command
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -89,10 +89,10 @@ class Common:
     def start(self) -> Iterator[Run]:
         """Opens the output first, so that a bad path fails before any long work."""
         terminal = Terminal(self.quiet)
-        threads = self.threads or available_cores()
-        context = Context(threads, terminal.warn, terminal.note, terminal.progress)
+        context = Context(warn=terminal.warn, note=terminal.note, progress=terminal.progress)
+        context = replace(context, threads=self.threads or context.threads)
         try:
-            with open_output(self.output) as output:
+            with open_output(self.output) as output, as_command(context):
                 yield Run(output, terminal, context)
         finally:
             terminal.clear()

@@ -1,43 +1,105 @@
-"""The Python API of qmc. The names listed here are stable; the modules behind them are not."""
+"""The Python API of qmc: one function a command, and the point sets by index.
+
+    generate, score, integrate, compare, sensitivity, search_lattice, thin
+
+A keyword is its option's name, and help() on a function lists them. Bad arguments and failed runs
+raise QmcError. The names in __all__ are stable; all else here, and the modules behind it, is not.
+"""
 
 import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.api import integrate as integrate
-    from qmc_cli.engine.api import score as score
-    from qmc_cli.engine.api import thin as thin
+    from qmc_cli.engine.api.compare import COMPARED_FAMILIES as COMPARED_FAMILIES
+    from qmc_cli.engine.api.compare import COMPARED_MEASURES as COMPARED_MEASURES
+    from qmc_cli.engine.api.compare import compare as compare
+    from qmc_cli.engine.api.generate import generate as generate
+    from qmc_cli.engine.api.generate import plan_points as plan_points
+    from qmc_cli.engine.api.integrate import ToleranceNotMet as ToleranceNotMet
+    from qmc_cli.engine.api.integrate import integrate as integrate
+    from qmc_cli.engine.api.public import Rows as Rows
+    from qmc_cli.engine.api.public import as_command as as_command
+    from qmc_cli.engine.api.score import score as score
+    from qmc_cli.engine.api.search_lattice import search_lattice as search_lattice
+    from qmc_cli.engine.api.sensitivity import sensitivity as sensitivity
+    from qmc_cli.engine.api.thin import thin as thin
+    from qmc_cli.engine.context import Context as Context
+    from qmc_cli.engine.context import Floats as Floats
+    from qmc_cli.engine.context import Ints as Ints
+    from qmc_cli.engine.curves import Curve as Curve
+    from qmc_cli.engine.discrepancy.measures import DEFAULT_MEASURES as DEFAULT_MEASURES
+    from qmc_cli.engine.discrepancy.measures import MEASURES as MEASURES
     from qmc_cli.engine.discrepancy.score import Box as Box
     from qmc_cli.engine.discrepancy.score import Score as Score
-    from qmc_cli.engine.integration.estimates import Estimate as Estimate
+    from qmc_cli.engine.distributions.catalog import FORMS as FORMS
+    from qmc_cli.engine.estimation.estimates import Estimate as Estimate
+    from qmc_cli.engine.estimation.indices import SHARE as SHARE
+    from qmc_cli.engine.estimation.indices import Index as Index
+    from qmc_cli.engine.estimation.methods import METHODS as METHODS
+    from qmc_cli.engine.estimation.planning import DEFAULT_METHODS as DEFAULT_METHODS
+    from qmc_cli.engine.integrands.integrand import CALLS as CALLS
+    from qmc_cli.engine.integrands.integrand import POINTWISE as POINTWISE
+    from qmc_cli.engine.integrands.library import describe_builtins as describe_builtins
+    from qmc_cli.engine.integrands.statement import Statement as Statement
+    from qmc_cli.engine.points.arithmetic import show_count as show_count
+    from qmc_cli.engine.points.catalog import FAMILIES as FAMILIES
+    from qmc_cli.engine.points.catalog import RANDOMIZATIONS as RANDOMIZATIONS
+    from qmc_cli.engine.points.families.faure import Faure as Faure
+    from qmc_cli.engine.points.families.halton import Halton as Halton
+    from qmc_cli.engine.points.families.kronecker import Kronecker as Kronecker
+    from qmc_cli.engine.points.families.lattice import Lattice as Lattice
+    from qmc_cli.engine.points.families.lattice import LatticeSequence as LatticeSequence
+    from qmc_cli.engine.points.families.niederreiter import Niederreiter as Niederreiter
+    from qmc_cli.engine.points.families.sobol import Sobol as Sobol
     from qmc_cli.engine.points.family import PointSet as PointSet
-    from qmc_cli.engine.points.faure import Faure as Faure
-    from qmc_cli.engine.points.halton import Halton as Halton
-    from qmc_cli.engine.points.kronecker import Kronecker as Kronecker
-    from qmc_cli.engine.points.lattice import Lattice as Lattice
-    from qmc_cli.engine.points.lattice import LatticeSequence as LatticeSequence
-    from qmc_cli.engine.points.niederreiter import Niederreiter as Niederreiter
-    from qmc_cli.engine.points.sobol import Sobol as Sobol
+    from qmc_cli.engine.points.keys import draw_seed as draw_seed
     from qmc_cli.errors import QmcError as QmcError
 
-_HOMES = {
-    "integrate": "engine.api",
-    "score": "engine.api",
-    "thin": "engine.api",
-    "Box": "engine.discrepancy.score",
-    "Score": "engine.discrepancy.score",
-    "Estimate": "engine.integration.estimates",
-    "PointSet": "engine.points.family",
-    "Faure": "engine.points.faure",
-    "Halton": "engine.points.halton",
-    "Kronecker": "engine.points.kronecker",
-    "Lattice": "engine.points.lattice",
-    "LatticeSequence": "engine.points.lattice",
-    "Niederreiter": "engine.points.niederreiter",
-    "Sobol": "engine.points.sobol",
-    "QmcError": "errors",
+_PUBLIC = {
+    "engine.api.generate": "generate",
+    "engine.api.score": "score",
+    "engine.api.integrate": "integrate",
+    "engine.api.compare": "compare",
+    "engine.api.sensitivity": "sensitivity",
+    "engine.api.search_lattice": "search_lattice",
+    "engine.api.thin": "thin",
+    "engine.discrepancy.score": "Box Score",
+    "engine.estimation.estimates": "Estimate",
+    "engine.points.family": "PointSet",
+    "engine.points.families.faure": "Faure",
+    "engine.points.families.halton": "Halton",
+    "engine.points.families.kronecker": "Kronecker",
+    "engine.points.families.lattice": "Lattice LatticeSequence",
+    "engine.points.families.niederreiter": "Niederreiter",
+    "engine.points.families.sobol": "Sobol",
+    "errors": "QmcError",
 }
-__all__ = list(_HOMES)
+# What the commands need besides, to list choices in their help and to draw their tables.
+_FOR_COMMANDS = {
+    "engine.api.public": "as_command Rows",
+    "engine.api.generate": "plan_points",
+    "engine.api.integrate": "ToleranceNotMet",
+    "engine.api.compare": "COMPARED_FAMILIES COMPARED_MEASURES",
+    "engine.context": "Context Floats Ints",
+    "engine.curves": "Curve",
+    "engine.distributions.catalog": "FORMS",
+    "engine.points.catalog": "FAMILIES RANDOMIZATIONS",
+    "engine.points.arithmetic": "show_count",
+    "engine.points.keys": "draw_seed",
+    "engine.discrepancy.measures": "DEFAULT_MEASURES MEASURES",
+    "engine.integrands.integrand": "CALLS POINTWISE",
+    "engine.integrands.library": "describe_builtins",
+    "engine.integrands.statement": "Statement",
+    "engine.estimation.methods": "METHODS",
+    "engine.estimation.planning": "DEFAULT_METHODS",
+    "engine.estimation.indices": "Index SHARE",
+}
+_HOMES = {
+    name: home
+    for home, names in (*_PUBLIC.items(), *_FOR_COMMANDS.items())
+    for name in names.split()
+}
+__all__ = [name for names in _PUBLIC.values() for name in names.split()]
 
 
 def __getattr__(name: str) -> object:
@@ -45,3 +107,7 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"qmc_cli.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

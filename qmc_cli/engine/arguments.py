@@ -1,8 +1,15 @@
 """Checks on what a Python caller passes; the command line checks its text as it parses it."""
 
+import math
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
 
 from qmc_cli.errors import UsageError
+
+T = TypeVar("T")
 
 
 def integer(name: str, value: object, least: int | None = None) -> int:
@@ -17,3 +24,64 @@ def number(name: str, value: object, least: float) -> float:
     if not isinstance(value, Real) or not float(value) >= least:
         raise UsageError(f"{name} must be a number from {least}, not {value!r}")
     return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise UsageError(f"{name} must be a finite number above 0, not {value!r}")
+    return float(value)
+
+
+def finite(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise UsageError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise UsageError(f"{name} must be a string, not {value!r:.60}")
+    return value
+
+
+def flag(name: str, value: object) -> bool:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise UsageError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def optional(check: Callable[..., T], name: str, value: object, *more: object) -> T | None:
+    return None if value is None else check(name, value, *more)
+
+
+def several(check: Callable[..., T], name: str, value: Any, *more: object) -> tuple[T, ...] | None:
+    """One value, or a sequence of them."""
+    if value is None:
+        return None
+    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    if not items:
+        raise UsageError(f"{name} is empty")
+    return tuple(check(name, item, *more) for item in items)
+
+
+def some_of(name: str, value: object, choices: Iterable[str]) -> tuple[str, ...] | None:
+    chosen = several(one_of, name, value, choices)
+    return chosen and tuple(dict.fromkeys(chosen))
+
+
+def weights_for(dim: int, weights: Any) -> list[float]:
+    """From one number, one a coordinate, or a function of the coordinate j, counted from 1."""
+    if callable(weights) or not np.iterable(weights):
+        weights = [weights(j) if callable(weights) else weights for j in range(1, dim + 1)]
+    found = [number("each of the weights", weight, 0) for weight in weights]
+    if len(found) != dim:
+        raise UsageError(f"--weights has {len(found)} weights for {dim} dimensions")
+    if not any(found):
+        raise UsageError("at least one of --weights must be above 0")
+    return found

@@ -47,3 +47,8 @@ def stable_order(values: Floats) -> Ints:
     order = np.argsort(values)
     ordered = values[order]
     return order if (ordered[1:] > ordered[:-1]).all() else np.argsort(values, kind="stable")
+
+
+def cell_of(u: Floats, cells: Floats | float) -> Floats:
+    """floor(u * cells), for a u that may have been rounded down from a cell's corner."""
+    return np.minimum(np.floor(u * cells * (1 + 2.0**-52)), cells - 1)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from qmc_cli.formats.writers import Floats, Layout, Sink, Writer
+from qmc_cli.formats.layout import Floats, Layout, Sink, Writer
 from qmc_cli.native import core
 
 

@@ -60,25 +60,23 @@ class PointFile:
             value = repr(float(self.values[row, j])).removesuffix(".0")
             raise self.table.error(row, f"{value} in column {self.names[j]} is {fault}")
 
-    def in_cube(
+    def check_within(
         self, bounds: Sequence[tuple[float, float]] | None, levels: int | None
-    ) -> "PointFile":
+    ) -> None:
+        """In the unit cube, unless one of these is given. The error names the line."""
         x = self.values
         if levels:
             self.require((x % 1 == 0) & (x >= 1) & (x <= levels), f"not a level from 1 to {levels}")
-            return replace(self, values=(x - 0.5) / levels)
-        if bounds:
+        elif bounds:
             if len(bounds) not in (1, x.shape[1]):
                 raise QmcError(f"--bounds has {len(bounds)} sides for {x.shape[1]} columns")
             low, high = np.array(bounds).T
             self.require((x >= low) & (x <= high), "outside --bounds; widen them")
-            return replace(self, values=(x - low) / (high - low))
-        if x.min() < 0 or x.max() > 1:
+        elif x.min() < 0 or x.max() > 1:
             remedy = "give the box with --bounds, a distribution with --dist, or other --columns"
             if x.min() >= 1 and not (x % 1).any():
                 remedy = f"if these are design levels, add --levels {x.max():.0f}"
             self.require((x >= 0) & (x <= 1), f"outside [0, 1]; {remedy}")
-        return self
 
 
 def _is_row_names(table: Table, item: Field) -> bool:

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.errors import QmcError
+from qmc_cli.formats.layout import SEPARATORS, Sink
 from qmc_cli.formats.table import Field, Table
-from qmc_cli.formats.writers import SEPARATORS, Sink, npy_header, quoted
+from qmc_cli.formats.writers import npy_header, quoted
 
 _WHOLE = re.compile(r"\s*(0|-?[1-9]\d{0,17})?\s*", re.ASCII)
 _CODE = re.compile(r"\s*(\+\d+|-?0\d+|-?\d{16,})\s*", re.ASCII)  # 007 would not survive as a number

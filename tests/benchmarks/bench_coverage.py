@@ -2,21 +2,14 @@
 
 import math
 import os
+import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 import numpy as np
 from harness import table
 
-from qmc_cli.engine.context import Context
-from qmc_cli.engine.integration.executors import in_process
-from qmc_cli.engine.integration.integrate import Goal, integrate
-from qmc_cli.engine.integration.jobs import Runner
-from qmc_cli.engine.integration.library import BUILTINS
-from qmc_cli.engine.integration.methods import MethodOptions, plan_methods
-from qmc_cli.engine.integration.problem import make_problem
-from qmc_cli.engine.integration.sources import Source
-from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.engine import QmcError, integrate
+from qmc_cli.engine.integrands.library import BUILTINS, make_builtin
 
 RUNS = int(os.environ.get("RUNS", 1000))
 KINDS = [
@@ -37,39 +30,43 @@ HARD = [
 
 
 def problems(case):
+    """For each run, the arguments that state the problem, and the integral."""
     if case in BUILTINS:
-        points = PointOptions(BUILTINS[case].default_dim or 4)
-        return [make_problem(Source("builtin", case), points)] * RUNS
+        dim = BUILTINS[case].default_dim or 4
+        return [
+            ({"function": f"builtin:{case}", "dim": dim}, make_builtin(case, dim, {}).exact())
+        ] * RUNS
     text, ends, integral = HARD[case]
-    return [
-        make_problem(
-            Source("expression", text, params={"c": c}), PointOptions(), None, (integral(c),)
-        )
-        for c in np.random.default_rng(case).uniform(*ends, RUNS).tolist()
-    ]
+    drawn = np.random.default_rng(case).uniform(*ends, RUNS).tolist()
+    return [({"function": text, "param": {"c": c}}, integral(c)) for c in drawn]
 
 
 def cell(case, replicates, kind):
     """At n = 256, and with tolerances around the half-widths of n = 512 to 1024."""
+    method = {"family": kind[0], "randomize": kind[1], "replicates": replicates, "threads": 1}
 
-    def run(problem, seed, goal):
+    def run(problem, seed, **goal):
         """The estimate, whether it misleads, and whether it came with a warning."""
-        warnings = []
-        runner = Runner(partial(in_process, 1), Context(1, warnings.append))
-        options = MethodOptions(["rqmc"], kind[:1], kind[1:], replicates, seed)
-        methods = plan_methods(options, PointOptions(), runner.context)
-        found = integrate(problem, methods, goal, runner)[0].estimates[0]
-        return found, not warnings and not found.lower <= problem.exact[0] <= found.upper, warnings
+        stated, exact = problem
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            try:
+                (found,) = integrate(**stated, **method, **goal, seed=seed)
+            except QmcError as short:
+                (found,) = short.rows
+        return found, not said and not found.lower <= exact <= found.upper, said
 
     def coverage(runs):
         misled, warned = (np.mean([bool(run[k]) for run in runs]) for k in (1, 2))
         return f"{100 - 100 * misled:.1f}" + f" ({100 * warned:.0f})" * bool(warned >= 0.005)
 
     each = list(enumerate(problems(case)))
-    fixed = [run(problem, seed, Goal(256)) for seed, problem in each]
+    fixed = [run(problem, seed, n=256) for seed, problem in each]
     usual = np.median([e.upper - e.estimate for e, _, _ in fixed if e.stderr])
-    goals = (Goal(tol=usual / 2 ** (1 + k / RUNS), max_evaluations=2**22) for k in range(RUNS))
-    stopped = [run(problem, RUNS + k, goal) for (k, problem), goal in zip(each, goals, strict=True)]
+    stopped = [
+        run(problem, RUNS + k, tol=usual / 2 ** (1 + k / RUNS), max_evaluations=2**22)
+        for k, problem in each
+    ]
     return f"{coverage(fixed)} / {coverage(stopped)}"
 
 

@@ -1,1 +1,1 @@
-"""How each report reads as a table."""
+"""Reports, tables and pictures."""

@@ -1,9 +1,10 @@
 """The table of qmc compare: one line per n, one column per method."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
 
-from qmc_cli.cli.report import View
-from qmc_cli.engine.integration.convergence import Comparison, Curve
+from qmc_cli.cli.views.report import Report, View, value_or_bounds
+from qmc_cli.engine import Curve, Rows
 
 
 def _cell(curve: Curve, n: int, places: int) -> str:
@@ -15,7 +16,7 @@ def _cell(curve: Curve, n: int, places: int) -> str:
     return "" if error is None else f"{error:.{places}e}"
 
 
-def compare_view(comparison: Comparison) -> View:
+def compare_report(comparison: Rows[Any]) -> Report:
     outputs = list(dict.fromkeys(curve.output for curve in comparison.curves))
     labels = [curve.label for curve in comparison.curves if curve.output == outputs[0]]
     places, cells = 2 if len(labels) < 8 else 1, []
@@ -27,4 +28,6 @@ def compare_view(comparison: Comparison) -> View:
             [output or "", "rate", *("" if c.rate is None else f"{c.rate:.2f}" for c in curves)]
         )
     headers = ["output", "n", *(label.replace(" ", "\n") for label in labels)]
-    return View(headers, cells, 1, comparison.remarks)
+    rows, view = list(map(vars, comparison)), View(headers, cells, 1, comparison.remarks)
+    value = value_or_bounds(rows[-1], "error") if comparison.problem else [rows[-1]["error"]]
+    return Report("compare", rows, value, view)

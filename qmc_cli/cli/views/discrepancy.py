@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from qmc_cli.cli.report import Row, View, digits, rounded_outward
+from qmc_cli.cli.views.report import Report, Row, View, digits, rounded_outward, value_or_bounds
+from qmc_cli.engine import Score
 from qmc_cli.formats.source import display_name
 
 _MOST_SIDES_SHOWN = 12
@@ -29,7 +30,7 @@ def _box(row: Row) -> str:
     return f"{what}: {f'from ({start}) to' if start else 'up to'} ({end}), {holds}."
 
 
-def discrepancy_view(rows: Sequence[Row]) -> View:
+def _view(rows: Sequence[Row]) -> View:
     several = len({(row["file"], row["replicate"]) for row in rows}) > 1
     files = len({row["file"] for row in rows}) > 1
     measures = list(dict.fromkeys(row["measure"] for row in rows))
@@ -48,4 +49,27 @@ def discrepancy_view(rows: Sequence[Row]) -> View:
     remarks = [] if several else [_box(row) for row in rows if row["box"]]
     return View(
         ("measure", "file", "replicate", "kind", "n", "d", "value", "random"), cells, 4, remarks
+    )
+
+
+def _row(path: str, found: Score) -> Row:
+    box, keys = (
+        found.box,
+        ("n", "d", "measure", "kind", "value", "lower", "upper", "random", "stderr"),
+    )
+    return {
+        "file": path,
+        **{key: getattr(found, key) for key in keys},
+        "replicate": found.replicate,
+        "box": box and box.end,
+        "box_start": box and box.start,
+        "box_kind": box and ("closed" if box.closed else "open"),
+        "box_count": box and box.count,
+    }
+
+
+def discrepancy_report(scores: Sequence[tuple[str, Score]], status: int) -> Report:
+    rows = [_row(path, found) for path, found in scores]
+    return Report(
+        "discrepancy", rows, value_or_bounds(rows[-1], "value"), _view(rows), status=status
     )

@@ -1,9 +1,9 @@
 """The table of qmc integrate."""
 
 import math
-from collections.abc import Sequence
 
-from qmc_cli.cli.report import Row, View, digits
+from qmc_cli.cli.views.report import Report, Row, View, digits
+from qmc_cli.engine import METHODS, Estimate, Rows
 
 
 def _estimate(row: Row) -> str:
@@ -17,7 +17,7 @@ def _estimate(row: Row) -> str:
 
 
 def _half_width(row: Row) -> str:
-    if row["method"] not in ("mc", "rqmc"):
+    if not METHODS[row["method"]].is_random:
         return ""
     return f"{(row['upper'] - row['lower']) / 2:.1e}" if row["upper"] is not None else "unknown"
 
@@ -38,8 +38,11 @@ def _bound(row: Row, scaled: bool) -> str:
     )
 
 
-def integrate_view(rows: Sequence[Row], confidence: float, scaled: bool) -> View:
-    """`scaled` says that the domain's volume is not 1."""
+def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
+    rows, scaled = (
+        list(map(vars, found)),
+        bool(found.problem and found.problem.volume not in (None, 1)),
+    )
     cells = [
         (
             row["output"] or "",
@@ -67,6 +70,5 @@ def integrate_view(rows: Sequence[Row], confidence: float, scaled: bool) -> View
         "error",
         "variance\nreduction",
     )
-    return View(
-        headers, cells, 3, [_bound(row, scaled) for row in rows if row.get("bound") is not None]
-    )
+    bounds = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
+    return Report("integrate", rows, [found[-1].estimate], View(headers, cells, 3, bounds))

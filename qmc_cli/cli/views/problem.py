@@ -1,25 +1,15 @@
 """The statement of a problem: for the top of a table, for JSON, and for --dry-run."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
-from decimal import Context, Decimal
-from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
-from qmc_cli.cli.report import Report, View, digits
-from qmc_cli.engine.integration.integrand import CALLS, POINTWISE
-from qmc_cli.engine.integration.problem import Problem
-from qmc_cli.engine.integration.statement import Statement, state
-from qmc_cli.engine.points.distributions import Variable
+from qmc_cli.cli.views.report import Report, View, digits
+from qmc_cli.engine import CALLS, POINTWISE, Rows, Statement
 
 _MOST_SHOWN = 6
-
-
-def _volume(volume: Fraction | None) -> float | Decimal | None:
-    if volume is None or 1e-300 < volume < 1e300:
-        return None if volume is None else float(volume)
-    return Context(17, Emin=-(10**9), Emax=10**9).divide(volume.numerator, volume.denominator)
 
 
 def _listed(items: list[str]) -> str:
@@ -33,7 +23,7 @@ def _short(distribution: str) -> str:
 
 
 def _domain(statement: Statement, subject: str) -> str:
-    def law(variable: Variable) -> str:
+    def law(variable: Any) -> str:
         if statement.volume is not None:
             return f"in [{digits(variable.low)}, {digits(variable.high)}]"
         return f"~ {_short(variable.distribution)}"
@@ -46,11 +36,7 @@ def _domain(statement: Statement, subject: str) -> str:
     dim = len(statement.variables)
     return (
         f"{subject} in {dim} dimension{'s' * (dim > 1)}"
-        + (
-            ""
-            if statement.volume in (None, 1)
-            else f" (volume {digits(_volume(statement.volume))})"
-        )
+        + ("" if statement.volume in (None, 1) else f" (volume {digits(statement.volume)})")
         + f", over {'; '.join(groups[:_MOST_SHOWN] + rest)}"
         + (", correlated by --cov." if statement.correlated else ".")
     )
@@ -80,30 +66,29 @@ def _calling(statement: Statement) -> list[str]:
     return [f"Called as f({statement.whole or _listed(pairs or columns)}){how}.{outputs}"]
 
 
-def stated(report: Report, problem: Problem, **more: Any) -> Report:
-    statement = state(problem)
-    subject = "Mean" if statement.volume is None else "Integral"
-    subject = "Variance" if report.command == "sensitivity" else subject
-    keys = {
-        "dim": len(statement.variables),
-        "call": statement.call,
-        "volume": _volume(statement.volume),
-        "variables": list(map(vars, statement.variables)),
-        "batched": statement.batched,
-    }
-    return replace(
-        report, heading=[_domain(statement, subject), *_calling(statement)], problem=keys | more
-    )
-
-
-def dry_run_report(
-    command: str, problem: Problem, evaluations: int, at_most: bool = False
-) -> Report:
-    rows = list(map(vars, problem.distribution.variables()))
+def _dry_run(command: str, statement: Statement) -> Report:
+    rows = list(map(vars, statement.variables))
     cells = [
         [row["name"], _short(row["distribution"]), *map(digits, list(row.values())[2:])]
         for row in rows
     ]
-    planned = f"{'At most ' * at_most}{evaluations} evaluations are planned; none was made."
+    count = f"{'At most ' * statement.may_stop_early}{statement.evaluations}"
+    planned = f"{count} evaluations are planned; none was made."
     view = View(["variable", *list(rows[0])[1:]], cells, 2, [planned])
-    return stated(Report(command, rows, [evaluations], view), problem, evaluations=evaluations)
+    return Report(command, rows, [statement.evaluations], view)
+
+
+def stated(command: str, rows: Rows[Any], render: Callable[..., Report], *more: Any) -> Report:
+    """The report on the rows, under the statement of their problem; for a dry run, only that."""
+    statement = rows.problem
+    if statement is None:
+        return replace(render(rows, *more), seed=rows.seed)
+    subject = "Mean" if statement.volume is None else "Integral"
+    subject = "Variance" if command == "sensitivity" else subject
+    keys = dict(list(vars(statement).items())[: 5 if rows else 6])
+    return replace(
+        render(rows, *more) if rows else _dry_run(command, statement),
+        seed=rows.seed,
+        heading=[_domain(statement, subject), *_calling(statement)],
+        problem=keys | {"variables": list(map(vars, statement.variables))},
+    )

@@ -1,47 +1,49 @@
 """The table of qmc sensitivity."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
-from qmc_cli.cli.report import View
-from qmc_cli.engine.integration.sensitivity import SHARE, Indices, Interval
-
-
-def _pair(index: Interval) -> tuple[str, str]:
-    return f"{index.value:z.5f}", f"{(index.upper - index.lower) / 2:.5f}"
+from qmc_cli.cli.views.report import Report, View
+from qmc_cli.engine import SHARE, Index
 
 
-def _whole(dimension: Interval) -> str:
-    return f"{dimension.lower}" + (
-        f" to {dimension.upper}" if dimension.upper > dimension.lower else ""
-    )
+def _pair(row: Index, key: str) -> tuple[str, str]:
+    value, lower, upper = (getattr(row, key + end) for end in ("", "_lower", "_upper"))
+    return f"{value:z.5f}", f"{(upper - lower) / 2:.5f}"
 
 
-def _remarks(found: Indices) -> list[str]:
-    if not (found.mean_dimension and found.superposition and found.truncation):
-        return [f"{found.output} did not vary."]
-    mean, half = found.mean_dimension.value or 0, _pair(found.mean_dimension)[1]
+def _whole(row: Index) -> str:
+    return " to ".join(map(str, dict.fromkeys([row.dimension_lower, row.dimension_upper])))
+
+
+def _remarks(mean: Index, superposition: Index, truncation: Index) -> list[str]:
+    if mean.dimension is None:
+        return [f"{mean.output} did not vary."]
     outlook = (
         "most of the variance is in single variables and pairs, where QMC does best"
-        if mean < 2
+        if mean.dimension < 2
         else "interactions carry much of the variance, so expect a modest gain from QMC"
-        if mean < 4
+        if mean.dimension < 4
         else "the variance is in high-order interactions, so expect little gain from QMC"
     )
     return [
-        f"Mean dimension{f' of {found.output}' if found.output else ''}: {mean:.5f} ± {half}; "
-        f"{outlook}.",
-        f"Effective dimension, for {SHARE:.0%} of the variance: {_whole(found.superposition)} by "
-        f"superposition (the order of interactions), {_whole(found.truncation)} by truncation "
+        f"Mean dimension{f' of {mean.output}' if mean.output else ''}: "
+        f"{' ± '.join(_pair(mean, 'dimension'))}; {outlook}.",
+        f"Effective dimension, for {SHARE:.0%} of the variance: {_whole(superposition)} by "
+        f"superposition (the order of interactions), {_whole(truncation)} by truncation "
         "(the leading variables).",
     ]
 
 
-def sensitivity_view(found: Sequence[Indices], confidence: float) -> View:
+def sensitivity_report(rows: Sequence[Index], confidence: float) -> Report:
     cells = [
-        (indices.output or "", name, *_pair(first), *_pair(total))
-        for indices in found
-        for name, first, total in zip(indices.variables, indices.first, indices.total, strict=False)
+        (row.output or "", row.variable, *_pair(row, "first"), *_pair(row, "total"))
+        for row in rows
+        if row.first is not None
     ]
     margin = f"± ({100 * confidence:g}%)"
-    remarks = [remark for indices in found for remark in _remarks(indices)]
-    return View(("output", "variable", "first", margin, "total", margin), cells, 2, remarks)
+    dimensions = [list(own)[-3:] for _, own in groupby(rows, lambda row: row.output)]
+    remarks = [remark for three in dimensions for remark in _remarks(*three)]
+    view = View(("output", "variable", "first", margin, "total", margin), cells, 2, remarks)
+    value = [row.dimension for row in rows if row.dimension is not None][-1:]
+    return Report("sensitivity", list(map(vars, rows)), value, view)

@@ -17,7 +17,7 @@ from qmc_cli.engine.discrepancy.bracket import running_counts
 from qmc_cli.engine.discrepancy.score import Box, Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.parallel import Deadline, OutOfTime, map_threads
-from qmc_cli.engine.points.random import Random
+from qmc_cli.engine.points.families.random import Random
 
 _MAX_CELLS = 2**24
 _QUICK_WORK = 2**27  # about a second

@@ -13,7 +13,7 @@ from qmc_cli.engine.discrepancy.l2 import l2
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.parallel import Deadline, map_threads
-from qmc_cli.engine.points.sobol import Sobol
+from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.student import student_quantile
 from qmc_cli.errors import UsageError
 

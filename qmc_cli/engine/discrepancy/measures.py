@@ -1,7 +1,7 @@
 """The measures by name, and scoring a sample under several of them within one time limit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,9 @@ from qmc_cli.engine.discrepancy.lq import lq
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.discrepancy.t_value import t_value
+from qmc_cli.engine.distributions.joint import BoxMuller, Distribution, Product
+from qmc_cli.engine.distributions.marginals import Normal
 from qmc_cli.engine.parallel import Deadline, OutOfTime
-from qmc_cli.engine.points.distributions import BoxMuller, Distribution, Product
-from qmc_cli.engine.points.marginals import Normal
 from qmc_cli.errors import UsageError
 
 MEASURES = {
@@ -61,15 +61,12 @@ def against_distribution(points: Floats, distribution: Distribution) -> Sample:
     return Sample(mapped, original=points, before=before)
 
 
-def check_settings(measures: Sequence[str], settings: Settings) -> None:
+def check_measures(measures: Sequence[str], given: Mapping[str, object]) -> None:
     """An option that no measure would look at is refused, not ignored."""
-    for name in measures:
-        if name not in MEASURES:
-            raise UsageError(f"there is no measure '{name}'; they are {', '.join(MEASURES)}")
     for option, takers in (("q", ["lq"]), ("base", ["t-value"]), ("weights", list(KERNELS))):
-        if getattr(settings, option) is not None and not set(takers) & set(measures):
+        if given.get(option) is not None and not set(takers) & set(measures):
             raise UsageError(f"--{option} goes with --measure {', '.join(takers)}")
-    if "lq" in measures and settings.q is None:
+    if "lq" in measures and given.get("q") is None:
         raise UsageError("the measure lq needs --q, a number of at least 1")
 
 
@@ -103,7 +100,7 @@ def score(
     names = measures or [name for name in defaults if name in possible]
     if impossible := [name for name in names if name not in possible]:
         raise UsageError(f"{impossible[0]} is not defined {why}; use {' or '.join(possible)}")
-    check_settings(names, settings)
+    check_measures(names, vars(settings))
 
     deadline, scores = Deadline(settings.time_limit), {}
     allowed = max(settings.time_limit * _SHARE_OF_A_DEFAULT, 0.05)

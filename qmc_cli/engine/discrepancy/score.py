@@ -26,7 +26,12 @@ class Box:
 
 @dataclass(frozen=True)
 class Score:
-    """`lower` and `upper` are proved for "bounds", and a 95% interval for an "estimate"."""
+    """One `measure` of `n` points in `d` dimensions, which may be one `replicate` of several.
+
+    Its `kind` is "exact", "bounds" or "estimate". For bounds `value` is None, and `lower` and
+    `upper` are proved; for an estimate they are a 95% interval. `random` is what independent points
+    typically score, `box` the worst one found, and `timed_out` says that a search was cut short.
+    """
 
     kind: Literal["exact", "bounds", "estimate"]
     value: Real | None
@@ -34,14 +39,19 @@ class Score:
     upper: Real
     stderr: Real | None = None
     box: Box | None = None
-    random: Real | None = None  # what independent uniform points typically score
+    random: Real | None = None
     timed_out: bool = False
+    measure: str | None = None
+    replicate: int | None = None
+    n: int | None = None
+    d: int | None = None
 
     @classmethod
     def exact(cls, value: Real, box: Box | None = None) -> "Score":
         return cls("exact", value, value, value, box=box)
 
     def proves(self, most: float) -> bool:
+        """Whether the value is proved to be at most this."""
         return self.kind != "estimate" and self.upper <= most
 
 

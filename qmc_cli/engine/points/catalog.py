@@ -3,18 +3,19 @@
 from dataclasses import fields, replace
 
 from qmc_cli.engine.points.arithmetic import floor_log, show_count
+from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
+from qmc_cli.engine.points.families.faure import Faure
+from qmc_cli.engine.points.families.grid import Grid
+from qmc_cli.engine.points.families.halton import Halton, VanDerCorput
+from qmc_cli.engine.points.families.hammersley import Hammersley
+from qmc_cli.engine.points.families.kronecker import Kronecker
+from qmc_cli.engine.points.families.lattice import Lattice
+from qmc_cli.engine.points.families.net import Net
+from qmc_cli.engine.points.families.niederreiter import Niederreiter
+from qmc_cli.engine.points.families.random import LatinHypercube, Random
+from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import MAX_INDEX, Family, FamilyOptions, Request
-from qmc_cli.engine.points.faure import Faure
-from qmc_cli.engine.points.grid import Grid
-from qmc_cli.engine.points.halton import Halton, VanDerCorput
-from qmc_cli.engine.points.hammersley import Hammersley
 from qmc_cli.engine.points.interlace import Interlaced
-from qmc_cli.engine.points.kronecker import Kronecker
-from qmc_cli.engine.points.lattice import Lattice
-from qmc_cli.engine.points.net import Net
-from qmc_cli.engine.points.niederreiter import Niederreiter
-from qmc_cli.engine.points.random import LatinHypercube, Random
-from qmc_cli.engine.points.sobol import Sobol
 from qmc_cli.errors import UsageError
 from qmc_cli.records import (
     LatticeParameters,
@@ -32,6 +33,7 @@ FAMILIES: dict[str, type[Family]] = {
     )
 }
 
+RANDOMIZATIONS = ("none", *DIGITAL_RANDOMIZATIONS)
 MAX_INTERLACE = 16
 
 _READERS = {

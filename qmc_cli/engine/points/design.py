@@ -1,13 +1,17 @@
 """A design puts the stages together: family, randomisation, maps of the cube, distribution."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.distributions.catalog import DistributionOptions
+from qmc_cli.engine.distributions.joint import Distribution
+from qmc_cli.engine.elementary import cell_of
 from qmc_cli.engine.points.catalog import build_family
-from qmc_cli.engine.points.distributions import Distribution, DistributionOptions
 from qmc_cli.engine.points.family import (
     MAX_INDEX,
     Derived,
@@ -15,8 +19,9 @@ from qmc_cli.engine.points.family import (
     FamilyOptions,
     PointSet,
     Request,
-    cell_of,
 )
+from qmc_cli.engine.points.interlace import Interlaced
+from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, UsageError
 
 _EDGE = 0.5 / MAX_INDEX
@@ -43,7 +48,7 @@ class PointOptions:
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(Sampler):
     """Independent replicates of a point set. Indices count from the skip."""
 
     family: Family
@@ -58,8 +63,39 @@ class Design:
         return self.family.is_random or self.randomize != "none"
 
     @property
-    def centered(self) -> "Design":
+    def is_sequence(self) -> bool:
+        return self.family.is_sequence and not self.cube.center  # centres move as cells shrink
+
+    @property
+    def limit(self) -> int:
+        return self.unit_points().limit
+
+    @property
+    def is_paired(self) -> bool:
+        return self.cube.antithetic
+
+    @property
+    def is_nested(self) -> bool:
+        return self.randomize == "owen" and not isinstance(self.family, Interlaced)
+
+    @property
+    def is_stratified(self) -> bool:
+        return self.is_random and self.randomize != "shift" and self.family.is_even
+
+    def off_the_edge(self) -> "Design | None":
+        if self.is_random or self.cube.center:
+            return None
         return replace(self, cube=replace(self.cube, center=True))
+
+    @cached_property
+    def _latest(self) -> Callable[[int], PointSet]:
+        return lru_cache(4)(self.points)
+
+    def draw(self, replicate: int, start: int, count: int) -> tuple[Floats, None]:
+        return self._latest(replicate).block(start, count), None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def unit_points(self, replicate: int = 0) -> PointSet:
         source: PointSet = self.family
@@ -159,11 +195,11 @@ def make_design(
         )
     if advice := family.advice(request.n, request.skip or 0, randomize):
         context.warn(advice + (" (before --antithetic doubles them)" if cube.antithetic else ""))
-    if not (cube.center or design.is_random) and _needs_centring(design):
+    if (centred := design.off_the_edge()) and _needs_centring(design):
         context.note(
             "the points were centred in their cells, since the cube's edge maps to infinity"
         )
-        design = design.centered
+        design = centred
     if distribution.is_singular_at(_EDGE) or distribution.is_singular_at(1 - _EDGE):
         raise QmcError("the distribution's tails overflow a float; use a smaller scale")
     return design

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qmc_cli.engine.arguments import integer
+from qmc_cli.engine.arguments import integer, one_of
 from qmc_cli.engine.context import SILENT, Context, Floats, Words
 from qmc_cli.engine.points.arithmetic import ceil_power, floor_log, is_power, show_count
 from qmc_cli.engine.points.keys import coordinate_keys
@@ -89,6 +89,7 @@ class Family(PointSet):
     accepts: ClassVar[tuple[str, ...]] = ()
     randomizations: ClassVar[tuple[str, ...]] = ("shift",)  # the best comes last
     is_random: ClassVar[bool] = False  # random by nature, so it needs a seed and no randomisation
+    is_even: ClassVar[bool] = True  # more so than independent points
     max_dim: ClassVar[int] = MAX_DIM
 
     def __post_init__(self) -> None:
@@ -172,7 +173,7 @@ class Family(PointSet):
     def randomized(self, kind: str | None = None, *, seed: int, replicate: int = 0) -> PointSet:
         """One of the independent randomisations that a seed gives; by default, the best kind."""
         kind = kind or ("none", *self.randomizations)[-1]
-        self.check_randomization(kind)
+        one_of("kind", kind, ("none", *self.randomizations))
         seed, replicate = integer("seed", seed, 0), integer("replicate", replicate, 0)
         purpose = self.name if self.is_random else kind
         return self.keyed(kind, lambda dim: coordinate_keys(seed, replicate, purpose, dim))
@@ -221,8 +222,3 @@ class Shifted(Derived):
 
     def fill(self, start: int, out: Floats) -> None:
         self.source.fill_shifted(start, out, self._shift)
-
-
-def cell_of(u: Floats, cells: Floats | float) -> Floats:
-    """floor(u * cells), for a u that may have been rounded down from a cell's corner."""
-    return np.minimum(np.floor(u * cells * (1 + 2.0**-52)), cells - 1)

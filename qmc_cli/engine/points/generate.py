@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.distributions.covariance import arranged
 from qmc_cli.engine.parallel import in_order
 from qmc_cli.engine.points.catalog import FAMILIES, implied_count, implied_dim, share_options
 from qmc_cli.engine.points.design import Design, PointOptions, make_design
@@ -26,11 +27,24 @@ class Generation:
     design: Design
     replicates: int | None
     rows: range
+    options: dict[str, object]  # all that is needed to make the points again, but family and seed
 
     @property
     def columns(self) -> tuple[Column, ...]:
         own = self.design.distribution.columns
         return (Column(REPLICATE, "integer"), *own) if self.replicates else own
+
+    def collect(self, context: Context) -> Floats:
+        """All the rows in one array."""
+        matrix, done = np.empty((len(self.rows), len(self.columns))), 0
+
+        def keep(block: Floats) -> None:
+            nonlocal done
+            matrix[done : done + len(block)] = block
+            done += len(block)
+
+        self.stream(max(1, 2**17 // len(self.columns)), lambda block: block, keep, context)
+        return matrix
 
     def stream(
         self,
@@ -110,4 +124,15 @@ def plan_generation(name: str, draw: Draw, options: PointOptions, context: Conte
     total, (part, parts) = n * (replicates or 1), shard or (1, 1)
     if total >= 2**62:
         raise UsageError("the replicates together must have fewer than 2^62 points")
-    return Generation(design, replicates, range(total * (part - 1) // parts, total * part // parts))
+    cov, names = options.distribution.cov, [column.name for column in distribution.columns]
+    settled = {
+        "dim": dim,
+        **asdict(replace(draw, count=n, seed=None, randomize=randomize)),
+        **asdict(options.family),
+        **asdict(options.cube),
+        **asdict(replace(options.distribution, cov=None)),
+        "cov": cov and arranged(cov, names)[0].tolist(),
+    }
+    given = {k: v for k, v in settled.items() if v is not False and v not in (None, ())}
+    rows = range(total * (part - 1) // parts, total * part // parts)
+    return Generation(design, replicates, rows, given)

@@ -10,9 +10,10 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
+from qmc_cli.engine.elementary import cell_of
 from qmc_cli.engine.points.arithmetic import floor_log
 from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
-from qmc_cli.engine.points.family import Derived, Family, KeySource, PointSet, cell_of
+from qmc_cli.engine.points.family import Derived, Family, KeySource, PointSet
 from qmc_cli.engine.points.generators import digit_count
 
 

@@ -1,0 +1,58 @@
+"""qmc discrepancy"""
+
+from typing import Any
+
+import click
+
+from qmc_cli.cli.help import Command
+from qmc_cli.cli.options.common import FILE, common_options, given
+from qmc_cli.cli.options.measures import measure_options, target_options
+from qmc_cli.cli.options.reading import read_options
+from qmc_cli.cli.terminal import Common
+from qmc_cli.cli.views.discrepancy import discrepancy_report
+from qmc_cli.cli.views.report import FORMATS, emit, report_format
+from qmc_cli.engine import (
+    MEASURES,
+    score,
+)
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.points import read_points
+from qmc_cli.formats.readers import ReadOptions
+
+
+@click.command("discrepancy", Command, listings=lambda: {"Measure names": list(MEASURES.items())})
+@click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE)
+@measure_options
+@read_options
+@target_options
+@common_options(FORMATS)
+def command(
+    files: tuple[str, ...],
+    measure: tuple[str, ...] | None,
+    against: str | None,
+    reading: ReadOptions,
+    common: Common,
+    **options: Any,
+) -> int:
+    """Score how evenly points are spread.
+
+    qmc generate sobol -d 8 -n 256 | qmc discrepancy
+    qmc discrepancy a.csv b.parquet -m star,mixture
+    qmc discrepancy design.txt --max 0.05 && echo proved
+    qmc discrepancy subset.csv --against all.csv
+
+    Reads standard input by default, and knows the format by content. A value is exact, between
+    proved bounds, or an estimate, and says which. 'random' is what independent points would score.
+    """
+    format, paths, most = report_format(common), files or ("-",), options["max"]
+    if [*paths, against].count("-") > 1:
+        raise UsageError("standard input can be read only once")
+    with common.start() as run:
+        # Read once, for all the files.
+        reference = read_points(against, reading, run.context.note) if against else None
+        keywords = given({**options, **vars(reading), "against": reference})
+        scores = [(path, found) for path in paths for found in score(path, measure, **keywords)]
+        proved = most is None or all(found.proves(most) for _, found in scores)
+        if not proved:
+            run.context.warn(f"not proved to be at most {most}")
+        return emit(discrepancy_report(scores, status=0 if proved else 3), format, run)

@@ -1,0 +1,65 @@
+"""qmc generate"""
+
+from typing import Any
+
+import click
+
+from qmc_cli import __version__
+from qmc_cli.cli.help import Command
+from qmc_cli.cli.options.common import common_options, dim_option, given, no_header_option, option
+from qmc_cli.cli.options.points import draw_options, family_listing, point_options
+from qmc_cli.cli.options.values import Parsed, one_of, whole
+from qmc_cli.cli.output import choose_format
+from qmc_cli.cli.terminal import Common
+from qmc_cli.engine import FAMILIES, plan_points
+from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
+from qmc_cli.formats.writers import open_writer
+
+
+@click.command("generate", Command, listings=lambda: {"Families": family_listing()})
+@click.argument("family", type=one_of("FAMILY", list(FAMILIES)))
+@dim_option("Points")
+@draw_options
+@point_options
+@no_header_option
+@option(
+    "Output",
+    "--precision",
+    type=Parsed("P", whole(1, 17)),
+    help="Significant digits. Default: the shortest that read back exactly.",
+)
+@option(
+    "Output",
+    "--dtype",
+    type=one_of("TYPE", ("float64", "float32")),
+    default="float64",
+    help="float64 (default) or float32.",
+)
+@common_options(FORMATS)
+def command(
+    family: str, no_header: bool, precision: int | None, dtype: str, common: Common, **options: Any
+) -> None:
+    """Write low-discrepancy points.
+
+    qmc generate sobol -d 5 -n 1024
+    qmc generate sobol -d 32 -n 2^20 --seed 7 -o points.parquet
+    qmc generate lattice -d 4 -n 1000 --seed 1 -r 8 --dist normal
+    qmc generate halton -n 64 --var rate=loguniform:1e-4,1e-1 --var k=integers:2,9
+    """
+    format = choose_format(common.format, common.output, FORMATS)
+    with common.start() as run:
+        if format in BINARY_FORMATS:
+            run.output.refuse_terminal(format)
+        run.terminal.shows_progress &= not run.output.is_terminal
+        plan = plan_points(family, given(options))
+        recipe = {
+            "schema": 1,
+            "family": family,
+            "options": plan.options | {"dtype": dtype},
+            "seed": plan.design.seed,
+            "version": __version__,
+        }
+        layout = Layout(plan.columns, format, dtype, not no_header, precision, recipe)
+        writer = open_writer(layout, run.output.write, len(plan.rows))
+        plan.stream(writer.block_rows, writer.encode, writer.write, run.context)
+        writer.finish()

@@ -1,0 +1,59 @@
+"""qmc integrate"""
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from qmc_cli.cli.options.common import common_options, count_option, dim_option
+from qmc_cli.cli.options.integrands import (
+    IntegrandCommand,
+    accuracy_options,
+    call_engine,
+    calling_options,
+    confidence_option,
+    exact_option,
+    method_options,
+    values_options,
+)
+from qmc_cli.cli.options.points import point_options
+from qmc_cli.cli.terminal import Common
+from qmc_cli.cli.views.integrate import integrate_report
+from qmc_cli.cli.views.problem import stated
+from qmc_cli.cli.views.report import FORMATS, emit, report_format
+from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate
+
+
+@click.command("integrate", IntegrandCommand)
+@click.argument("integrand", required=False)
+@dim_option("Integrand")
+@calling_options(exact_option)
+@method_options
+@count_option("Methods", "Points in one set. Default: the good size nearest 4096.")
+@confidence_option
+@accuracy_options
+@values_options
+@point_options
+@common_options(FORMATS)
+def command(integrand: str | None, common: Common, **options: Any) -> int:
+    """Integrate a function by MC, QMC and randomised QMC.
+
+    qmc integrate 'exp(x1 * x2)'
+    qmc integrate 'sum(x**2)' -d 10 --bounds -1:1 --rtol 1e-6
+    qmc integrate model.py:payoff -d 12 --dist brownian --workers 4
+    qmc generate sobol -d 3 -n 256 -r 16 | ./simulator | qmc integrate --values -
+
+    INTEGRAND is FILE.py[:NAME], MODULE:NAME, builtin:NAME, a lambda, or an expression in NumPy's
+    names over x1, x2, ..., the point x, x, y, z, or the names of --var. It is code, and runs with
+    your rights. With --bounds the result is an integral; with --dist or --var, an expectation.
+    """
+    format, status = report_format(common), 0
+    with common.start() as run:
+        if options["values"] is options["tol"] is options["rtol"] is None:
+            options["method"] = options["method"] or DEFAULT_METHODS
+        try:
+            rows = call_engine(integrate, integrand, options)
+        except ToleranceNotMet as short:
+            rows, status = short.rows, 3
+        report = stated("integrate", rows, integrate_report, options["confidence"])
+        return emit(replace(report, status=status), format, run)

@@ -1,0 +1,212 @@
+"""What integrate, compare and sensitivity share: the integrand, the methods and the workers."""
+
+import ast
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import click
+
+from qmc_cli.cli.help import Command
+from qmc_cli.cli.options import values
+from qmc_cli.cli.options.common import COUNT, FILE, Decorator, given, option, seed_option, together
+from qmc_cli.cli.options.values import Parsed, list_of, one_of, some_of, whole
+from qmc_cli.engine import CALLS, FAMILIES, METHODS, RANDOMIZATIONS, describe_builtins
+
+R = TypeVar("R")
+
+_IN_ITS_PLACE = ("--values", "--measure", "-m")
+# Long options, and short ones joined to their values, as in -d2 or -fcsv
+_OPTION = re.compile(r"--.*|-[dnr][\d^e.,]+|-[fm][\w-]+|-o.*\.\w+|-", re.S)
+
+
+class IntegrandCommand(Command):
+    """An expression may start with a minus, as -x1**2 does."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(
+            *args,
+            listings=lambda: {"Built-in integrands, as builtin:NAME": describe_builtins()},
+            **kwargs,
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        takes_value = {name: not p.is_flag for p in options for name in p.opts}
+        words, dashed = iter(enumerate(args)), []
+        for k, word in words:
+            if takes_value.get(word):
+                next(words, None)
+            if not word.startswith("-") or word.partition("=")[0] in ("--", *_IN_ITS_PLACE):
+                return super().parse_args(ctx, args)
+            if word not in takes_value and not _OPTION.fullmatch(word):
+                dashed.append(k)
+        for k in dashed[:1]:
+            args = [*args[:k], *args[k + 1 :], "--", args[k]]
+        return super().parse_args(ctx, args)
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+@contextmanager
+def _prints_diverted() -> Iterator[None]:
+    """What a user's code prints, in Python or in C, goes to standard error."""
+    sys.stdout.flush()
+    saved, stream = os.dup(1), sys.stdout
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    try:
+        yield
+    finally:
+        stream.flush()
+        sys.stdout = stream
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def call_engine(function: Callable[..., R], integrand: str | None, options: Mapping[str, Any]) -> R:
+    keywords = given(options)
+    if "param" in keywords:
+        keywords["param"] = {name: _literal(value) for name, value in keywords["param"]}
+    with _prints_diverted():
+        return function(integrand, **keywords)
+
+
+def calling_options(*more: Decorator) -> Decorator:
+    calls = "; ".join(f"{name}, {meaning}" for name, meaning in CALLS.items())
+    return together(
+        option(
+            "Integrand",
+            "--param",
+            type=Parsed("NAME=VALUE", values.assignment),
+            multiple=True,
+            help="A keyword for the function, or a constant for the expression.",
+        ),
+        option(
+            "Integrand",
+            "--call",
+            type=one_of("HOW", ["auto", *CALLS]),
+            help=f"Default: found by probing. {calls}.",
+        ),
+        *more,
+        option(
+            "Integrand",
+            "--dry-run",
+            is_flag=True,
+            help="State the variables and the evaluations planned, and evaluate nothing.",
+        ),
+        option(
+            "Scale",
+            "--workers",
+            type=Parsed("K", whole(1, 1024)),
+            help="Run the integrand on K local processes.",
+        ),
+        option(
+            "Scale",
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Run it on a Dask cluster that you trust.",
+        ),
+    )
+
+
+exact_option = option(
+    "Integrand",
+    "--exact",
+    type=Parsed("X[,X...]", list_of(values.real)),
+    help="The known value of each output.",
+)
+confidence_option = option(
+    "Methods",
+    "--confidence",
+    type=Parsed("P", values.real),
+    default=0.95,
+    help="Of the intervals. Default: 0.95.",
+)
+replicates_option = option(
+    "Methods",
+    "-r",
+    "--replicates",
+    type=Parsed("R", whole(1, 2**20)),
+    help="Independent randomisations. Default: 16.",
+)
+
+method_options = together(
+    option(
+        "Methods",
+        "--method",
+        type=some_of(list(METHODS)),
+        help=f"Of {', '.join(METHODS)}. Default: the first three.",
+    ),
+    option(
+        "Methods",
+        "--family",
+        type=some_of(list(FAMILIES)),
+        help=f"Of {', '.join(FAMILIES)}. Default: sobol.",
+    ),
+    option(
+        "Methods",
+        "--randomize",
+        type=some_of(RANDOMIZATIONS),
+        help=f"Of {', '.join(RANDOMIZATIONS[1:])}. Default: "
+        "shift, and owen where the family has it.",
+    ),
+    replicates_option,
+    seed_option("Methods"),
+)
+
+
+accuracy_options = together(
+    option(
+        "Accuracy",
+        "--tol",
+        type=Parsed("T", values.positive),
+        help="Grow n until the interval's half-width is at most T.",
+    ),
+    option(
+        "Accuracy",
+        "--rtol",
+        type=Parsed("T", values.positive),
+        help="The same, relative to the estimate; with both, either will do.",
+    ),
+    option(
+        "Accuracy", "--max-evaluations", type=COUNT, help="Then stop and exit 3. Default: 2^26."
+    ),
+    option(
+        "Accuracy",
+        "--bound",
+        is_flag=True,
+        help="Add the Koksma-Hlawka bound for qmc, with the variation estimated.",
+    ),
+    option(
+        "Accuracy",
+        "--variation",
+        type=Parsed("V[,V...]", list_of(values.at_least(0))),
+        help="The integrand's Hardy-Krause variation, which makes that bound a proof.",
+    ),
+)
+
+values_options = together(
+    option(
+        "Another program's values",
+        "--values",
+        type=FILE,
+        metavar="FILE",
+        help="In place of INTEGRAND: a 'replicate' column and the values computed on "
+        "'generate -r' points.",
+    ),
+    option(
+        "Another program's values",
+        "--columns",
+        type=Parsed("LIST", list_of(str)),
+        help="Its value columns. Default: all but x1, x2, ...",
+    ),
+)

@@ -1,0 +1,131 @@
+"""The options that shape a point set, for every command that makes one."""
+
+from qmc_cli.cli.options import values
+from qmc_cli.cli.options.common import (
+    FILE,
+    bounds_option,
+    count_option,
+    option,
+    seed_option,
+    together,
+    var_option,
+)
+from qmc_cli.cli.options.values import Parsed, list_of, one_of, whole
+from qmc_cli.engine import FAMILIES, FORMS, RANDOMIZATIONS
+
+
+def family_listing() -> list[tuple[str, str]]:
+    return [(name, family.summary) for name, family in FAMILIES.items()]
+
+
+def _takers(name: str) -> str:
+    return ", ".join(family.name for family in FAMILIES.values() if name in family.accepts)
+
+
+_FAMILY = "Family options"
+_family_options = together(
+    option(
+        _FAMILY,
+        "--order",
+        type=one_of("gray|natural", ("gray", "natural")),
+        help="Default: gray for sobol and niederreiter, else natural.",
+    ),
+    option(
+        _FAMILY,
+        "--base",
+        type=Parsed("B[,B...]", list_of(whole(2))),
+        help="Van der Corput's or Faure's base; Halton's coprime bases.",
+    ),
+    option(
+        _FAMILY,
+        "--vector",
+        type=Parsed("Z1,Z2,...", list_of(whole())),
+        help="The lattice i*z/n mod 1. Default: the bundled extensible vector if n is a power of "
+        "2 or --skip is given, else one built for n.",
+    ),
+    option(
+        _FAMILY,
+        "--korobov",
+        type=Parsed("A", whole()),
+        help="The lattice with z = (1, A, A^2, ...).",
+    ),
+    option(
+        _FAMILY,
+        "--parameters",
+        type=FILE,
+        metavar="FILE",
+        help="A lattice, digital net or Sobol' table in the format of LDData, LatNet Builder "
+        "or Joe and Kuo.",
+    ),
+    option(
+        _FAMILY,
+        "--interlace",
+        type=Parsed("K", whole()),
+        help=f"A net of order K, for {_takers('interlace')}.",
+    ),
+)
+
+_MOVES = "Transforms"
+_cube_options = together(
+    option(
+        _FAMILY,
+        "--skip",
+        type=Parsed("K", whole(0)),
+        help="Start at index K. Default: 0, so the origin is kept.",
+    ),
+    option(
+        _MOVES,
+        "--center",
+        is_flag=True,
+        help="Move unrandomised points to the centres of their cells.",
+    ),
+    option(_MOVES, "--tent", is_flag=True, help="The baker's map 1 - |2u - 1|; it helps lattices."),
+    option(_MOVES, "--antithetic", is_flag=True, help="Follow each u by 1 - u; n counts both."),
+)
+
+_distribution_options = together(
+    bounds_option(_MOVES, "Scale to a box: one side for all, or one each."),
+    option(
+        _MOVES,
+        "--dist",
+        metavar="NAME[:P,...]",
+        help=f"For all columns: {', '.join(FORMS)}.",
+    ),
+    var_option(_MOVES, "One named column with its own distribution; repeat it."),
+    option(
+        _MOVES,
+        "--cov",
+        type=FILE,
+        metavar="FILE",
+        help="A covariance matrix for normal columns; its labels are matched to --var.",
+    ),
+)
+
+
+# The command adds -d itself, in the group where it belongs.
+point_options = together(_family_options, _cube_options, _distribution_options)
+
+draw_options = together(
+    count_option("Points", "Points in one set: 1024, 2^10 or 1e6."),
+    seed_option("Points", "Any integer from 0. On its own it picks the best randomisation."),
+    option(
+        "Points",
+        "--randomize",
+        type=one_of("KIND", RANDOMIZATIONS),
+        help="none, shift (modulo 1), digital-shift, lms (linear matrix scramble) or owen "
+        "(nested uniform).",
+    ),
+    option(
+        "Points",
+        "-r",
+        "--replicates",
+        type=Parsed("R", whole()),
+        help="R independent randomisations, after a 'replicate' column.",
+    ),
+    option(
+        "Points",
+        "--shard",
+        type=Parsed("I/K", values.shard),
+        help="Part I (from 1) of K; the parts in order are the whole.",
+    ),
+)

@@ -1,1 +1,0 @@
-"""Scatter plots and convergence plots, in the terminal and through matplotlib."""

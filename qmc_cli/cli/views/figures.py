@@ -1,0 +1,156 @@
+"""PNG, SVG and PDF, through matplotlib. The same input gives the same bytes."""
+
+import io
+import logging
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qmc_cli.cli.text import printable
+from qmc_cli.cli.views.panels import Grid, Panel
+from qmc_cli.errors import UsageError, import_extra
+
+if TYPE_CHECKING:
+    from qmc_cli.engine import Curve
+
+FORMATS = ("png", "svg", "pdf")
+_NO_DATE: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+_STYLE = {"text.parse_math": False, "svg.hashsalt": "qmc", "font.size": 9, "axes.titlesize": 9}
+_INK, _ACCENT, _GREY = "#1f4e79", "#c0392b", "#9a9a9a"
+_MOST_VECTOR_POINTS = 20000
+
+
+def picture_format(given: str | None, path: str) -> str:
+    """Also checks for matplotlib, before any long work."""
+    format = given or Path(path).suffix[1:].lower()
+    if format not in FORMATS:
+        raise UsageError(
+            f"cannot tell what to draw to '{path}'; end its name in .png, .svg or .pdf"
+        )
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    import_extra("matplotlib", "plot", f"drawing to {format.upper()}")
+    return format
+
+
+@contextmanager
+def _figure(size: tuple[float, float], format: str, sink: io.BytesIO) -> Iterator[Any]:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as a glyph that the font lacks
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        figure.savefig(sink, format=format, dpi=150, metadata=_NO_DATE[format])
+
+
+def _scatter(axes: Any, panel: Panel, inches: float) -> None:
+    n, ((left, right), (bottom, top)) = len(panel.x), panel.spans
+    if panel.cells:
+        across, up = panel.cells
+        line = {"colors": _GREY, "linewidths": 0.5}
+        axes.vlines([k / across for k in range(across + 1)], bottom, top, **line)
+        axes.hlines([top * k / up for k in range(up + 1)], left, right, **line)
+    if panel.corner:
+        x, y = panel.corner
+        axes.fill([0, x, x, 0], [0, 0, y, y], facecolor=f"{_ACCENT}22", edgecolor=_ACCENT)
+    size = min(4.5, max(1.0 if n < 10**5 else 0.3, 15 * inches / math.sqrt(n)))
+    axes.plot(
+        panel.x,
+        panel.y,
+        "o",
+        color=_INK,
+        markersize=size,
+        markeredgewidth=0,
+        rasterized=n > _MOST_VECTOR_POINTS,
+    )
+    axes.update_datalim([(left, bottom), (right, top)])
+    axes.margins(0.025)
+    axes.set(xlabel=panel.labels[0], ylabel=panel.labels[1], box_aspect=1)
+
+
+def draw_points(grid: Grid, format: str) -> bytes:
+    rows, columns, sink = len(grid), len(grid[0]), io.BytesIO()
+    inches = max(2.3, 5 / math.sqrt(max(rows, columns)))
+    clouds = [next(p.cloud for p in column if p) for column in zip(*grid, strict=True)]
+    alone = all(cloud is clouds[0] for cloud in clouds)
+    with _figure((inches * columns, inches * rows + 0.4), format, sink) as figure:
+        for i, row in enumerate(grid):
+            for j, panel in enumerate(row):
+                if panel:
+                    axes = figure.add_subplot(rows, columns, i * columns + j + 1)
+                    _scatter(axes, panel, inches)
+                    if not i and not alone:
+                        name = printable(panel.cloud.title)[-round(12 * inches) :]
+                        axes.set_title("\n".join([name, *panel.cloud.caption.split("; ")]))
+        if alone:
+            figure.suptitle(f"{printable(clouds[0].title)[-40:]}: {clouds[0].caption}", fontsize=10)
+    return sink.getvalue()
+
+
+def _curves(axes: Any, curves: "list[Curve]") -> None:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    drawn = []
+    for curve in curves:
+        known = {
+            n: e for n, e in curve.errors.items() if e and (curve.method != "theory" or e < 10)
+        }
+        if known:
+            label = curve.label + ("" if curve.rate is None else f" ({curve.rate:.2f})")
+            marker = ":" if curve.method == "theory" else "o-"
+            axes.plot(
+                list(known),
+                list(known.values()),
+                marker,
+                markersize=3.5,
+                linewidth=1.3,
+                label=label,
+            )
+            drawn += [known] if curve.method != "theory" else []
+    axes.set_xscale("log", base=2)
+    axes.set_yscale("log")
+    if drawn:
+        first, last = min(map(min, drawn)), max(map(max, drawn))
+        start = max(known[min(known)] for known in drawn)
+        lowest = min(min(known.values()) for known in drawn)
+        for slope in (0.5, 1, 1.5) if first < last else ():
+            end = start * (first / last) ** slope
+            if slope <= 1 or end > lowest / 2:
+                axes.plot([first, last], [start, end], "--", color=_GREY, linewidth=0.8, zorder=0)
+                axes.annotate(
+                    f" slope -{slope:g}", (last, end), color="#666666", va="center", fontsize=8
+                )
+        axes.set_xlim(first / 1.2, last * max(1.2, (last / first) ** 0.14))
+        axes.legend(title="method (fitted rate)", loc="lower left", fontsize=8, title_fontsize=8)
+    # Plain labels: the default ones are TeX, which is off so that users' text stays text.
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda n, _: f"{n:.10g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda e, _: f"{e:.0e}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(color="#eeeeee")
+    axes.set_axisbelow(True)
+
+
+def draw_convergence(curves: "Sequence[Curve]", title: str, quantity: str, format: str) -> bytes:
+    outputs, sink = (
+        list(dict.fromkeys(curve.output for curve in curves))[:12],
+        io.BytesIO(),
+    )
+    with _figure((6.8, 4.4 * len(outputs)), format, sink) as figure:
+        for axes, output in zip(
+            figure.subplots(len(outputs), squeeze=False)[:, 0], outputs, strict=True
+        ):
+            _curves(axes, [curve for curve in curves if curve.output == output])
+            heading = textwrap.shorten(printable(title), 80) + (
+                f": {printable(output)}" if output else ""
+            )
+            axes.set(xlabel="n", ylabel=quantity, title=heading)
+    return sink.getvalue()

@@ -1,0 +1,161 @@
+"""One report, many renderers. Machine formats take the rows; tables take a view of them."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+from qmc_cli import __version__
+from qmc_cli.cli.output import choose_format
+from qmc_cli.cli.terminal import Common, Run
+from qmc_cli.cli.text import printable
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.writers import quoted
+
+FORMATS = ("table", "csv", "markdown", "json", "value")
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class View:
+    """A table for people. Columns that are empty throughout are left out."""
+
+    headers: Sequence[str]
+    cells: Sequence[Sequence[str]]
+    text_columns: int = 1  # the first so many are aligned left
+    remarks: Sequence[str] = ()
+
+    def columns(self) -> list[tuple[str, bool, list[str]]]:
+        every = zip(self.headers, zip(*self.cells, strict=True), strict=True)
+        return [
+            (header, j < self.text_columns, [printable(cell) for cell in cells])
+            for j, (header, cells) in enumerate(every)
+            if any(cells)
+        ]
+
+
+@dataclass(frozen=True)
+class Report:
+    command: str
+    rows: Sequence[Row]
+    value: Sequence[object]  # the main number, or the two ends of its bounds
+    view: View
+    seed: int | None = None
+    _: KW_ONLY
+    status: int = 0
+    heading: Sequence[str] = ()  # for the top of a table
+    problem: Row | None = None  # the same, for JSON
+
+
+def value_or_bounds(row: Row, key: str) -> list[object]:
+    return [row["lower"], row["upper"]] if row[key] is None else [row[key]]
+
+
+def report_format(common: Common, formats: Sequence[str] = FORMATS) -> str:
+    if common.json and common.format not in (None, "json"):
+        raise UsageError(f"--json conflicts with --format {common.format}")
+    return choose_format("json" if common.json else common.format, common.output, formats)
+
+
+def digits(value: float | Decimal | None, count: int = 6) -> str:
+    return "" if value is None else f"{value:.{count}g}"
+
+
+def rounded_outward(lower: float | Decimal, upper: float | Decimal, count: int = 6) -> str:
+    """An interval that still holds after rounding."""
+    ends = ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    low, high = (Context(count, way).normalize(Decimal(str(end))) for end, way in ends)
+    return f"[{low:f}, {high:f}]" if 1e-6 < high < 1e9 else f"[{low:g}, {high:g}]"
+
+
+def _exact(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return " ".join(map(_exact, value))
+    if isinstance(value, Decimal):
+        return f"{value:e}"
+    return "" if value is None else str(value)
+
+
+def _json_value(value: object) -> str:
+    if isinstance(value, Decimal):  # beyond a float's range, but still a JSON number
+        return _exact(value)
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_json_value, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{json.dumps(k)}: {_json_value(v)}' for k, v in value.items())}}}"
+    return "null" if isinstance(value, float) and not math.isfinite(value) else json.dumps(value)
+
+
+def _json(report: Report, warnings: Sequence[str]) -> str:
+    head = {"schema": 1, "command": report.command, "version": __version__, "seed": report.seed}
+    rows = ",\n".join(f"  {_json_value(row)}" for row in report.rows)
+    problem = f', "problem": {_json_value(report.problem)}' if report.problem else ""
+    return f'{json.dumps({**head, "warnings": warnings})[:-1]}, "rows": [\n{rows}\n]{problem}}}\n'
+
+
+def _csv(report: Report) -> str:
+    lines = [list(report.rows[0]), *(map(_exact, row.values()) for row in report.rows)]
+    return "".join(",".join(quoted(cell, ",") for cell in line) + "\n" for line in lines)
+
+
+def _markdown(view: View) -> str:
+    def plain(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", text.replace("\n", " "))
+
+    columns = [
+        [plain(header), ":--" if left else "--:", *map(plain, cells)]
+        for header, left, cells in view.columns()
+    ]
+    table = "".join(f"| {' | '.join(line)} |\n" for line in zip(*columns, strict=True))
+    return table + "".join(f"\n{plain(printable(remark))}\n" for remark in view.remarks)
+
+
+def _table(view: View, heading: Sequence[str], styled: bool) -> str:
+    import textwrap
+
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    columns = view.columns()
+    for header, left, _ in columns:
+        table.add_column(Text(header), justify="left" if left else "right", no_wrap=True)
+    for line in zip(*(cells for _, _, cells in columns), strict=True):
+        table.add_row(*map(Text, line))
+    # So wide that rich never cuts a number short.
+    text = io.StringIO()
+    Console(
+        file=text, width=10**6, color_system="standard" if styled else None, force_terminal=styled
+    ).print(table)
+    lines = [line.rstrip() for line in text.getvalue().splitlines()]
+    above, below = (
+        [
+            textwrap.fill(printable(line), 80, break_long_words=False, break_on_hyphens=False)
+            for line in part
+        ]
+        for part in (heading, view.remarks)
+    )
+    return "\n\n".join("\n".join(part) for part in (above, lines, below) if part) + "\n"
+
+
+def emit(report: Report, format: str, run: Run) -> int:
+    """Write the report, and return the command's exit status."""
+    if format == "json":
+        text = _json(report, run.terminal.warnings)
+    elif format == "csv":
+        text = _csv(report)
+    elif format == "value":
+        text = _exact(report.value) + "\n"
+    elif format == "markdown":
+        text = _markdown(report.view)
+    else:
+        text = _table(report.view, report.heading, run.output.takes_colour)
+    run.terminal.clear()
+    run.output.write(text.encode(errors="surrogateescape"))
+    return report.status

@@ -1,0 +1,79 @@
+"""generate"""
+
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from qmc_cli.engine.api.points import DomainKeywords, PointKeywords, ShapeKeywords, point_options
+from qmc_cli.engine.api.public import caller, public
+from qmc_cli.engine.arguments import integer, one_of, optional, several
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
+from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.layout import Layout
+
+
+def plan_points(family: str, given: Mapping[str, Any]) -> Generation:
+    """From the arguments of `generate`, for a caller that wants the points block by block."""
+    shard = several(integer, "shard", given.get("shard"), 1)
+    if shard and (len(shard) != 2 or shard[0] > shard[1]):
+        raise UsageError(f"shard must be (i, k) with i from 1 to k, not {shard}")
+    draw = Draw(
+        optional(integer, "n", given.get("n"), 1),
+        optional(integer, "seed", given.get("seed"), 0),
+        optional(one_of, "randomize", given.get("randomize"), RANDOMIZATIONS),
+        optional(integer, "replicates", given.get("replicates"), 1),
+        (shard[0], shard[1]) if shard else None,
+    )
+    points = point_options(given.get("dim"), given)
+    return plan_generation(one_of("family", family, FAMILIES), draw, points, caller())
+
+
+@public(DomainKeywords, ShapeKeywords)
+def generate(
+    family: str,
+    dim: int | None = None,
+    n: int | None = None,
+    *,
+    seed: int | None = None,
+    randomize: str | None = None,
+    replicates: int | None = None,
+    shard: tuple[int, int] | None = None,
+    dtype: str = "float64",
+    **options: Unpack[PointKeywords],
+) -> Any:
+    """The points of `qmc generate`, as an (n, dim) array.
+
+    With `variables` or `replicates` it is a dict of named columns, which pandas.DataFrame and
+    polars.DataFrame accept; the replicates follow one another, after a "replicate" column.
+
+        generate("sobol", 5, 1024, seed=1)
+        generate("halton", n=64, variables={"rate": "loguniform:1e-4,0.1", "k": "integers:2,9"})
+
+    family: sobol, halton, faure, lattice, van-der-corput, hammersley, niederreiter, kronecker, net,
+        grid, lhs or random.
+    dim, n: the coordinates, unless something else fixes them, and the points in one set.
+    seed: an integer from 0. On its own it picks the family's best randomisation.
+    randomize: none, shift, digital-shift, lms or owen.
+    replicates: so many independent randomisations.
+    shard: (i, k) gives part i, from 1, of k; the parts in order are the whole.
+    dtype: "float64", or "float32", which keeps a coordinate below 1.
+    """
+    drawing = {"seed": seed, "randomize": randomize, "replicates": replicates, "shard": shard}
+    dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
+    plan = plan_points(family, {"dim": dim, "n": n, **drawing, **options})
+    layout = Layout(plan.columns, "npy", dtype)
+    matrix = plan.collect(caller(options.get("threads")))
+    matrix = layout.prepare(matrix) if matrix.size else matrix
+
+    def typed(j: int, values: Floats) -> Any:
+        column = plan.columns[j]
+        if column.labels:
+            return np.array(column.labels)[values.astype(np.intp)]
+        return np.ascontiguousarray(values, layout.numpy_type(column))
+
+    if replicates or plan.design.distribution.is_named:
+        return {column.name: typed(j, matrix[:, j]) for j, column in enumerate(plan.columns)}
+    return typed(0, matrix)

@@ -1,0 +1,139 @@
+"""What makes a function public: its whole signature and help, and messages in Python's words."""
+
+import inspect
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from qmc_cli.engine.arguments import integer
+from qmc_cli.engine.context import Context
+from qmc_cli.errors import QmcError, UsageError
+
+if TYPE_CHECKING:
+    from qmc_cli.engine.curves import Curve
+    from qmc_cli.engine.integrands.statement import Statement
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_COMMAND: ContextVar[Context | None] = ContextVar("command", default=None)
+_KEYWORDS = {"-n": "n", "-d": "dim", "-r": "replicates", "-m": "measure", "--var": "variables"}
+_WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|batch|columns|arrays"
+# Quoted text is the user's own, or a shell command; so is all that follows "raised".
+_OPTION = (
+    r"(?s)((?<!\w)'[^']*'| raised .*)|(?<![\w-])(--[a-z][a-z-]*|-[ndrm](?![\w-]))"
+    rf"(?: (?:(\w+)=([A-Z]+)|(\d[\d.e+]*\b|FILE)|((?:{_WORDS}|uniform:LOW,HIGH)(?![\w-]))))?"
+)
+
+
+class Rows(list[R]):
+    """A list of rows, which pandas.DataFrame and polars.DataFrame accept.
+
+    `seed` repeats the run, `problem` is what was understood, and `remarks` are the sentences
+    beneath a table.
+    """
+
+    seed: int | None = None
+    problem: "Statement | None" = None
+    remarks: Sequence[str] = ()
+    curves: "Sequence[Curve]" = ()
+
+
+def in_python(message: str) -> str:
+    """The engine names options as the command line does; this names them as arguments."""
+
+    def respell(match: re.Match[str]) -> str:
+        kept, option, key, placeholder, number, word = match.groups()
+        if kept:
+            return str(kept)
+        name = _KEYWORDS.get(option) or option[2:].replace("-", "_")
+        value = f'{{"{key}": {placeholder}}}' if key else f'"{word}"' if word else number
+        return f"`{name}={value}`" if value else f"`{name}`"
+
+    return re.sub(_OPTION, respell, message)
+
+
+def _warn(message: str) -> None:
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("qmc_cli.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(in_python(message), stacklevel=level)
+
+
+def _note(message: str) -> None:
+    import logging
+
+    logging.getLogger("qmc_cli").info(in_python(message))
+
+
+@contextmanager
+def as_command(context: Context) -> Iterator[None]:
+    """Calls within it report to this context, and name options as the command line does."""
+    token = _COMMAND.set(context)
+    try:
+        yield
+    finally:
+        _COMMAND.reset(token)
+
+
+def caller(threads: object = None) -> Context:
+    context = _COMMAND.get() or Context(warn=_warn, note=_note)
+    return context if threads is None else replace(context, threads=integer("threads", threads, 1))
+
+
+def refuse(given: Mapping[str, object], reason: str) -> None:
+    """An argument that would have no effect is an error, since the user expects one."""
+    options = {name: option for option, name in _KEYWORDS.items()}
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise UsageError(f"{options.get(name) or '--' + name.replace('_', '-')} {reason}")
+
+
+def public(*shared: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """The keywords of the `shared` TypedDicts, which it takes by **, are spelt out for help()."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        own = inspect.signature(function)
+        parameters = [p for p in own.parameters.values() if p.kind != p.VAR_KEYWORD] + [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if kind is bool else None,
+                annotation=kind,
+            )
+            for group in shared
+            for name, kind in group.__annotations__.items()
+        ]
+        known = {parameter.name for parameter in parameters}
+
+        @wraps(function)
+        def call(*args: P.args, **keywords: P.kwargs) -> R:
+            if unknown := [name for name in keywords if name not in known]:
+                from difflib import get_close_matches
+
+                near = "".join(f"; try '{n}'" for n in get_close_matches(unknown[0], known, 1, 0.5))
+                raise TypeError(f"{function.__name__}() has no argument '{unknown[0]}'{near}")
+            try:
+                result = function(*args, **keywords)
+            except QmcError as error:
+                if _COMMAND.get() is None:
+                    error.args = (in_python(str(error)),)
+                raise
+            if isinstance(result, Rows) and _COMMAND.get() is None:
+                result.remarks = list(map(in_python, result.remarks))
+            return result
+
+        # Without the types, which the docstring gives in fewer words.
+        plain = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+        vars(call)["__signature__"] = inspect.Signature(plain)
+        call.__doc__ = "\n\n".join(inspect.cleandoc(o.__doc__ or "") for o in (function, *shared))
+        return call
+
+    return decorate

@@ -1,0 +1,110 @@
+"""score"""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+from qmc_cli.engine.api.points import DomainKeywords, distribution_options
+from qmc_cli.engine.api.public import caller, public, refuse
+from qmc_cli.engine.api.samples import make_sample, sets_from_file, sets_from_memory
+from qmc_cli.engine.api.tables import matrix_of
+from qmc_cli.engine.arguments import (
+    flag,
+    integer,
+    number,
+    optional,
+    several,
+    some_of,
+    text,
+    weights_for,
+)
+from qmc_cli.engine.discrepancy import measures
+from qmc_cli.engine.discrepancy.score import Settings
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.readers import ReadOptions
+
+Weights = float | Sequence[float] | Callable[[int], float]
+
+
+def settings_for(dim: int, given: Mapping[str, Any]) -> Settings:
+    time_limit = optional(number, "time_limit", given.get("time_limit"), 0)
+    return Settings(
+        Settings.time_limit if time_limit is None else time_limit,
+        optional(number, "tol", given.get("tol"), 0),
+        optional(number, "max", given.get("max"), 0),
+        optional(number, "q", given.get("q"), 1),
+        optional(integer, "base", given.get("base"), 2),
+        None if given.get("weights") is None else weights_for(dim, given["weights"]),
+    )
+
+
+@public(DomainKeywords)
+def score(
+    points: Any,
+    measure: str | Sequence[str] | None = "star",
+    *,
+    against: Any = None,
+    time_limit: float = 10.0,
+    q: float | None = None,
+    base: int | None = None,
+    weights: Weights | None = None,
+    tol: float | None = None,
+    max: float | None = None,
+    levels: int | None = None,
+    columns: str | Sequence[str] | None = None,
+    header: bool = False,
+    encoding: str | None = None,
+    threads: int | None = None,
+    **domain: Unpack[DomainKeywords],
+) -> Any:
+    """How evenly points are spread, as `qmc discrepancy` measures it: a Score.
+
+        score(generate("sobol", 5, 256, seed=1)).value
+        score(design, ["star", "mixture"], bounds=[(-1, 1)])
+
+    points: an (n, d) array, a data frame, a dict of columns, or a file in any format that
+        the command reads.
+    measure: star, extreme, l2-star, l2-extreme, centered, wrap-around, mixture, lq, t-value or
+        min-distance. A list of them, or None for the command's defaults, gives a list of Scores,
+        for each set in turn if there is a "replicate" column.
+    against: another sample, to score against in place of a distribution.
+    time_limit: seconds for the searches on one set; what is cut short comes back as bounds.
+    tol: stop a search once its bounds are so close.
+    max: stop once it is known whether the value is at most this; Score.proves(max) then tells.
+    q: the exponent of lq. base: that of t-value.
+    weights: for the L2 measures; one number, a list, or a function of the coordinate j, from 1.
+    levels: the values are design levels 1..Q, which mean (level - 1/2) / Q.
+    columns: the names of those to use; in a file, also positions from 1 and ranges such as "2-5".
+    header, encoding: a file's first row holds names even if it looks like a point; its encoding.
+    threads: by default, the cores available. It never changes a result.
+    """
+    names, context = some_of("measure", measure, measures.MEASURES), caller(threads)
+    law, levels = distribution_options(domain), optional(integer, "levels", levels, 1)
+    tuning = {
+        "time_limit": time_limit,
+        "tol": tol,
+        "max": max,
+        "q": q,
+        "base": base,
+        "weights": weights,
+    }
+    measures.check_measures(names or measures.DEFAULT_MEASURES, tuning)
+    if bool(law) + bool(levels) + (against is not None) > 1:
+        raise UsageError("give only one of --bounds, --levels, --dist, --var and --against")
+    wanted = several(text, "columns", columns)
+    if isinstance(points, str | os.PathLike):
+        reading = ReadOptions(wanted, flag("header", header), optional(text, "encoding", encoding))
+        sets, against = sets_from_file(os.fspath(points), against, law, levels, reading)
+    else:
+        refuse({"header": header, "encoding": encoding}, "goes with a file")
+        sets, against = sets_from_memory(points, against, law, wanted)
+    if isinstance(measure, str) and len(sets) > 1:
+        raise UsageError(f'points has replicates; for a Score each, give measure=["{measure}"]')
+    rows = []
+    for replicate, x in sets.items():
+        sample = make_sample(x, law, levels, optional(matrix_of, "against", against))
+        found = measures.score(sample, names, settings_for(sample.dim, tuning), context)
+        about: dict[str, Any] = {"replicate": replicate, "n": sample.n, "d": sample.dim}
+        rows += [replace(one, measure=name, **about) for name, one in found.items()]
+    return rows[0] if isinstance(measure, str) else rows

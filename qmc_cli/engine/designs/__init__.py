@@ -1,0 +1,1 @@
+"""Choosing points: from a sample, so far."""

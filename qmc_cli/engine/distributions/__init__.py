@@ -1,0 +1,1 @@
+"""Maps from the unit cube to the variables: marginals, dependence and paths."""

@@ -1,0 +1,137 @@
+"""Maps from the unit cube to a distribution."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from qmc_cli.engine import elementary
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.distributions.marginals import Exponential, Marginal, Normal, Uniform
+from qmc_cli.records import Column
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One column, for people to check. What is not known or has no meaning is None."""
+
+    name: str
+    distribution: str
+    low: float | None
+    high: float | None
+    median: float | None
+    mean: float | None
+    sd: float | None
+
+
+def normal_variable(name: str, text: str, mean: float, sd: float) -> Variable:
+    reach = math.inf if sd else 0
+    return Variable(name, text, mean - reach, mean + reach, mean, mean, sd)
+
+
+@dataclass(frozen=True)
+class Distribution(ABC):
+    dim: int
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user chose the columns' names."""
+        return False
+
+    @abstractmethod
+    def variables(self) -> list[Variable]: ...
+
+    @property
+    def cube_dim(self) -> int:
+        """The uniform coordinates that one point uses up."""
+        return self.dim
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(Column(f"x{j + 1}") for j in range(self.dim))
+
+    @abstractmethod
+    def apply(self, u: Floats) -> Floats:
+        """May overwrite u."""
+
+    def is_singular_at(self, corner: float) -> bool:
+        with np.errstate(all="ignore"):
+            return not np.isfinite(self.apply(np.full((1, self.cube_dim), float(corner)))).all()
+
+
+@dataclass(frozen=True)
+class Product(Distribution):
+    """Independent columns: one marginal each, or one for all."""
+
+    marginals: tuple[Marginal, ...] = (Uniform(),)
+    names: tuple[str, ...] = ()
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.names)
+
+    def variables(self) -> list[Variable]:
+        facts = [(marginal.text, *marginal.facts()) for marginal in self.marginals]
+        return [Variable(c.name, *facts[j % len(facts)]) for j, c in enumerate(self.columns)]
+
+    def marginal(self, j: int) -> Marginal:
+        return self.marginals[j % len(self.marginals)]
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        names = self.names or [f"x{j + 1}" for j in range(self.dim)]
+        return tuple(self.marginal(j).column(name) for j, name in enumerate(names))
+
+    def apply(self, u: Floats) -> Floats:
+        if len(self.marginals) == 1:
+            return self.marginals[0].quantile(u)
+        for j, marginal in enumerate(self.marginals):
+            u[:, j] = marginal.quantile(u[:, j].copy())
+        return u
+
+
+@dataclass(frozen=True)
+class BoxMuller(Distribution):
+    """Normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
+
+    @property
+    def cube_dim(self) -> int:
+        return self.dim + self.dim % 2
+
+    def variables(self) -> list[Variable]:
+        return [normal_variable(column.name, "box-muller", 0.0, 1.0) for column in self.columns]
+
+    def apply(self, u: Floats) -> Floats:
+        radius, turns = np.sqrt(Exponential(2).quantile(u[:, ::2])), u[:, 1::2].copy()
+        u[:, ::2] = radius * elementary.cos_turns(turns)
+        u[:, 1::2] = radius * elementary.sin_turns(turns)
+        return u[:, : self.dim]
+
+
+@dataclass(frozen=True, eq=False)
+class Correlated(Distribution):
+    """Normals with a given covariance, about the means of `plain`."""
+
+    plain: Product
+    factor: Floats = field(repr=False)
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return self.plain.columns
+
+    @property
+    def is_named(self) -> bool:
+        return self.plain.is_named
+
+    def variables(self) -> list[Variable]:
+        sds = [math.hypot(*column) for column in self.factor.T.tolist()]
+        return [
+            normal_variable(v.name, f"normal:{v.mean:.12g},{sd:.12g}", v.mean or 0.0, sd)
+            for v, sd in zip(self.plain.variables(), sds, strict=True)
+        ]
+
+    def apply(self, u: Floats) -> Floats:
+        means = self.plain.apply(np.full((1, self.dim), 0.5))
+        return means + elementary.matrix_product(Normal().quantile(u), self.factor)

@@ -1,0 +1,1 @@
+"""From values to rows: means and their intervals, convergence and sensitivity."""

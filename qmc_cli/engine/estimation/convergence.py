@@ -1,0 +1,121 @@
+"""How each method's error falls as n grows."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.curves import Comparison, Curve
+from qmc_cli.engine.estimation.methods import METHODS, Method
+from qmc_cli.engine.estimation.moments import Moments, root, to_float
+from qmc_cli.engine.estimation.planning import Sizes, choose_sizes
+from qmc_cli.engine.estimation.reference import Reference, Run, describe_references, find_references
+from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.errors import UsageError
+
+DEFAULT_SIZES = range(2**6, 2**16 + 1)
+
+
+def _rms(means: Sequence[Fraction], about: Fraction) -> float:
+    return root(sum(((mean - about) ** 2 for mean in means), Fraction(0)) / len(means))
+
+
+def _curve(run: Run, output: int, name: str | None, reference: Reference, noise: float) -> Curve:
+    series, tallies = run
+    errors: dict[int, float | None] = {}
+    bounds = {}
+    for tally in tallies:
+        means = tally.means(output)
+        error = errors[tally.n] = _rms(means, reference.value)
+        # Where replicates differ enough, they measure their error whatever the reference is.
+        own = _rms(means, Moments.of_fractions(means).mean)
+        if error <= reference.reach > 4 * noise and own <= reference.error:
+            errors[tally.n], bounds[tally.n] = None, (0.0, error + reference.reach)
+    m = series.method
+    return Curve(m.name, m.family, m.randomize, m.label, errors, name, noise, bounds)
+
+
+def _gain(error: float, plain: float) -> str:
+    if (gain := plain / error) < 1.5:
+        return " That is no real gain over MC."
+    times = [
+        f"{float(f'{g:.2g}'):,.{int(g < 10)}f}" if g < 1e7 else f"{g:.1e}"
+        for g in (gain, gain * gain)
+    ]
+    return f" That is {times[0]} times below MC, which would need {times[1]} times the points."
+
+
+def _verdict(curves: list[Curve], sd: float | None) -> str:
+    """`sd` is that of one value, so plain MC's error is sd / sqrt(n)."""
+    named = f" for {curves[0].output}" if curves[0].output else ""
+    n = max(max(curve.errors) for curve in curves)
+    n = min((max(c.errors) for c in curves if not METHODS[c.method].is_weighted), default=n)
+    if sd == 0 and not any(curve.at(n) for curve in curves):
+        return f"No method is best{named}, since all values were equal."
+    known = [(error, curve) for curve in curves if (error := curve.at(n)) is not None]
+    hidden = [curve for curve in curves if curve.at(n) is None]
+    lead, unranked = f"Best{named}", ", ".join(curve.label for curve in hidden)
+    ceiling = max((c.bounds[c.nearest(n)][1] for c in hidden), default=math.inf)
+    error, best = min(known, key=lambda pair: pair[0], default=(math.inf, curves[0]))
+    if error > ceiling:
+        return f"No verdict{named}: at n = {n} the reference is too coarse to rank {unranked}."
+    if hidden:
+        lead = f"The reference is too coarse to rank {unranked}. {lead} of the others"
+    if error <= best.noise:
+        return f"{lead}: {best.label}, which is exact to within rounding at n = {n}."
+    about = "" if n in best.errors else "about "
+    verdict = f"{lead}: {best.label}, with an error of {about}{error:.2g} at n = {n}."
+    return verdict + (
+        _gain(error, sd / math.sqrt(n)) if sd and not METHODS[best.method].is_independent else ""
+    )
+
+
+def _plan(
+    problem: Problem, methods: Sequence[Method], sizes: Sizes, context: Context
+) -> list[Series]:
+    dim = problem.distribution.cube_dim
+    chosen = [(method, choose_sizes(method, dim, sizes, context)) for method in methods]
+    plans = [Series(problem, method.for_prefixes(ns), ns, context) for method, ns in chosen if ns]
+    if not plans:
+        raise UsageError("no method has a good size in this range; widen -n")
+    if problem.exact is None and not any(series.method.replicates > 1 for series in plans):
+        raise UsageError("give the integral with --exact, or add rqmc to --method for a reference")
+    return plans
+
+
+def planned_evaluations(
+    problem: Problem, methods: Sequence[Method], sizes: Sizes, context: Context
+) -> int:
+    """With those of one reference; outputs that choose different ones cost more."""
+    plans = _plan(problem, methods, sizes, context)
+    further = max(series.method.replicates * series.sizes[-1] for series in plans)
+    return sum(series.evaluations for series in plans) + further * (problem.exact is None)
+
+
+def compare(
+    problem: Problem, methods: Sequence[Method], sizes: Sizes, runner: Runner
+) -> Comparison:
+    plans = _plan(problem, methods, sizes, runner.context)
+    runs = [(series, list(series.run(runner))) for series in plans]
+    remarks = ["Root-mean-square error of one n-point estimate; the rate is its exponent in n."]
+    if problem.exact is None:
+        references = find_references(runs, runner)
+        remarks.append(describe_references(references))
+    else:
+        references = [Reference(Fraction(value)) for value in problem.exact]
+    sampled = next((tallies[-1] for series, tallies in runs if not series.method.is_weighted), None)
+    curves, verdicts = [], []
+    for k, (name, reference) in enumerate(zip(problem.integrand.outputs, references, strict=True)):
+        sd = root(sampled.pooled(k).variance) if sampled else None
+        noise = 2.0**-51 * max(abs(to_float(reference.value)), sd or 0)
+        own = [_curve(run, k, name, reference, noise) for run in runs]
+        curves += own
+        verdicts.append(_verdict(own, sd))
+    if any(curve.bounds for curve in curves):
+        remarks.append(
+            "An error shown with < is smaller than the reference can resolve, and rates leave it "
+            "out; --exact would show it."
+        )
+    return Comparison(curves, remarks + verdicts)

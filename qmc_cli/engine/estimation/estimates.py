@@ -1,0 +1,150 @@
+"""Estimates and their Student intervals."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from qmc_cli.engine.estimation.moments import Moments, root, to_float
+from qmc_cli.engine.estimation.safeguards import LOOK_BACK, Doubt, hidden_spread, tail_doubt
+from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.student import student_quantile
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One output of one method, as a row of `qmc integrate`. What does not apply is None.
+
+    `estimate` is the mean over `replicates` sets of `n` points, and `lower` and `upper` bound its
+    confidence interval. `output` is None for a function's only one, `error` is the distance from a
+    known value, and `variance_reduction` is the gain over plain Monte Carlo.
+    """
+
+    method: str
+    family: str | None
+    randomize: str | None
+    output: str | None
+    n: int
+    replicates: int
+    evaluations: int
+    estimate: float
+    stderr: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    error: float | None = None
+    variance_reduction: float | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How one output's estimate varies. Without a variance there is no interval."""
+
+    mean: Fraction
+    variance: Fraction
+    half_width: float
+    confidence: float
+    freedom: int
+    doubt: Doubt | None
+    is_constant: bool
+
+    def at(self, confidence: float) -> float:
+        """The half-width at another level."""
+        new, old = (
+            student_quantile((1 + c) / 2, self.freedom) for c in (confidence, self.confidence)
+        )
+        return self.half_width * new / old
+
+
+def _doubt(tally: Tally, output: int) -> Doubt | None:
+    means, values = tally.means(output), tally.unscaled(output)
+    if not values.variance:
+        return Doubt(
+            f"all {values.count} values were equal, so there is no error estimate: "
+            "the integrand is constant, or a rare event was never hit"
+        )
+    if len(means) == 1 and not tally.is_independent:
+        return Doubt("there is no error estimate from one replicate; raise -r")
+    differing = len(means) - Counter(means).most_common(1)[0][1]
+    if len(means) > 1 and not differing:
+        return Doubt(
+            "all replicates were equal, so there is no error estimate: "
+            "the rule is exact, or misses the same feature each time"
+        )
+    if differing < min(5, len(means) // 3):
+        return Doubt(
+            f"only {differing} of {len(means)} replicates differ from the rest, too few to "
+            "trust the interval"
+        )
+    return tail_doubt(values, tally.extremes(output))
+
+
+def _hidden_error(tally: Tally, output: int) -> float:
+    """The standard error that the replicates' prefixes point to, or 0."""
+    values, summaries = tally.unscaled(output), [each[output] for each in tally.sums]
+    unit = max(values.high, -values.low)
+    sums = np.array([summary.prefixes for summary in summaries]).T / unit
+    means = {m: row / m for m, row in zip(tally.marks, sums, strict=True) if m < tally.n}
+    # A spread that is only the rounding of these plain sums shows nothing.
+    means = {
+        m: row
+        for m, row in list(means.items())[-LOOK_BACK:]
+        if np.isfinite(row).all() and np.ptp(row) > 1e-13
+    }
+    if not means:
+        return 0.0
+    means[tally.n] = np.array([float(s.values.mean) / unit for s in summaries])
+    is_nested = bool(tally.sampler and tally.sampler.is_nested)
+    found = hidden_spread(means, values.high / unit - values.low / unit, is_nested)
+    return to_float(Fraction(found / math.sqrt(len(summaries))) * Fraction(unit) * tally.volume)
+
+
+def may_hide_a_jump(tally: Tally, output: int) -> bool:
+    """Whether a stratified set without prefixes is so steady that one jump would outweigh that."""
+    sampler, values = tally.sampler, tally.unscaled(output)
+    if not sampler or sampler.is_sequence or not sampler.is_stratified:
+        return False
+    variance = Moments.of_fractions([each[output].values.total for each in tally.sums]).variance
+    return 0 < root(variance) < values.high / 20 - values.low / 20
+
+
+def spread(tally: Tally, output: int, confidence: float) -> Spread:
+    """Every interval of a mean is made here, so that each gets the same safeguards."""
+    values = tally.pooled(output)
+    units = (
+        tally.units(output) if tally.is_independent else Moments.of_fractions(tally.means(output))
+    )
+    variance, freedom = units.variance / units.count, max(units.count - 1, 1)
+    half_width = 0.0
+    if variance:
+        error = max(root(variance), _hidden_error(tally, output))
+        # No interval can be tighter than the rounding of the values.
+        rounding = 2.0**-52 * root(values.squares / values.count)
+        half_width = max(student_quantile((1 + confidence) / 2, freedom) * error, rounding)
+    doubt = _doubt(tally, output)
+    if not variance and not doubt:
+        doubt = Doubt("all antithetic pairs had one mean, so there is no error estimate")
+    return Spread(
+        values.mean, variance, half_width, confidence, freedom, doubt, not values.variance
+    )
+
+
+def with_interval(estimate: Estimate, found: Spread, value_variance: Fraction) -> Estimate:
+    """`value_variance` is that of one value, which is what plain MC would average."""
+    if not found.variance:
+        return estimate
+    gain = value_variance / estimate.evaluations / found.variance
+    return replace(
+        estimate,
+        stderr=root(found.variance),
+        lower=estimate.estimate - found.half_width,
+        upper=estimate.estimate + found.half_width,
+        variance_reduction=None if gain > 1e300 else float(gain),
+    )
+
+
+def error_of(mean: Fraction, exact: float | None) -> float | None:
+    return (
+        None if exact is None or not math.isfinite(exact) else to_float(abs(mean - Fraction(exact)))
+    )

@@ -1,0 +1,203 @@
+"""Sobol' indices and effective dimensions, from the sums of a pick-and-freeze design."""
+
+import math
+from dataclasses import astuple, dataclass, replace
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+
+from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.estimation.moments import Moments, root
+from qmc_cli.engine.student import student_quantile
+
+SHARE = 0.99  # of the variance, that an effective dimension accounts for
+_ALL_SUBSETS_UP_TO = 5
+DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
+
+Subset = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Interval:
+    value: float | None
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Index:
+    """A row of `qmc sensitivity`: a variable's indices, or one of the three dimensions.
+
+    The ends of the two effective dimensions are plausible values, not an interval.
+    """
+
+    variable: str
+    first: float | None = None
+    first_lower: float | None = None
+    first_upper: float | None = None
+    total: float | None = None
+    total_lower: float | None = None
+    total_upper: float | None = None
+    dimension: float | None = None
+    dimension_lower: float | None = None
+    dimension_upper: float | None = None
+    output: str | None = None
+
+
+def subsets(dim: int) -> list[Subset]:
+    """Each coordinate alone, and then every tail; in few dimensions, everything."""
+    if dim <= _ALL_SUBSETS_UP_TO:
+        return [u for size in range(1, max(dim, 2)) for u in combinations(range(dim), size)]
+    return [(j,) for j in range(dim)] + [tuple(range(k, dim)) for k in range(1, dim - 1)]
+
+
+def _ratios(sums: list[Moments], dim: int, scale: Fraction) -> Floats:
+    """One replicate's variance, total indices by subset and first-order indices, over `scale`."""
+    a, b, *rest = sums
+    changes, mixed = rest[:-dim], rest[-dim:]
+    products = [
+        (4 * m.squares - c.squares - b.squares) / (2 * b.count) - c.mean * b.mean
+        for c, m in zip(changes, mixed, strict=False)
+    ]
+    both = a + b
+    parts = [
+        both.squares / both.count - both.mean**2,
+        *(c.squares / (2 * c.count) for c in changes),
+        *products,
+    ]
+    return np.array([float(part / scale) for part in parts])
+
+
+def _bias(sums: list[list[Moments]], dim: int, scale: Fraction) -> Floats:
+    """What each replicate's ratios lose by centring on its own means: of order 1/n."""
+    r, unit = len(sums), Fraction(root(scale))
+
+    def deviations(means: list[Fraction]) -> Floats:
+        grand = sum(means) / r
+        return np.array([float((mean - grand) / unit) for mean in means])
+
+    lost = np.zeros((r, len(sums[0]) - 1))
+    lost[:, 0] = deviations([(moments[0] + moments[1]).mean for moments in sums]) ** 2
+    b = deviations([moments[1].mean for moments in sums])
+    for j in range(dim):
+        lost[:, j - dim] = b * deviations([moments[2 + j].mean for moments in sums])
+    return lost * r / (r - 1)
+
+
+def _interval(part: Floats, variance: Floats, confidence: float) -> Interval:
+    """Of the ratio of their means over the replicates."""
+    r, value = len(part), float(part.sum() / variance.sum())
+    t = student_quantile((1 + confidence) / 2, r - 1)
+    half = t * float((part - value * variance).std(ddof=1) / variance.mean()) / math.sqrt(r)
+    return Interval(value, value - half, value + half)
+
+
+def _table(sums: list[list[Moments]], dim: int, scale: Fraction, confidence: float) -> Floats:
+    """The replicates' ratios. Their bias is taken out where it is not lost in the intervals."""
+    table = np.array([_ratios(moments, dim, scale) for moments in sums])
+    unbiased = table + _bias(sums, dim, scale)
+    if not table[:, 0].any():
+        return unbiased
+    for k in (*range(1, dim + 1), *range(-dim, 0)):
+        old, new = (_interval(t[:, k], t[:, 0], confidence) for t in (table, unbiased))
+        if abs((new.value or 0) - (old.value or 0)) > (old.upper - old.lower) / 20:
+            return unbiased
+    return table
+
+
+def _carriers(moments: Moments, centre: Fraction) -> tuple[Fraction, Fraction]:
+    """The largest deviation, and how many of that size would make up the sum of squares."""
+    largest = max(Fraction(moments.high) - centre, centre - Fraction(moments.low))
+    squares = moments.squares - centre * (2 * moments.total - centre * moments.count)
+    return largest, squares / largest**2 if largest else Fraction(0)
+
+
+def _unseen_terms(sums: list[list[Moments]], dim: int) -> list[float]:
+    """Per coordinate, what one term of f_B (f_j - f_A) can add to its index, if both factors are so
+    rarely large that they may never have met; else 0."""
+    values = Moments.joined(moments[0] + moments[1] for moments in sums)
+    largest, carriers = _carriers(values, values.mean)
+    share, terms = carriers / values.count, []
+    for j in range(dim):
+        changes = Moments.joined(moments[2 + j] for moments in sums)
+        step, movers = _carriers(changes, Fraction(0))
+        is_rare = share < Fraction(1, 30) and share * movers < 10
+        terms.append(float(largest * step / changes.count / values.variance) * is_rare)
+    return terms
+
+
+def _first_reaching(shares: list[Interval]) -> Interval:
+    """The least k whose share of the variance reaches SHARE; the last share is all of it."""
+    ends = zip(*((s.value, s.upper, s.lower) for s in shares), strict=True)
+    value, lower, upper = (
+        next((k for k, s in enumerate(end, 1) if s >= SHARE), len(shares) + 1) for end in ends
+    )
+    return Interval(value, lower, upper)
+
+
+def estimate_indices(
+    name: str | None,
+    variables: list[str],
+    sums: list[list[Moments]],
+    confidence: float,
+    context: Context,
+) -> list[Index]:
+    dim, values = len(variables), Moments.joined(moments[0] + moments[1] for moments in sums)
+    table = _table(sums, dim, values.variance, confidence)
+    variance = table[:, 0]
+
+    def interval(part: Floats) -> Interval:
+        return _interval(part, variance, confidence)
+
+    totals = dict(zip(subsets(dim), table.T[1:], strict=False))
+    firsts, alone = list(table.T[-dim:]), [totals[j,] for j in range(dim)]
+
+    def closed(u: Subset) -> Floats:
+        """The variance that the coordinates u explain by themselves."""
+        return np.asarray(variance - totals[tuple(j for j in range(dim) if j not in u)])
+
+    truncation = _first_reaching(
+        [interval(closed(tuple(range(k)))) for k in range(1, dim)] or [Interval(1, 1, 1)]
+    )
+    mean = interval(np.sum(alone, axis=0))
+    if dim <= _ALL_SUBSETS_UP_TO:
+        # The variance of order up to k, by inclusion and exclusion over the closed indices.
+        by_size = [
+            np.sum([closed(u) for u in combinations(range(dim), s)], axis=0) for s in range(1, dim)
+        ]
+        orders = [
+            np.sum(
+                [
+                    (-1) ** (k - s) * math.comb(dim - s - 1, k - s) * by_size[s - 1]
+                    for s in range(1, k + 1)
+                ],
+                axis=0,
+            )
+            for k in range(1, dim)
+        ]
+        superposition = _first_reaching(
+            [interval(order) for order in orders] or [Interval(1, 1, 1)]
+        )
+    else:
+        # Markov's inequality on the mean dimension, and no more than the truncation dimension.
+        lower = 1 if interval(np.sum(firsts, axis=0)).upper >= SHARE else 2
+        upper = max(lower, min(truncation.upper, math.ceil(((mean.value or 1) - 1) / (1 - SHARE))))
+        superposition = Interval(lower if lower == upper else None, lower, upper)
+    first = list(map(interval, firsts))
+    for j, term in enumerate(_unseen_terms(sums, dim)):
+        if first[j].upper - first[j].lower < 2 * term:
+            value, half = first[j].value or 0, -math.log(1 - confidence) * term  # Poisson's limit
+            first[j] = Interval(value, value - half, value + half)
+    if first != list(map(interval, firsts)) or _carriers(values, values.mean)[1] < min(
+        10, values.count / 200
+    ):
+        context.warn(
+            f"{name + ': ' if name else ''}few points carry the variance, as in a rare event, so "
+            "the indices are rough; raise -n"
+        )
+    each = zip(variables, first, map(interval, alone), strict=True)
+    sizes = zip(DIMENSIONS, (mean, superposition, truncation), strict=True)
+    rows = [Index(variable, *astuple(a), *astuple(b)) for variable, a, b in each]
+    rows += [Index(label, *[None] * 6, *astuple(size)) for label, size in sizes]
+    return [replace(row, output=name) for row in rows]

@@ -1,0 +1,96 @@
+"""From a user's lists of methods, families and randomisations to the runs that they mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.estimation.methods import METHODS, Method, Wishes
+from qmc_cli.engine.points.arithmetic import show_count
+from qmc_cli.engine.points.catalog import FAMILIES, share_options
+from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.engine.points.keys import draw_seed
+from qmc_cli.errors import UsageError
+
+DEFAULT_METHODS = ("mc", "qmc", "rqmc")
+DEFAULT_REPLICATES = 16
+Sizes = range | Sequence[int]  # a range stands for the good sizes within it
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    """Named as on the command line."""
+
+    method: Sequence[str] | None = None
+    family: Sequence[str] | None = None
+    randomize: Sequence[str] | None = None
+    replicates: int | None = None
+    seed: int | None = None
+
+
+def require_taker(option: str, methods: Sequence[type[Method] | Method], why: str = "") -> None:
+    if not any(option in method.takes for method in methods):
+        takers = " or ".join(name for name, method in METHODS.items() if option in method.takes)
+        raise UsageError(f"--{option} goes with --method {takers}{why}")
+
+
+def _check_randomizations(kinds: Sequence[str], families: Sequence[str]) -> None:
+    possible = list(dict.fromkeys(k for name in families for k in FAMILIES[name].randomizations))
+    for kind in kinds:
+        if kind not in possible:
+            valid = (
+                f"--randomize can be {', '.join(possible)}" if possible else "it is random already"
+            )
+            hint = "; for unrandomised points use --method qmc" if kind == "none" else ""
+            raise UsageError(
+                f"{' or '.join(families)} cannot be randomised by '{kind}': {valid}{hint}"
+            )
+
+
+def plan_methods(
+    options: MethodOptions, points: PointOptions, context: Context, only_best: bool = False
+) -> list[Method]:
+    """With `only_best`, the default is the best randomised method alone."""
+    names = options.method or (DEFAULT_METHODS[-1:] if only_best else DEFAULT_METHODS)
+    kinds, families = [METHODS[name] for name in names], list(options.family or ["sobol"])
+    for option in ("randomize", "family"):
+        if getattr(options, option):
+            require_taker(option, kinds)
+    _check_randomizations(options.randomize or (), families)
+    if points.cube.center:
+        require_taker("center", kinds, "; it would bias the random methods")
+    shares = [replace(points, family=share) for share in share_options(families, points.family)]
+    seed = options.seed
+    if not any(kind.is_random for kind in kinds):
+        if seed is not None or (options.replicates or 1) > 1:
+            context.warn("--seed and --replicates have no effect, since no method here is random")
+    elif seed is None:
+        seed = draw_seed(context)
+    wishes = Wishes(
+        points,
+        dict(zip(families, shares, strict=True)),
+        options.randomize,
+        only_best,
+        options.replicates or DEFAULT_REPLICATES,
+        seed,
+    )
+    methods = [method for kind in kinds for method in kind.plan(wishes, context)]
+    if not methods:
+        raise UsageError(f"{families[0]} is random, so it goes with --method rqmc")
+    return methods
+
+
+def seed_of(methods: Sequence[Method]) -> int | None:
+    return next((method.seed for method in methods if method.is_random), None)
+
+
+def choose_sizes(method: Method, dim: int, sizes: Sizes, context: Context) -> list[int]:
+    if not isinstance(sizes, range):
+        return sorted(set(sizes))
+    good = method.sizes(dim, sizes[-1])
+    within = [n for n in good if n in sizes]
+    chosen = within if within[1:] or len(sizes) == 1 else good[-2:]
+    if not chosen:
+        context.warn(
+            f"left out {method.label}, which has no good size up to {show_count(sizes[-1])}"
+        )
+    return chosen

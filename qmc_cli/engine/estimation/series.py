@@ -1,0 +1,92 @@
+"""One method's sums at growing sizes. Where the points are a sequence, none is evaluated twice."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.estimation.methods import Method
+from qmc_cli.engine.estimation.moments import Moments
+from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of, prefix_sums
+from qmc_cli.engine.execution.jobs import Job, Runner, add
+from qmc_cli.engine.integrands.failures import IntegrandError
+from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.points.arithmetic import show_count
+from qmc_cli.engine.points.sampler import Sampler
+
+
+@dataclass(frozen=True)
+class _MeanJob(Job[Summary]):
+    """One summary an output, with the sum of the values below each of the `marks`."""
+
+    sampler: Sampler
+    marks: tuple[int, ...]
+
+    def run(self, replicate: int, start: int, count: int) -> list[Summary]:
+        x, weights = self.sampler.draw(replicate, start, count)
+        # Checking the first blocks of each doubling keeps the extra calls to a handful.
+        rows = self.integrand(x, spot_check=replicate == 0 and start.bit_count() < 2 and count > 8)
+        paired, marks = self.sampler.is_paired, [mark - start for mark in self.marks]
+        step = self.summed_rows or count
+        return [
+            Summary(
+                Moments.of(values, step),
+                Moments.of(values[::2] / 2 + values[1::2] / 2, step // 2) if paired else None,
+                extremes_of(values),
+                prefix_sums(values, marks),
+            )
+            for values in (rows if weights is None else rows * weights)
+        ]
+
+
+class Series:
+    """Making one checks the request; running it does the work."""
+
+    def __init__(
+        self, problem: Problem, method: Method, sizes: Sequence[int], context: Context
+    ) -> None:
+        self.problem, self.method = problem, method
+        self.samplers = method.samplers(sizes, problem.distribution, context)
+        self.sizes = [sampler.n for sampler in self.samplers]
+        self.marks = method.marks(self.samplers[-1], problem.distribution.cube_dim)
+
+    @property
+    def evaluations(self) -> int:
+        """If it is run to its end."""
+        grows = self.samplers[-1].is_sequence
+        return self.method.replicates * (self.sizes[-1] if grows else sum(self.sizes))
+
+    def run(self, runner: Runner, first_replicate: int = 0) -> Iterator[Tally]:
+        replicates = range(first_replicate, first_replicate + self.method.replicates)
+        earlier: Tally | None = None
+        moved = False
+        for sampler in self.samplers:
+            other = sampler.off_the_edge()
+            try:
+                earlier = self._extend(
+                    earlier, other if moved and other else sampler, replicates, runner
+                )
+            except IntegrandError:
+                if moved or not other:
+                    raise
+                moved, earlier = True, self._extend(None, other, replicates, runner)
+                runner.context.warn(
+                    f"the integrand is singular at a point of unrandomised {self.method.family}, "
+                    "such as the origin, so those points were centred in their cells"
+                )
+            yield earlier
+
+    def _extend(
+        self, earlier: Tally | None, sampler: Sampler, replicates: range, runner: Runner
+    ) -> Tally:
+        problem, kept = self.problem, earlier if sampler.is_sequence else None
+        job = _MeanJob(problem.integrand, sampler, self.marks)
+        label = f"{self.method.label}, n = {show_count(sampler.n)}"
+        sums = runner(job, replicates, range(kept.n if kept else 0, sampler.n), label)
+        return Tally(
+            sampler.n,
+            list(map(add, kept.sums, sums)) if kept else sums,
+            problem.volume * sampler.scale,
+            sampler,
+            self.marks,
+            self.method.is_independent and not problem.integrand.coupled,
+        )

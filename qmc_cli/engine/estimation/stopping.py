@@ -1,0 +1,111 @@
+"""When to stop: at a fixed size, or at a tolerance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.estimation.estimates import Spread, spread
+from qmc_cli.engine.estimation.methods import METHODS, Method
+from qmc_cli.engine.estimation.moments import to_float
+from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.points.family import MAX_INDEX
+from qmc_cli.errors import UsageError
+
+DEFAULT_BUDGET = 2**26
+_FIRST_COUNT = 2**8
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Named as on the command line."""
+
+    count: int | None = None
+    confidence: float = 0.95
+    tol: float | None = None
+    rtol: float | None = None
+    max_evaluations: int | None = None
+    bound: bool = False
+    variation: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.confidence < 1:
+            raise UsageError(
+                f"--confidence lies between 0 and 1, such as 0.95; got {self.confidence:g}"
+            )
+        if self.max_evaluations and not self.has_tolerance:
+            raise UsageError("--max-evaluations goes with --tol or --rtol")
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tol is not None or self.rtol is not None
+
+    def allows(self, outputs: Sequence[Spread]) -> bool:
+        """A constant output has no interval, and does not hold up those that vary."""
+        return all(
+            not (found.doubt and found.doubt.is_grave)
+            and found.half_width <= max(self.tol or 0, (self.rtol or 0) * abs(to_float(found.mean)))
+            for found in [s for s in outputs if not s.is_constant] or outputs
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    tally: Tally
+    spreads: list[Spread]
+    met: bool
+
+
+def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> tuple[Series, int]:
+    """The series, and the first size at which it may stop."""
+    if not method.is_random:
+        raise UsageError(
+            f"{method.name} has no error estimate to meet a tolerance with; use "
+            + " or ".join(name for name, other in reversed(METHODS.items()) if other.is_random)
+        )
+    dim, budget = problem.distribution.cube_dim, goal.max_evaluations or DEFAULT_BUDGET
+    most = min(budget // method.replicates, MAX_INDEX)
+    good = [n for n in method.sizes(dim, max(most, 1)) if n <= most]
+    first = goal.count or min(method.default_count(dim, _FIRST_COUNT), max(good, default=most + 1))
+    if first > most:
+        raise UsageError(
+            f"--max-evaluations {budget} is below the first step, {method.replicates} replicates "
+            f"of {first} points; raise it, or lower -n or -r"
+        )
+    method = method.for_prefixes([2])
+    (sampler,) = method.samplers([first], problem.distribution, context)
+    if not sampler.is_sequence:
+        raise UsageError(
+            f"this {method.family} set is made for one n, so it cannot grow to a tolerance; "
+            "use a sequence such as sobol, halton or the default lattice"
+        )
+    below = [n for n in good if n < first][-1:]  # a prefix, for the stopping rule to look back at
+    above = [n for n in good if first < n <= sampler.limit]
+    return Series(problem, method, [*below, first, *above], context), first
+
+
+def at_fixed_size(tally: Tally, goal: Goal) -> Result:
+    found = [spread(tally, k, goal.confidence) for k in tally.outputs]
+    return Result(tally, found, not goal.has_tolerance or goal.allows(found))
+
+
+def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
+    """Stopping favours a spread that is small by chance, which would spoil the coverage. So an
+    interval here is no narrower than the one before it, shrunk like 1/n."""
+    earlier: Result | None = None
+    for tally in series.run(runner):
+        result = at_fixed_size(tally, goal)
+        found = result.spreads
+        if earlier and not series.method.is_independent:
+            shrunk = (s.half_width * earlier.tally.n / tally.n for s in earlier.spreads)
+            found = [
+                replace(s, half_width=max(s.half_width, least))
+                for s, least in zip(found, shrunk, strict=True)
+            ]
+        if tally.n >= first and goal.allows(found) and not series.problem.integrand.biased:
+            return Result(tally, found, True)
+        earlier = result
+    # At the end of the budget there is no choice of when to stop, so the interval stands as it is.
+    return replace(result, met=result.met and not series.problem.integrand.biased)

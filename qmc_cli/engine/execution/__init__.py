@@ -1,0 +1,1 @@
+"""Where an integrand runs: threads, processes or a cluster."""

@@ -1,0 +1,1 @@
+"""What the user gave, as one callable on blocks of points."""

@@ -1,0 +1,227 @@
+"""Integrands typed on the command line, in NumPy's names."""
+
+import ast
+import builtins
+import importlib
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial, reduce
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from qmc_cli.engine.integrands import arithmetic
+from qmc_cli.engine.integrands.tracing.stand_ins import NORM, STAND_INS
+from qmc_cli.engine.integrands.tracing.traced import trace_of
+from qmc_cli.errors import UsageError
+
+_REDUCTIONS = (
+    "sum",
+    "prod",
+    "mean",
+    "std",
+    "var",
+    "median",
+    "all",
+    "any",
+    "cumsum",
+    "cumprod",
+    "sort",
+    "diff",
+)
+_USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "d"}
+
+
+def _items(values: Any) -> Any:
+    """A list or a generator, as something that NumPy's functions take."""
+    values = values if hasattr(values, "__len__") else list(values)
+    return STAND_INS["asarray"](values) if trace_of(values) else values
+
+
+def _extremum(pairwise: Any) -> Callable[..., Any]:
+    def extremum(*items: Any, **more: Any) -> Any:
+        if items[1:]:
+            return reduce(partial(pairwise, **more), items)
+        return pairwise.reduce(_items(items[0]), **more)
+
+    return extremum
+
+
+def _over_coordinates() -> dict[str, Any]:
+    """The first axis is the coordinates, whether x is one point or a column each."""
+
+    def along(name: str, function: Any) -> Callable[..., Any]:
+        def reduction(x: Any, *others: Any, **more: Any) -> Any:
+            if others:
+                raise UsageError(f"{name} takes one list or array, as in {name}([a, b])")
+            return function(_items(x), **{"axis": 0, **more})
+
+        return reduction
+
+    names: dict[str, Any] = {name: along(name, getattr(np, name)) for name in _REDUCTIONS}
+    return names | {
+        "max": _extremum(np.maximum),
+        "min": _extremum(np.minimum),
+        "norm": along("norm", NORM),
+    }
+
+
+def _respelt(text: str) -> str | None:
+    """What the text probably means, if that is valid."""
+    meant = re.sub(r"\s*&&\s*", " and ", re.sub(r"\s*\|\|\s*", " or ", text))
+    meant = re.sub(r"!(?!=)", "not ", meant.replace("^", "**"))
+    meant = meant.translate({0x2212: "-", 0xD7: "*", 0xB7: "*", 0x2264: "<=", 0x2265: ">="})
+    meant = re.sub(r"(?<![\w.])(\d+\.?\d*)(?![eE][-+]?\d)(?=[A-Za-z])", r"\1*", meant)
+    with suppress(SyntaxError, ValueError, RecursionError):
+        ast.parse(meant.strip(), mode="eval")
+        return meant
+    return None
+
+
+def _parse(text: str) -> ast.Expression:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Python's own remarks on the syntax, such as of 1if
+        try:
+            tree = ast.parse(text.strip(), "<integrand>", "eval")
+        except (SyntaxError, ValueError, RecursionError) as error:
+            advice = (
+                f"Try '{meant}'"
+                if (meant := _respelt(text))
+                else "Give an expression, a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
+            )
+            raise UsageError(
+                f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. {advice}"
+            ) from None
+    arithmetic.check_operators(tree, text.strip())
+    return tree
+
+
+def _compile(tree: ast.Expression) -> CodeType:
+    try:
+        return compile(arithmetic.rewrite(tree), "<integrand>", "eval")
+    except (SyntaxError, RecursionError) as error:
+        raise UsageError(f"cannot read the integrand: {getattr(error, 'msg', error)}") from None
+
+
+def _free_names(tree: ast.AST) -> list[str]:
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    bound = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    bound |= {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+    return list(dict.fromkeys(node.id for node in names if node.id not in bound))
+
+
+def _resolve(name: str, own: Mapping[str, Any], hint: str) -> Any:
+    if name in own:
+        return own[name]
+    if name in STAND_INS or name == "ln":
+        return STAND_INS.get(name, np.log)
+    for place in (np, builtins):
+        if hasattr(place, name):
+            return getattr(place, name)
+    if callable(scalar := getattr(math, name, None)):
+        return np.vectorize(scalar, otypes=[float])
+    if name in ("math", "numpy", "scipy"):
+        with suppress(ImportError):
+            return importlib.import_module(name)
+    raise UsageError(f"the integrand uses the unknown name '{name}'; {hint}")
+
+
+def is_lambda(text: str) -> bool:
+    return isinstance(_parse(text).body, ast.Lambda)
+
+
+def names_an_axis(text: str) -> bool:
+    """Whether it is written for an array of points, as x[:, 0] and prod(x, axis=1) are."""
+    tree = _parse(text)
+    return ("x" in _free_names(tree) and not _coordinates(tree, ())) and any(
+        (isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Tuple))
+        or (isinstance(node, ast.keyword) and node.arg == "axis")
+        for node in ast.walk(tree)
+    )
+
+
+def make_lambda(text: str, params: Mapping[str, Any]) -> Callable[..., Any]:
+    tree, own = _parse(text), {"np": np, "max": _extremum(np.maximum), "min": _extremum(np.minimum)}
+    own |= {"sum": _over_coordinates()["sum"], "norm": NORM, **params}
+    scope = {name: _resolve(name, own, "give it with --param") for name in _free_names(tree)}
+    function: Callable[..., Any] = eval(_compile(tree), scope | arithmetic.HELPERS)
+    return function
+
+
+def free_names(text: str) -> list[str]:
+    return _free_names(_parse(text))
+
+
+def branches(text: str) -> bool:
+    return arithmetic.branches(_parse(text))
+
+
+def _coordinates(tree: ast.AST, taken: Sequence[str]) -> dict[str, int]:
+    """The names that stand for one coordinate. Beside y or z, x is the first."""
+    names = [name for name in _free_names(tree) if name not in taken]
+    found = {name: int(name[1:]) - 1 for name in names if re.fullmatch(r"x[1-9]\d{0,5}", name)}
+    if {"y", "z"} & set(names):
+        found |= {name: "xyz".index(name) for name in names if name in ("x", "y", "z")}
+    return found
+
+
+def used_coordinates(text: str, params: Sequence[str]) -> set[int] | None:
+    """The indices of those that it names; None if it uses the whole point."""
+    tree = _parse(text)
+    used = set(_coordinates(tree, params).values())
+    if "x" in _free_names(tree) and "x" not in (*_coordinates(tree, params), *params):
+        nodes = list(ast.walk(tree))
+        uses = sum(isinstance(node, ast.Name) and node.id == "x" for node in nodes)
+        picks = [
+            n for n in nodes if isinstance(n, ast.Subscript) and getattr(n.value, "id", "") == "x"
+        ]
+        fixed = [n.slice.value for n in picks if isinstance(n.slice, ast.Constant)]
+        words = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
+        if not (picks or used or words & _USES_THE_POINT or "@" in text or " for " in text):
+            return {0}
+        if len(fixed) < uses:
+            return None
+        used |= {index for index in fixed if isinstance(index, int)}
+    return used
+
+
+def coordinate_names(text: str, columns: Sequence[str], params: Sequence[str]) -> dict[str, int]:
+    """The coordinate that each name stands for."""
+    tree = _parse(text)
+    names = _free_names(tree)
+    picks = _coordinates(tree, [*params, *columns]) | {
+        n: j for j, n in enumerate(columns) if n in names and n not in params
+    }
+    for name, j in picks.items():
+        if j >= len(columns):
+            raise UsageError(f"the integrand uses {name}, but the dimension is {len(columns)}")
+    if len(set(picks.values())) < len(picks):
+        j = max(picks.values(), key=list(picks.values()).count)
+        both = " and ".join(name for name in picks if picks[name] == j)
+        raise UsageError(f"{both} would both be coordinate {j + 1}; use one name for each")
+    return picks
+
+
+def make_expression(
+    text: str, columns: Sequence[str], params: Mapping[str, Any]
+) -> Callable[..., Any]:
+    """A function of one argument a coordinate, each a number or a whole column."""
+    tree, picks = _parse(text), coordinate_names(text, columns, list(params))
+    names = _free_names(tree)
+    whole = "x" in names and "x" not in (*picks, *params)
+    own = {"np": np, "d": len(columns), **_over_coordinates(), **params}
+    known = ", ".join(columns[:3]) + (", ..." if columns[3:] else "")
+    hint = f"the coordinates are {known}, and --param gives constants"
+    scope = {name: _resolve(name, own, hint) for name in names if name not in (*picks, "x")}
+    scope |= {**params, **arithmetic.HELPERS}
+    code = _compile(tree)
+
+    def function(*point: Any) -> Any:
+        values = {name: point[j] for name, j in picks.items()}
+        return eval(code, scope | values | ({"x": STAND_INS["array"](point)} if whole else {}))
+
+    return function

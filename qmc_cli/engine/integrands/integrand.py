@@ -1,0 +1,241 @@
+"""Calling an integrand on a block of points, and checking what comes back."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.integrands.binding import Binding, Function
+from qmc_cli.engine.integrands.failures import CAUGHT, IntegrandError, describe
+from qmc_cli.engine.integrands.results import BadResult, agree, real
+from qmc_cli.engine.integrands.sources import Source
+from qmc_cli.engine.integrands.tracing.stand_ins import run_traced
+from qmc_cli.engine.integrands.tracing.traced import Trace
+from qmc_cli.errors import QmcError
+from qmc_cli.records import Column
+
+CALLS = {
+    "point": "f(x) with one point",
+    "args": "f(a, b, ...) with numbers",
+    "batch": "f(x) with an (n, d) array",
+    "columns": "f(x) with a (d, n) array",
+    "arrays": "f(a, b, ...) with a column each",
+}
+POINTWISE = ("point", "args")
+SPREAD = ("args", "arrays")
+
+
+class BatchDisagrees(Exception):
+    """A batch call that agreed with single calls on the probe has now differed from them."""
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """The mode is "single" for a call a point (a batch of one, if it takes only batches), "traced"
+    for that same call on many points at once, and "whole" for a batch call taken at its word."""
+
+    source: Source
+    columns: tuple[Column, ...]
+    binding: Binding
+    call: str
+    mode: Literal["single", "traced", "whole"]
+    outputs: tuple[str | None, ...] = ()  # empty until probed
+    outputs_first: bool = False  # a batch returns (outputs, n) rather than (n, outputs)
+    replaces: str | None = None  # the single call that this one stands in for
+    numpy_numbers: bool = False  # f(a, b, ...) gets those, not Python's
+    traced_rows: int = 2**15  # at once, so that its own arrays stay small
+    short_sums: bool = True  # fixes the order of summation, and so a seed's last digits
+    coupled: bool = False  # the values of one batch may not be independent
+    biased: bool = False  # a value depends on the other points of its batch
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def _function(self) -> Function:
+        names = [column.name for column in self.columns]
+        function = self.source.load(names)
+        if keywords := self.source.keywords:
+            function = partial(function, **keywords)
+        if self.binding.by_name:
+            return lambda *point: function(**dict(zip(names, point, strict=True)))
+        return function
+
+    @cached_property
+    def pointwise(self) -> "Integrand":
+        return replace(self, call=self.replaces or self.call, mode="single", replaces=None)
+
+    def _typed(self, x: Floats, whole: bool) -> list[Any]:
+        """Columns with their labels, and if `whole` with integers as such."""
+        return [
+            np.array(column.labels)[values.astype(np.intp)]
+            if column.labels
+            else values.astype(np.int64 if whole and column.kind == "integer" else float)
+            for column, values in zip(self.columns, x.T, strict=True)
+        ]
+
+    def _matrix(self, x: Floats) -> Any:
+        """A copy, since the function may change its argument."""
+        if not any(column.labels for column in self.columns):
+            return x if self.source.kind == "builtin" else x.copy()
+        return np.array([column.tolist() for column in self._typed(x, True)], dtype=object).T
+
+    def _batch(self, x: Floats) -> list[Any]:
+        if self.call == "arrays":
+            return self._typed(x, False)
+        return [self._matrix(x) if self.call == "batch" else self._matrix(x).T.copy()]
+
+    def _each(self, x: Floats) -> Iterator[Any]:
+        """The arguments of one call a point."""
+        if self.call == "point":
+            return zip(self._matrix(x))
+        if self.call != "args":
+            return map(self._batch, x[:, None])
+        if self.numpy_numbers:
+            return zip(*self._typed(x, False), strict=True)
+        return zip(*(column.tolist() for column in self._typed(x, True)), strict=True)
+
+    def _hidden(self, x: Floats, trace: Trace) -> list[Any]:
+        """The arguments of one call, with the points along a hidden last axis."""
+        if self.call in SPREAD:
+            native = self.call == "args" and not self.numpy_numbers
+            columns = self._typed(x, False)
+            return [trace.wrap(c[None] if self.call == "arrays" else c, native) for c in columns]
+        if any(column.labels for column in self.columns):
+            trace.give_up()
+        if self.call == "batch":
+            return [trace.wrap(x.copy().T[None])]
+        return [trace.wrap(x.T.copy() if self.call == "point" else x.T.copy()[:, None])]
+
+    def raw(self, x: Floats) -> Any:
+        """What the function itself returns."""
+        return self._function(*(self._batch(x) if self.mode == "whole" else next(self._each(x))))
+
+    def _parts(self, result: Any) -> Any:
+        if not isinstance(result, Mapping):
+            return result
+        named = {str(key): value for key, value in result.items()}
+        if self.outputs == (None,):
+            return tuple(named.values())
+        if self.outputs and set(named) != set(self.outputs):
+            raise BadResult(f"the outputs {', '.join(named)}, unlike at other points")
+        return tuple(named[str(key)] for key in self.outputs or named)
+
+    def _row(self, result: Any) -> Any:
+        """A copy, since a function may hand back the same buffer each time."""
+        parts = self._parts(result)
+        if self.call not in POINTWISE and isinstance(parts, tuple):
+            return [value for part in parts for value in real(part).ravel().tolist()]
+        return real(parts).ravel().tolist()
+
+    def _one_by_one(self, x: Floats) -> Floats:
+        results = (self._function(*arguments) for arguments in self._each(x))
+        return real([[r] if isinstance(r, float) else self._row(r) for r in results]).T
+
+    def _all_at_once(self, x: Floats) -> Floats:
+        result, n = self._parts(self.raw(x)), len(x)
+        if isinstance(result, tuple) and any(np.ndim(part) for part in result):
+            parts = [real(part) for part in result]
+            if all(part.shape in ((), (n,), (n, 1), (1, n)) for part in parts):
+                return np.stack([np.broadcast_to(part.ravel(), n) for part in parts])
+        array = real(result)
+        if not array.ndim or array.shape[-1 if self.outputs_first else 0] != n:
+            raise BadResult(f"the shape {array.shape} for {n} point{'s' * (n > 1)}")
+        return array.reshape(-1, n) if self.outputs_first else array.reshape(n, -1).T
+
+    def trace(self, x: Floats) -> tuple[Floats | None, Trace]:
+        """The values of single calls, from one traced call; None if that did not reach its end."""
+        trace = Trace(len(x), any(column.kind == "integer" for column in self.columns))
+        try:
+            with np.errstate(all="ignore"):
+                rows = run_traced(
+                    trace, lambda: self._parts(self._function(*self._hidden(x, trace)))
+                )
+            return None if rows is None else real(rows), trace
+        except CAUGHT:  # single calls will show whether the fault is the function's
+            return None, trace
+
+    def _traced(self, x: Floats) -> Floats:
+        values, trace = self.trace(x)
+        if values is None:
+            return self._one_by_one(x)
+        if trace.inexact:
+            try:
+                return self._one_by_one(x)
+            except (ArithmeticError, BadResult):  # as in np.where(a > 0, 1 / a, 0)
+                pass
+        return values
+
+    def unchecked(self, x: Floats) -> Floats:
+        """One row an output. Whatever goes wrong is raised as it is."""
+        with np.errstate(all="ignore"):
+            if self.mode != "traced":
+                values = self._one_by_one(x) if self.mode == "single" else self._all_at_once(x)
+            else:
+                step = self.traced_rows
+                parts = [self._traced(x[k : k + step]) for k in range(0, len(x), step)]
+                values = np.concatenate(parts, axis=1) if parts[1:] else parts[0]
+        if not len(values) or (self.outputs and len(values) != len(self.outputs)):
+            raise BadResult(
+                f"{len(values)} values"
+                + (f" where it gave {len(self.outputs)} before" * bool(self.outputs))
+            )
+        return values
+
+    def show(self, point: Floats) -> str:
+        values = [column[0].item() for column in self._typed(point[None], True)]
+        shown = ", ".join(f"{c.name}={v!r}" for c, v in zip(self.columns[:8], values, strict=False))
+        return f"({shown}{', ...' if values[8:] else ''})"
+
+    def failure(self, x: Floats, error: BaseException) -> IntegrandError:
+        """Find the first point that fails too, by halving, and name it."""
+        while len(x) > 1:
+            for half in (x[: len(x) // 2], x[len(x) // 2 :]):
+                try:
+                    self.unchecked(half)
+                except CAUGHT as again:
+                    x, error = half, again
+                    break
+            else:
+                break
+        place = (
+            f"at {self.show(x[0])}" if len(x) == 1 else f"on {len(x)} points from {self.show(x[0])}"
+        )
+        if isinstance(error, BadResult):
+            return IntegrandError(f"{place} the integrand returned {error}")
+        return describe(f"{place} the integrand raised", error)
+
+    def _spot_check(self, x: Floats, values: Floats) -> None:
+        """A net under the proof, for a function that keeps state between its calls."""
+        rows = sorted({int(values[0].argmax()), len(x) // 2})
+        largest = np.abs(values).max(axis=1, keepdims=True)
+        try:
+            alone = self.pointwise.unchecked(x[rows])
+        except CAUGHT:  # Python's numbers raise where arrays go on
+            return
+        if not agree(np.c_[values[:, rows], largest], np.c_[alone, largest]):
+            raise BatchDisagrees
+
+    def __call__(self, x: Floats, spot_check: bool = False) -> Floats:
+        """Finite values, one row an output."""
+        try:
+            values = self.unchecked(x)
+        except CAUGHT as error:
+            if isinstance(error, QmcError | MemoryError):
+                raise
+            if self.mode == "whole" and self.replaces and len(x) > 1:
+                return self.pointwise(x)  # a branch that takes no arrays, perhaps
+            raise self.failure(x, error) from None
+        if not (finite := np.isfinite(values)).all():
+            row = int(finite.all(axis=0).argmin())
+            value = values[finite[:, row].argmin(), row]
+            raise IntegrandError(
+                f"at {self.show(x[row])} the integrand returned {value}; "
+                "it must be finite over the whole domain"
+            )
+        if spot_check and self.replaces:
+            self._spot_check(x, values)
+        return values

@@ -1,0 +1,128 @@
+"""An integrand together with its domain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TypeVar
+
+from qmc_cli.engine.context import SILENT, Context
+from qmc_cli.engine.distributions.catalog import DistributionOptions
+from qmc_cli.engine.distributions.joint import Distribution
+from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
+from qmc_cli.engine.integrands.library import find_builtin, make_builtin
+from qmc_cli.engine.integrands.probing import candidates, probe
+from qmc_cli.engine.integrands.sources import Source
+from qmc_cli.engine.points.catalog import implied_dim
+from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.engine.points.family import MAX_DIM
+from qmc_cli.errors import UsageError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The integral is `volume` times the mean of the integrand under the distribution."""
+
+    integrand: Integrand
+    distribution: Distribution
+    law: DistributionOptions
+    volume: Fraction
+    exact: tuple[float, ...] | None
+    call_is_known: bool = True
+
+    def solve(self, method: Callable[["Problem"], T], context: Context) -> tuple["Problem", T]:
+        """Starts again with single calls if a spot check catches the batch call out. So it also
+        returns the problem that was solved."""
+        try:
+            return self, method(self)
+        except BatchDisagrees:
+            context.note(
+                "a batch call differed from single calls, so each point is now called alone"
+            )
+            alone = replace(self, integrand=replace(self.integrand.pointwise, short_sums=True))
+            return alone, method(alone)
+
+
+def _dimension(source: Source, points: PointOptions) -> int:
+    law = points.distribution
+    asked = law.dim(points.dim)
+    dim = (
+        asked
+        or (implied_dim("halton", points.family) if points.family.vector else None)
+        or source.implied_dim()
+        or (implied_dim("net", points.family) if points.family.parameters else None)
+    )
+    if not dim:
+        raise UsageError("the integrand does not show its dimension; give it with -d")
+    if dim > MAX_DIM:
+        raise UsageError(f"the dimension is at most {MAX_DIM}, not {dim}")
+    if not asked and dim > 1 and source.kind == "expression" and law.volume(1) != 1:
+        used = expressions.used_coordinates(source.text, list(source.params))
+        if used is not None and len(used) < dim:
+            raise UsageError(
+                f"the integrand uses {len(used)} of {dim} coordinates (x, y, z are x1, x2, x3), "
+                "and each of the others would multiply the integral by the width of --bounds; "
+                f"name them from x or x1 on without a gap, or give -d {dim} if that is meant"
+            )
+    return dim
+
+
+def _check_names(source: Source, distribution: Distribution, context: Context) -> None:
+    """The names of --var, against the other names in play."""
+    names = [column.name for column in distribution.columns]
+    if twice := [name for name in names if name in source.params]:
+        raise UsageError(f"{twice[0]} is given by both --var and --param")
+    if source.kind != "expression":
+        return
+    picks = expressions.coordinate_names(source.text, names, list(source.params))
+    free = set(expressions.free_names(source.text)) - {*picks, *source.params}
+    for name, j in picks.items():
+        if name != names[j]:
+            context.warn(f"{name} is no --var, so it was read as coordinate {j + 1}, {names[j]}")
+    if "d" in free and "x" not in free:
+        context.warn(f"d is no --var, so it was read as the dimension, {len(names)}")
+    if "x" not in free and (idle := [n for j, n in enumerate(names) if j not in picks.values()]):
+        context.note(f"the integrand does not use --var {', '.join(idle)}")
+
+
+def make_problem(
+    source: Source,
+    points: PointOptions,
+    call: str | None = None,
+    exact: tuple[float, ...] | None = None,
+    context: Context = SILENT,
+    evaluate: bool = True,
+) -> Problem:
+    """Unless it may `evaluate` the integrand, the problem can be stated but not solved."""
+    law, dim = points.distribution, _dimension(source, points)
+    if source.kind == "builtin":
+        dists = find_builtin(source.text).dists
+        if law and (law.dist not in dists or law.cov is not None):
+            choices = f"; --dist can be {', '.join(dists)}" if dists[1:] else ""
+            raise UsageError(
+                f"builtin:{source.text} has its own domain, which its value depends on{choices}"
+            )
+        law = replace(law, dist=law.dist or dists[0])
+        try:
+            known = make_builtin(source.text, dim, dict(source.params)).exact()
+        except OverflowError:
+            raise UsageError(f"builtin:{source.text} overflows a float at this size") from None
+        exact = exact or (None if known is None else (known,))
+    distribution = law.build(dim, context)
+    if distribution.is_named:
+        _check_names(source, distribution, context)
+    if not evaluate:
+        ways = candidates(source, distribution, call)
+        settled = len(ways) == 1 or source.kind == "expression"
+        return Problem(ways[0], distribution, law, law.volume(dim), exact, settled)
+    integrand = probe(source, distribution, call, context)
+    if exact is not None and len(exact) != len(integrand.outputs):
+        raise UsageError(f"--exact has {len(exact)} values for {len(integrand.outputs)} outputs")
+    if integrand.biased:
+        context.warn(
+            "each value depends on the other points of its batch, so the result depends on the "
+            "size of the batches, by an amount that no interval shows"
+        )
+    return Problem(integrand, distribution, law, law.volume(dim), exact)

@@ -1,0 +1,146 @@
+"""Where an integrand comes from. A source is a small recipe that any process can load."""
+
+import importlib
+import inspect
+import linecache
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.binding import Function, required_arguments
+from qmc_cli.engine.integrands.failures import CAUGHT, describe
+from qmc_cli.engine.integrands.library import find_builtin, make_builtin
+from qmc_cli.errors import QmcError, UsageError
+
+
+def _search_first(folder: str) -> None:
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+
+
+@lru_cache(16)
+def _run_file(path: str, code: bytes) -> ModuleType:
+    """As a script would run, except that its name is not __main__."""
+    _search_first(str(Path(path).parent))
+    name = Path(path).stem
+    taken = name in sys.modules or name in sys.stdlib_module_names or name in ("scipy", "rich")
+    module = ModuleType(f"{name}_integrand" if taken else name)
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    # So that tracebacks show the lines on a worker that lacks the file.
+    linecache.cache[path] = (len(code), None, code.decode(errors="replace").splitlines(True), path)
+    arguments, sys.argv = sys.argv, [path]
+    try:
+        exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+    finally:
+        sys.argv = arguments
+    return module
+
+
+def _pick(module: ModuleType, name: str | None, place: str) -> Function:
+    own = [
+        key
+        for key, value in vars(module).items()
+        if callable(value) and getattr(value, "__module__", None) == module.__name__
+        if not key.startswith("_") and not inspect.isclass(value)
+    ]
+    usual = [key for key in ("f", "integrand") if callable(getattr(module, key, None))]
+    name = name or next(iter(usual or (own if len(own) == 1 else [])), None)
+    listed = f"it defines {', '.join(own[:12]) or 'no function'}"
+    if name is None:
+        raise QmcError(f"say which function to take, as {place}:NAME; {listed}")
+    function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)  # type: ignore[arg-type,return-value]
+    if not callable(function):
+        raise QmcError(f"{place} has no function '{name}'; {listed}")
+    return function
+
+
+@dataclass(frozen=True)
+class Source:
+    kind: Literal["file", "module", "builtin", "lambda", "expression", "object"]
+    text: str
+    name: str | None = None
+    params: Mapping[str, Any] = field(default_factory=dict)
+    code: bytes = field(default=b"", repr=False)
+    function: Function | None = None
+
+    @property
+    def is_thread_safe(self) -> bool:
+        """Users' own functions need not be."""
+        return self.kind in ("builtin", "expression")
+
+    @property
+    def branches(self) -> bool:
+        return self.kind in ("expression", "lambda") and expressions.branches(self.text)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The parameters that go to the function with each call."""
+        if self.is_thread_safe:
+            return {}
+        used = expressions.free_names(self.text) if self.kind == "lambda" else []
+        return {key: value for key, value in self.params.items() if key not in used}
+
+    def load(self, columns: Sequence[str]) -> Function:
+        if self.function is not None:
+            return self.function
+        if self.kind == "builtin":
+            return make_builtin(self.text, len(columns), dict(self.params))
+        if self.kind == "expression":
+            return expressions.make_expression(self.text, columns, self.params)
+        if self.kind == "lambda":
+            return expressions.make_lambda(self.text, self.params)
+        try:
+            if self.kind == "file":
+                module = _run_file(self.text, self.code)
+            else:
+                _search_first(os.getcwd())
+                module = importlib.import_module(self.text)
+        except CAUGHT as error:
+            raise describe(f"loading {self.text} raised", error) from None
+        return _pick(module, self.name, Path(self.text).name)
+
+    def over_rows(self) -> "Source | None":
+        """An expression such as x[:, 0] or prod(x, axis=1), as a function of an array of points."""
+        if (
+            self.kind != "expression"
+            or "x" in self.params
+            or not expressions.names_an_axis(self.text)
+        ):
+            return None
+        return Source("lambda", f"lambda x: ({self.text.strip()}\n)", params=self.params)
+
+    def implied_dim(self) -> int | None:
+        if self.kind == "builtin":
+            return find_builtin(self.text).default_dim
+        if self.kind == "expression":
+            used = expressions.used_coordinates(self.text, list(self.params))
+            return None if used is None else max(used, default=0) + 1
+        required = required_arguments(self.load([]), self.keywords)
+        return len(required) if required and len(required) > 1 else None
+
+
+def parse_source(text: str, params: Mapping[str, Any]) -> Source:
+    if text.startswith("builtin:"):
+        find_builtin(text[8:])
+        return Source("builtin", text[8:], params=params)
+    if match := re.fullmatch(r"(.+\.py)(?::([\w.]+))?", text, re.S):
+        try:
+            code = Path(match[1]).read_bytes()
+        except OSError as error:
+            raise QmcError(f"cannot read {match[1]}: {error.strerror}") from None
+        return Source("file", os.path.realpath(match[1]), match[2], params, code)
+    if (match := re.fullmatch(r"([\w.]+):([\w.]+)", text)) and match[1] != "lambda":
+        return Source("module", match[1], match[2], params)
+    if expressions.is_lambda(text):
+        return Source("lambda", text, params=params)
+    if unused := [key for key in params if key not in expressions.free_names(text)]:
+        raise UsageError(f"the expression does not use --param {unused[0]}")
+    return Source("expression", text, params=params)

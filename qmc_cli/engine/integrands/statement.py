@@ -1,0 +1,63 @@
+"""What was understood, so that a slip that no rule can catch is in plain sight."""
+
+from dataclasses import dataclass
+from decimal import Context, Decimal
+
+from qmc_cli.engine.distributions.joint import Variable
+from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.problem import Problem
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Its first six fields are the keys of `problem` in a JSON report; tables use the rest."""
+
+    dim: int
+    call: str | None  # None where only calling it would show
+    volume: float | Decimal | None  # None for a mean
+    variables: list[Variable]
+    batched: bool | None
+    evaluations: int | None  # that a dry run plans
+    correlated: bool
+    kind: str  # of the integrand's source
+    names: dict[str, int]  # the integrand's own names for single coordinates
+    by_name: bool
+    whole: str | None  # and its name for the whole point
+    outputs: int | None
+    may_stop_early: bool = False  # of the evaluations planned
+
+
+def _volume(problem: Problem) -> float | Decimal | None:
+    law, volume = problem.law, problem.volume
+    if law.dist not in (None, "uniform") or law.var or law.cov:
+        return None
+    if 1e-300 < volume < 1e300:
+        return float(volume)
+    return Context(17, Emin=-(10**9), Emax=10**9).divide(volume.numerator, volume.denominator)
+
+
+def state(problem: Problem, evaluations: int | None = None) -> Statement:
+    integrand, law = problem.integrand, problem.law
+    source, binding, probed = integrand.source, integrand.binding, bool(integrand.outputs)
+    columns = [column.name for column in integrand.columns]
+    spread = integrand.call in ("args", "arrays")
+    names = {name: j for j, name in enumerate(binding.parameters)} if spread else {}
+    whole = None if spread else next(iter(binding.parameters), "x")
+    if source.kind == "expression":
+        names = expressions.coordinate_names(source.text, columns, list(source.params))
+        free = set(expressions.free_names(source.text)) - {*names, *source.params}
+        whole = "x" if "x" in free else None
+    return Statement(
+        len(columns),
+        integrand.call if problem.call_is_known else None,
+        _volume(problem),
+        problem.distribution.variables(),
+        integrand.mode != "single" if probed else None,
+        evaluations,
+        law.cov is not None,
+        source.kind,
+        names,
+        binding.by_name,
+        whole,
+        len(integrand.outputs) or None,
+    )

@@ -1,1 +1,0 @@
-"""Integrands, estimators, convergence and executors."""

@@ -1,1 +1,0 @@
-"""Choosing a few rows of a large sample that keep its distribution."""

@@ -1,0 +1,123 @@
+"""Every method does what it declares, and every estimator keeps the same promises."""
+
+import math
+
+import numpy as np
+import pytest
+
+from qmc_cli.engine import METHODS, QmcError, compare, integrate, sensitivity
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+every_method = pytest.mark.parametrize("method", METHODS)
+EXACT = (math.e - 1) / 2
+
+
+def f(x):
+    return np.exp(x[:, 0]) * x[:, 1]
+
+
+@every_method
+def test_it_converges_and_has_an_interval_if_it_is_random(method):
+    for row in integrate(f, 2, method=method, n=1024, seed=1):
+        assert row.estimate == pytest.approx(EXACT, abs=0.02)
+        assert (row.stderr is not None) == METHODS[method].is_random
+        assert row.stderr is None or abs(row.estimate - EXACT) < 4 * row.stderr
+
+
+@every_method
+def test_a_constant_gives_the_volume(method):
+    rows = integrate("3", 2, method=method, n=64, bounds=[(0, 2), (1, 4)], seed=1)
+    assert {(row.estimate, row.stderr) for row in rows} == {(18, None)}
+
+
+@every_method
+def test_it_makes_the_evaluations_that_it_plans_and_reports(method):
+    calls, options = [], {"method": method, "n": 100, "call": "point", "seed": 1}
+    rows = integrate(lambda x: calls.append(1) or x[0], 2, **options)
+    planned = integrate(f, 2, **options, dry_run=True).problem.evaluations
+    assert planned == sum(row.evaluations for row in rows) == len(calls) - 7  # the probe
+
+
+@every_method
+def test_only_a_random_one_meets_a_tolerance(method):
+    if METHODS[method].is_random:
+        (row,) = integrate(f, 2, method=method, tol=5e-3, seed=1)
+        assert abs(row.estimate - EXACT) < 2 * (row.upper - row.estimate) <= 1e-2
+    else:
+        with pytest.raises(QmcError, match="no error estimate"):
+            integrate(f, 2, method=method, tol=5e-3)
+
+
+@every_method
+@pytest.mark.parametrize(
+    "option, value", [("family", "halton"), ("randomize", "lms"), ("center", True), ("bound", True)]
+)
+def test_an_option_has_an_effect_or_is_refused(method, option, value):
+    plain = {"method": method, "n": 16, "seed": 1}
+    if option in METHODS[method].takes:
+        assert integrate(f, 2, **plain, **{option: value}) != integrate(f, 2, **plain)
+    else:
+        with pytest.raises(QmcError, match=f"`{option}` goes with"):
+            integrate(f, 2, **plain, **{option: value})
+
+
+@every_method
+def test_compare_measures_the_estimates_that_integrate_gives(method):
+    options = {"method": method, "exact": EXACT, "seed": 1}
+    last = compare(f, 2, n=[16, 64], **options)[-1]
+    row = integrate(f, 2, n=64, **options)[-1]
+    spread = 0 if row.stderr is None or METHODS[method].is_independent else row.stderr * 15**0.5
+    assert last.n == row.n
+    if METHODS[method].is_independent:
+        assert last.error > row.error
+    else:
+        assert last.error == pytest.approx(math.hypot(row.error, spread))
+
+
+# Each with the keys that scale with the integrand, and those that do not.
+ESTIMATORS = {
+    "mean": (
+        lambda g, **o: integrate(g, 2, n=64, **o),
+        "estimate lower upper",
+        "variance_reduction",
+    ),
+    "tolerance": (lambda g, **o: integrate(g, 2, rtol=1e-4, **o), "estimate lower upper", "n"),
+    "convergence": (lambda g, **o: compare(g, 2, n=[16, 64], **o), "error", "rate"),
+    "indices": (lambda g, **o: sensitivity(g, 2, n=64, **o), "", "first total_upper dimension"),
+}
+every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS)
+
+
+def figures(rows, keys):
+    return np.array([[getattr(row, key) for key in keys.split()] for row in rows], dtype=float)
+
+
+@every_estimator
+@pytest.mark.parametrize("scale", [2.0**-600, 2.0**600])
+def test_any_scale_will_do(estimator, scale):
+    run, scaled, fixed = ESTIMATORS[estimator]
+    plain, other = run(f, seed=1), run(lambda x: scale * f(x), seed=1)
+    np.testing.assert_allclose(figures(other, scaled) / scale, figures(plain, scaled), rtol=1e-12)
+    np.testing.assert_allclose(figures(other, fixed), figures(plain, fixed), rtol=1e-9)
+
+
+@every_estimator
+def test_an_output_does_not_depend_on_a_constant_one_beside_it(estimator):
+    run, *keys = ESTIMATORS[estimator]
+    both = run(lambda x: {"one": np.ones(len(x)), "f": f(x)}, seed=1)
+    own = [row for row in both if row.output == "f"]
+    np.testing.assert_array_equal(
+        figures(own, " ".join(keys)), figures(run(f, seed=1), " ".join(keys))
+    )
+
+
+@every_estimator
+def test_the_seed_decides_and_the_workers_do_not(estimator):
+    run = ESTIMATORS[estimator][0]
+    assert run(f, seed=1, workers=2) == run(f, seed=1, threads=1) != run(f, seed=2)
+
+
+@every_estimator
+def test_a_value_that_is_not_finite_is_an_error(estimator):
+    with pytest.raises(QmcError, match="returned nan"):
+        ESTIMATORS[estimator][0](lambda x: np.sqrt(x[:, 0] - 0.01), seed=1)

@@ -1,0 +1,32 @@
+"""A real Dask cluster, on loopback."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from waiting import wait_for
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(*arguments):
+        with open(folder / f"{len(processes)}.log", "w") as log:
+            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            processes.append(subprocess.Popen(command, cwd=folder, stdout=log, stderr=log))
+        return Path(log.name)
+
+    try:
+        log = start("scheduler", "--port", "0")
+        address = wait_for(lambda: re.search(r"tcp://127\.0\.0\.1:\d+", log.read_text()))[0]
+        logs = [start("worker", address, "--no-nanny", "--nthreads", "2") for _ in range(2)]
+        wait_for(lambda: all("Registered to" in log.read_text() for log in logs))
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

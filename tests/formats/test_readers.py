@@ -1,0 +1,266 @@
+"""Point files as people save them."""
+
+import bz2
+import gzip
+import io
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qmc_cli.errors import QmcError
+from qmc_cli.formats import delimited, source
+from qmc_cli.formats.layout import FORMATS
+from qmc_cli.formats.points import read_points
+from qmc_cli.formats.readers import ReadOptions
+
+POINTS = [[0.125, 0.5], [0.75, 0.25], [0.5, 0.875]]
+PLAIN = "0.125,0.5\n0.75,0.25\n0.5,0.875\n"
+BLANKS = PLAIN.replace(",", " ")
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+
+
+def gzipped(data):
+    """Without the time, which would give a test another name in each process."""
+    return gzip.compress(data, mtime=0)
+
+
+def labelled(pattern, labels, text=PLAIN):
+    return "".join(
+        pattern.format(label) + line
+        for label, line in zip(labels, text.splitlines(True), strict=True)
+    )
+
+
+@pytest.fixture
+def read(tmp_path):
+    def call(data, **options):
+        (tmp_path / "file").write_bytes(data.encode() if isinstance(data, str) else data)
+        call.notes = []
+        file = read_points(
+            str(tmp_path / "file"), ReadOptions(**options), call.notes.append, in_cube=True
+        )
+        file.check_within(None, None)
+        return file
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "data, note",
+    [
+        (PLAIN, ""),
+        (PLAIN.strip(), ""),
+        (f"```csv\n{PLAIN}```\n", "comments"),
+        (PLAIN.replace("5", "\uff15"), ""),
+        ("a,b\n" + PLAIN, ""),
+        ("a b\n" + BLANKS, ""),
+        ("first one\tsecond\n" + PLAIN.replace(",", "\t"), ""),
+        ("  " + BLANKS.replace(" ", " \t  "), ""),
+        (PLAIN.replace(",", " , "), ""),
+        (PLAIN.replace(",", "|"), ""),
+        ("a;b\n" + GERMAN, ""),
+        (GERMAN.replace(";", "\t"), ""),
+        (GERMAN.replace(";", " "), ""),
+        ('"0,125","0,5"\n"0,75","0,25"\n"0,5","0,875"\n', ""),
+        (PLAIN.replace("\n", ",\n"), ""),
+        ("a;b;\n" + GERMAN.replace("\n", ";\r\n"), ""),
+        (PLAIN.replace("\n", "\r"), ""),
+        (PLAIN + "\x1a", ""),
+        (PLAIN.encode("utf-8-sig"), ""),
+        (("é,ü\r\n" + PLAIN).encode("utf-16"), ""),
+        (PLAIN.encode("utf-16-be"), ""),
+        (("é,ü\n" + PLAIN).encode("cp1252"), "Windows-1252"),
+        (gzipped(PLAIN[:10].encode()) + gzipped(PLAIN[10:].encode()), ""),
+        (bz2.compress(PLAIN.encode()), ""),
+        ("1.25D-01 5.0d-1\n.75 +0.25\n5.E-1 0.875 # last\n", ""),
+        ("# it's \"odd\n% more\n" + PLAIN + "# end\n", "comments on lines 1, 2, 6"),
+        ("My points, 3 of them\n\nx,y\n" + PLAIN, "text above the data on line 1"),
+        ("Title,\n,\n" + PLAIN + ",\n", "line 1"),
+        ("Run 12\n" + BLANKS, ""),
+        ("d=2 n=3 star=0.4\n" + BLANKS, "line 1"),
+        ("sep=;\n" + GERMAN, "line 1"),
+        (PLAIN.replace("\n", "\n\n"), "2 empty rows"),
+        ("2\n3\n" + BLANKS, "counts"),
+        ("2 # d\n3 # n\n" + BLANKS, "counts"),
+        ("3\n" + PLAIN, "counts"),
+        ("2 3\n" + BLANKS, "counts"),
+        ("3,2\n" + PLAIN, "counts"),
+        ("2 3 0.41\n" + BLANKS, "counts"),
+        ('"","V1","V2"\n' + labelled('"{}",', "123"), "row names"),
+        ('"V1" "V2"\n' + labelled('"{}" ', "123", BLANKS), "row names"),
+        ('"V1" "V2"\n' + labelled('"{}" ', "abc", BLANKS), "row names"),
+        (",0,1\n" + labelled("{},", "012"), "row names"),
+        ("Unnamed: 0,a,b\n" + labelled("{},", "472"), "row names"),
+        (labelled("{},", "123"), "numbers the rows"),
+        ("name,a,b\n" + labelled("{},", ["p", "#q", '"r,\ns"']), "column name"),
+        (labelled(",", "   "), "holds no numbers"),
+        ("a,b\n0.125,0.5\na,b\n0.75,0.25\n\ufeffa,b\n0.5,0.875\n", "repeated header on lines 3, 5"),
+        ("".join(json.dumps(row) + "\n" for row in POINTS), ""),
+        (json.dumps(POINTS, indent=1), ""),
+        ('{"a": 0.125, "b": 0.5}\n{"b": 0.25, "a": 0.75}\n\n{"a": 0.5, "b": 0.875}', ""),
+    ],
+)
+def test_quirks(read, data, note):
+    assert read(data).values.tolist() == POINTS
+    assert note in " ".join(read.notes) if note else not read.notes
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("0,25\n0,5\n1\n", [[0.25], [0.5], [1]]),
+        ("x\n0,25\n0,5\n", [[0.25], [0.5]]),
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("0,1\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
+        ("0,1,2\n0.5,0.5,0.25\n", [[0.5, 0.5, 0.25]]),
+        ("1\n0.5\n", [[1], [0.5]]),
+        ("1\n2\n0.5\n0.25\n", [[0.5], [0.25]]),
+        ("3 2 0.5\n0.1 0.2 0.3\n0.4 0.5 0.6\n", [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]]),
+        ("0 0.5\n0 0.25\n1 0.5\n1 0.75\n", [[0, 0.5], [0, 0.25], [1, 0.5], [1, 0.75]]),
+    ],
+)
+def test_a_row_that_could_be_a_point_is_one(read, text, expected):
+    assert read(text).values.tolist() == expected
+
+
+def test_options_settle_what_is_ambiguous(read):
+    read("0,1\n0.5,0.25\n")
+    assert "--header" in read.notes[0]
+    assert read("0,1\n0.5,0.25\n", header=True).values.tolist() == [[0.5, 0.25]]
+    assert read("a,b,c\n7,0.5,0.25\n", columns=("c", "2")).values.tolist() == [[0.25, 0.5]]
+    assert read("横,縦\n0.5,0.25\n".encode("shift_jis"), encoding="shift_jis").names == ["横", "縦"]
+
+
+def test_lines_of_just_a_hash_part_sets(read):
+    assert [x.tolist() for _, x in read(f"{BLANKS}#\n{BLANKS}").sets()] == [POINTS, POINTS]
+
+
+@pytest.mark.parametrize(
+    "data, words",
+    [
+        ("0.1x,0.2\n" + PLAIN, "line 1: '0.1x'"),
+        ("O.1,O.2\n" + PLAIN, "line 1: 'O.1'"),
+        ("abc,0.2\n" + PLAIN, "line 1: 'abc'"),
+        ("a,b\n#DIV/0!,0.2\n" + PLAIN, "line 2: '#DIV/0!'"),
+        ("0.5\n#WERT!\n0.25\n", "line 2: '#WERT!'"),
+        (PLAIN + "#N/A,0.5\n", "line 4: column x1 is empty"),
+        ("0..1\n0.5\n", "line 1: '0..1'"),
+        ("1.5,0.2\n" + PLAIN, "line 1: 1.5 in column x1 is outside"),
+        ("2,7\n" + PLAIN, "line 1: 2 in"),
+        ("nan,nan\n" + PLAIN, "line 1: column x1 is empty or NaN"),
+        ("0.5\n" + PLAIN, "line 1: found 1"),
+        ("0.5,\n" + PLAIN, "line 1: column x2 is empty"),
+        (",0.5\n" + PLAIN, "line 1: column x1 is empty"),
+        ("a,b\n" + PLAIN + "0.1,0.2,0.3\n", "line 5: found 3"),
+        ("#\n\n" + PLAIN + "0.1,inf\n", "line 6: column x2 is infinite"),
+        (PLAIN + "0.1,1_0\n", "line 4: '1_0'"),
+        (PLAIN + "total,end\n", "line 4"),
+        (PLAIN + "-0.1,0.2\n", "--bounds"),
+        ("1,3\n2,1\n3,2\n", "--levels 3"),
+        ("2\n4\n" + BLANKS, "cut short"),
+        ("", "no points"),
+        ("x1,x2\n", "no points"),
+        ("# nothing\n", "no points"),
+        ('{"a": 0.5}\n{"a": null}\n', "line 2"),
+        ('{"a": 0.5}\n{"b": 0.5}\n', "line 2"),
+        ('{"a": 0.5}\n{"a": 0.5\n', "line 2: not valid JSON"),
+        (b"PK\x03\x04", "convert it to CSV"),
+        (b"\x00\x00\x00\x00\x01", "not text"),
+        (gzipped(PLAIN.encode())[:-9], "cannot read"),
+    ],
+)
+def test_faults_name_the_line(read, data, words):
+    with pytest.raises(QmcError, match="file") as caught:
+        read(data)
+    assert words in str(caught.value)
+
+
+def test_a_quoted_cell_cannot_steer_the_terminal(qmc):
+    assert r"'\x1b[2J'" in qmc("discrepancy", stdin=PLAIN + "0.5,\x1b[2J\n", status=1).err
+
+
+@pytest.mark.parametrize("format", [*FORMATS, "csv --no-header"])
+@pytest.mark.parametrize("options", ["-d 1", "-d 3 -r 1", "-d 1 -r 2", "-d 2 -r 3"])
+def test_all_that_generate_writes(qmc, format, options):
+    line = f"generate sobol -n 8 --seed 1 {options} -f"
+    expected = qmc("discrepancy --json", stdin=qmc(line, "csv").data).out
+    data = qmc(f"{line} {format}").data
+    assert qmc("discrepancy --json", stdin=data).out == expected
+    assert qmc("discrepancy --json", stdin=gzipped(data)).out == expected
+
+
+@pytest.fixture(params=["by line", "by pyarrow, in small chunks"])
+def both_paths(request, monkeypatch):
+    if request.param != "by line":
+        monkeypatch.setattr(delimited, "_WORTH_IMPORTING_ARROW", 0)
+        monkeypatch.setattr(source, "_CHUNK", 500)
+
+
+@st.composite
+def files(draw):
+    shape = draw(st.integers(2, 60)), draw(st.integers(1, 5))
+    points = np.random.default_rng(draw(st.integers(0, 99))).random(shape)
+    separator = draw(st.sampled_from([",", ";", "\t", " ", "   ", ", "]))
+    comma = "," not in separator and shape[1] > 1 and draw(st.booleans())
+    spell = draw(st.sampled_from([repr, "{:.17e}".format, lambda x: f"{x:.17e}".replace("e", "D")]))
+    end = draw(st.sampled_from(["", separator]))
+    lines = [
+        separator.join(spell(x).replace(".", "," if comma else ".") for x in row) + end
+        for row in points.tolist()
+    ]
+    for _ in range(draw(st.integers(0, 2))):
+        lines.insert(draw(st.integers(0, len(lines))), draw(st.sampled_from(["", "# 1, 2; 3"])))
+    if draw(st.booleans()):
+        lines.insert(0, separator.join(f"v{j}" for j in range(shape[1])) + end)
+    return points, lines
+
+
+@given(files(), st.sampled_from(["\n", "\r\n"]), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+def test_generated_files_read_exactly(read, both_paths, file, newline, encoding):
+    points, lines = file
+    assert np.array_equal(read(newline.join(lines).encode(encoding)).values, points)
+
+
+@given(files(), st.data())
+def test_a_damaged_row_is_never_dropped(read, both_paths, file, data):
+    points, lines = file
+    row = data.draw(st.sampled_from([k for k, line in enumerate(lines) if line[:1].isdigit()]))
+    at = data.draw(st.integers(1, len(lines[row])))
+    lines[row] = lines[row][:at] + data.draw(st.sampled_from('x.,; -e9"')) + lines[row][at + 1 :]
+    try:
+        assert len(read("\n".join(lines)).values) == len(points)
+    except QmcError as error:
+        assert "line" in str(error)
+
+
+@pytest.mark.parametrize("format", ["npy", "parquet", "arrow", "jsonl"])
+@given(st.data())
+def test_damaged_binary_files_never_crash(qmc, read, format, data):
+    whole = qmc(f"generate sobol -d 2 -n 4 -f {format}").data
+    at = data.draw(st.integers(0, len(whole) - 1))
+    damaged = (
+        whole[:at]
+        + data.draw(st.binary(max_size=2))
+        + whole[at + data.draw(st.sampled_from([1, 2, 10**4])) :]
+    )
+    try:
+        assert np.isfinite(read(damaged).values).all()
+    except QmcError as error:
+        assert "file" in str(error)
+
+
+def test_limits_refuse_before_reading_on(read, monkeypatch):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (2**40, 2)}
+    )
+    with pytest.raises(QmcError, match="limit"):
+        read(header.getvalue())
+    with pytest.raises(QmcError, match="limit"):
+        read("0.5," * 70000)
+    monkeypatch.setattr(source, "MAX_VALUES", 10)
+    with pytest.raises(QmcError, match="limit"):
+        read(PLAIN * 2)
