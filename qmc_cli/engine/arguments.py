@@ -52,7 +52,9 @@ def flag(name: str, value: object) -> bool:
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise UsageError(
+            f"there is no {name} {value!r}; {name} must be one of {', '.join(choices)}"
+        )
     return value
 
 

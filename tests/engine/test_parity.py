@@ -255,6 +255,8 @@ def test_a_warning_points_at_the_callers_line():
         (lambda: score([[0.5]], q=2), '`measure="lq"`'),
         (lambda: search_lattice(2, 10, extensible=True), "`n`"),
         (lambda: thin([[1]], 2, seed=1), "`n`"),
+        (lambda: engine.Faure(3, base=4), "base=5"),
+        (lambda: engine.Halton(3, bases=(2, 3)), "bases has 2"),
         (lambda: engine.Sobol(2).randomized("scramble", seed=1), "kind must be"),
     ],
 )

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import click
@@ -49,11 +49,13 @@ class IntegrandCommand(Command):
         return super().parse_args(ctx, args)
 
 
-def _literal(text: str) -> Any:
-    try:
+def _literal(text: str, is_typed: bool) -> Any:
+    """In a file's parameter, 2024-01 or 1/3 may well be text."""
+    with suppress(ValueError, SyntaxError):
         return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
+    with suppress(ValueError):
+        return values.real(text) if is_typed and text != "e" else text
+    return text
 
 
 @contextmanager
@@ -75,7 +77,8 @@ def _prints_diverted() -> Iterator[None]:
 def call_engine(function: Callable[..., R], integrand: str | None, options: Mapping[str, Any]) -> R:
     keywords = given(options)
     if "param" in keywords:
-        keywords["param"] = {name: _literal(value) for name, value in keywords["param"]}
+        is_typed = not re.fullmatch(r".+\.py(:.+)?|(?!builtin:)[\w.]+:[\w.]+", integrand or "")
+        keywords["param"] = {name: _literal(text, is_typed) for name, text in keywords["param"]}
     with _prints_diverted():
         return function(integrand, **keywords)
 

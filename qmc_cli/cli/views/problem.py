@@ -38,7 +38,7 @@ def _domain(statement: Statement, subject: str) -> str:
         f"{subject} in {dim} dimension{'s' * (dim > 1)}"
         + ("" if statement.volume in (None, 1) else f" (volume {digits(statement.volume)})")
         + f", over {'; '.join(groups[:_MOST_SHOWN] + rest)}"
-        + (", correlated by --cov." if statement.correlated else ".")
+        + (", with the covariance of --cov." if statement.correlated else ".")
     )
 
 
@@ -48,9 +48,11 @@ def _calling(statement: Statement) -> list[str]:
         name if name == columns[j] and not statement.by_name else f"{name}={columns[j]}"
         for name, j in statement.names.items()
     ]
-    outputs = f" It has {statement.outputs} outputs." * ((statement.outputs or 1) > 1)
+    params = ", ".join(f"{name}={value}" for name, value in statement.params.items())
+    outputs = f" Its parameters are {params}." * bool(params)
+    outputs += f" It has {statement.outputs} outputs." * ((statement.outputs or 1) > 1)
     if statement.kind == "builtin":
-        return []
+        return [outputs.strip()] * bool(outputs)
     if statement.kind == "expression":
         renamed = [pair for pair in pairs if "=" in pair]
         if statement.whole:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.curves import Comparison, Curve
+from qmc_cli.engine.estimation.estimates import spread
 from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.estimation.planning import Sizes, choose_sizes
@@ -35,6 +36,28 @@ def _curve(run: Run, output: int, name: str | None, reference: Reference, noise:
             errors[tally.n], bounds[tally.n] = None, (0.0, error + reference.reach)
     m = series.method
     return Curve(m.name, m.family, m.randomize, m.label, errors, name, noise, bounds)
+
+
+def _check(
+    runs: Sequence[Run], output: int, name: str | None, reference: Reference, context: Context
+) -> None:
+    named, last = f"{name}: " if name else "", [(s.method, tallies[-1]) for s, tallies in runs]
+    found = [(m, spread(tally, output, 0.999)) for m, tally in last if m.is_random]
+    if found and all(own.is_constant for _, own in found) and reference.origin:
+        context.warn(
+            f"{named}all values were equal, so the errors of 0 prove nothing: the integrand is "
+            "constant, or a rare event was never hit"
+        )
+    sure = [own for _, own in found if not own.doubt and not reference.origin]
+    if (
+        sure
+        and abs((best := min(sure, key=lambda own: own.half_width)).mean - reference.value)
+        > 4 * best.half_width
+    ):
+        context.warn(
+            f"{named}the estimates settle at {to_float(best.mean):.12g} ± {best.half_width:.2g}, "
+            "not at the value given; is --exact right, to enough digits?"
+        )
 
 
 def _gain(error: float, plain: float) -> str:
@@ -110,6 +133,7 @@ def compare(
     for k, (name, reference) in enumerate(zip(problem.integrand.outputs, references, strict=True)):
         sd = root(sampled.pooled(k).variance) if sampled else None
         noise = 2.0**-51 * max(abs(to_float(reference.value)), sd or 0)
+        _check(runs, k, name, reference, runner.context)
         own = [_curve(run, k, name, reference, noise) for run in runs]
         curves += own
         verdicts.append(_verdict(own, sd))

@@ -121,7 +121,9 @@ def spread(tally: Tally, output: int, confidence: float) -> Spread:
         error = max(root(variance), _hidden_error(tally, output))
         # No interval can be tighter than the rounding of the values.
         rounding = 2.0**-52 * root(values.squares / values.count)
-        half_width = max(student_quantile((1 + confidence) / 2, freedom) * error, rounding)
+        half_width = max(
+            student_quantile((1 + confidence) / 2, freedom) * error, rounding, math.ulp(0)
+        )
     doubt = _doubt(tally, output)
     if not variance and not doubt:
         doubt = Doubt("all antithetic pairs had one mean, so there is no error estimate")

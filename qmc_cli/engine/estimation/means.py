@@ -1,6 +1,7 @@
 """Integration by several methods side by side, at a fixed size or to a tolerance."""
 
 import math
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import combinations
@@ -43,7 +44,11 @@ def _grouped(names: Sequence[str | None], doubts: Sequence[Doubt | None]) -> dic
 def _check_agreement(
     labels: Sequence[str], spreads: Sequence[Spread], output: str | None, context: Context
 ) -> None:
-    known = [(label, s) for label, s in zip(labels, spreads, strict=True) if s.variance]
+    known = [
+        (label, s)
+        for label, s in zip(labels, spreads, strict=True)
+        if s.half_width > sys.float_info.min
+    ]
     named, remarks = f"{output}: " if output else "", []
     for (one, a), (other, b) in combinations(known, 2):
         if (gap := abs(a.mean - b.mean)) <= a.half_width + b.half_width:

@@ -18,6 +18,7 @@ from qmc_cli.engine.estimation.moments import Moments
 from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.execution.jobs import Job, Runner
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.integrands.results import agree
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, listed
 
@@ -98,7 +99,12 @@ def sensitivity(problem: Problem, method: Method, goal: Goal, runner: Runner) ->
     design = _design(problem, method, goal, runner.context)
     # Centring on one value keeps the digits of a large mean with a small spread.
     inner = distribution.apply(design.draw(0, 0, 1)[0][:, :dim].copy())
-    centre = tuple(problem.integrand(np.ascontiguousarray(inner))[:, 0].tolist())
+    first, again = (problem.integrand(np.ascontiguousarray(inner)) for _ in range(2))
+    if not agree(first, again):
+        runner.context.warn(
+            "the integrand gave two values at one point; its own noise adds to every total index"
+        )
+    centre = tuple(first[:, 0].tolist())
     sums = runner(
         _PickFreeze(problem.integrand, distribution, design, centre),
         range(method.replicates),

@@ -9,6 +9,8 @@ from qmc_cli.errors import UsageError
 
 Function = Callable[..., Any]
 
+_SOUND_FALSE = ("false", "no", "off", "f", "n", "none", "0")
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -28,7 +30,17 @@ def _parameters(function: Function, keywords: Mapping[str, Any]) -> list[inspect
         signature.bind_partial(**keywords)
     except TypeError as error:
         raise UsageError(f"--param does not fit the integrand: it {error}") from None
+    for name, value in keywords.items():
+        usual = getattr(signature.parameters.get(name), "default", None)
+        is_flag = isinstance(usual, bool) and str(value).lower() in _SOUND_FALSE
+        if isinstance(value, str) and is_flag:
+            raise UsageError(f"--param gives {name} the text '{value}', which is true; write False")
     return [p for p in signature.parameters.values() if p.name not in keywords]
+
+
+def hides_its_names(function: Function) -> bool:
+    kinds = [p.kind for p in _parameters(function, {}) or ()]
+    return kinds == [inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD]
 
 
 def required_arguments(function: Function, keywords: Mapping[str, Any]) -> list[str] | None:

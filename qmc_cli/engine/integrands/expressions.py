@@ -66,7 +66,7 @@ def _over_coordinates() -> dict[str, Any]:
     return names | {
         "max": _extremum(np.maximum),
         "min": _extremum(np.minimum),
-        "norm": along("norm", NORM),
+        "norm": lambda x, *order, **more: NORM(_items(x), *order, **{"axis": 0, **more}),
     }
 
 
@@ -96,6 +96,8 @@ def _parse(text: str) -> ast.Expression:
             raise UsageError(
                 f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. {advice}"
             ) from None
+    if law := re.search(r"(?<![\w.])norm\.(\w+)", text):
+        raise UsageError(f"norm is a vector's length; SciPy's is scipy.stats.norm.{law[1]}")
     arithmetic.check_operators(tree, text.strip())
     return tree
 

@@ -12,7 +12,7 @@ from qmc_cli.engine.integrands.binding import Binding, Function
 from qmc_cli.engine.integrands.failures import CAUGHT, IntegrandError, describe
 from qmc_cli.engine.integrands.results import BadResult, agree, real
 from qmc_cli.engine.integrands.sources import Source
-from qmc_cli.engine.integrands.tracing.stand_ins import run_traced
+from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
 from qmc_cli.errors import QmcError
 from qmc_cli.records import Column
@@ -45,9 +45,10 @@ class Integrand:
     outputs: tuple[str | None, ...] = ()  # empty until probed
     outputs_first: bool = False  # a batch returns (outputs, n) rather than (n, outputs)
     replaces: str | None = None  # the single call that this one stands in for
-    numpy_numbers: bool = False  # f(a, b, ...) gets those, not Python's
+    numpy_numbers: bool = False  # f(a, b, ...) gets those for floats, not Python's
     traced_rows: int = 2**15  # at once, so that its own arrays stay small
     short_sums: bool = True  # fixes the order of summation, and so a seed's last digits
+    may_pool: bool = False  # as `if s.min() < 0` does, so each batch is checked
     coupled: bool = False  # the values of one batch may not be independent
     biased: bool = False  # a value depends on the other points of its batch
 
@@ -67,6 +68,11 @@ class Integrand:
     @cached_property
     def pointwise(self) -> "Integrand":
         return replace(self, call=self.replaces or self.call, mode="single", replaces=None)
+
+    @cached_property
+    def _are_native(self) -> list[bool]:
+        """Whole numbers are always Python's, which never overflow."""
+        return [not self.numpy_numbers or column.kind == "integer" for column in self.columns]
 
     def _typed(self, x: Floats, whole: bool) -> list[Any]:
         """Columns with their labels, and if `whole` with integers as such."""
@@ -94,16 +100,16 @@ class Integrand:
             return zip(self._matrix(x))
         if self.call != "args":
             return map(self._batch, x[:, None])
-        if self.numpy_numbers:
-            return zip(*self._typed(x, False), strict=True)
-        return zip(*(column.tolist() for column in self._typed(x, True)), strict=True)
+        columns = zip(self._typed(x, True), self._are_native, strict=True)
+        return zip(*(c.tolist() if native else c for c, native in columns), strict=True)
 
     def _hidden(self, x: Floats, trace: Trace) -> list[Any]:
         """The arguments of one call, with the points along a hidden last axis."""
         if self.call in SPREAD:
-            native = self.call == "args" and not self.numpy_numbers
             columns = self._typed(x, False)
-            return [trace.wrap(c[None] if self.call == "arrays" else c, native) for c in columns]
+            if self.call == "arrays":
+                return [trace.wrap(column[None]) for column in columns]
+            return list(map(trace.wrap, columns, self._are_native))
         if any(column.labels for column in self.columns):
             trace.give_up()
         if self.call == "batch":
@@ -136,7 +142,8 @@ class Integrand:
         return real([[r] if isinstance(r, float) else self._row(r) for r in results]).T
 
     def _all_at_once(self, x: Floats) -> Floats:
-        result, n = self._parts(self.raw(x)), len(x)
+        with uncut_vectorize():
+            result, n = self._parts(self.raw(x)), len(x)
         if isinstance(result, tuple) and any(np.ndim(part) for part in result):
             parts = [real(part) for part in result]
             if all(part.shape in ((), (n,), (n, 1), (1, n)) for part in parts):
@@ -209,7 +216,7 @@ class Integrand:
         return describe(f"{place} the integrand raised", error)
 
     def _spot_check(self, x: Floats, values: Floats) -> None:
-        """A net under the proof, for a function that keeps state between its calls."""
+        """A net under the proof, and under a batch call taken at its word."""
         rows = sorted({int(values[0].argmax()), len(x) // 2})
         largest = np.abs(values).max(axis=1, keepdims=True)
         try:
@@ -236,6 +243,6 @@ class Integrand:
                 f"at {self.show(x[row])} the integrand returned {value}; "
                 "it must be finite over the whole domain"
             )
-        if spot_check and self.replaces:
+        if self.replaces and (spot_check or self.may_pool):
             self._spot_check(x, values)
         return values

@@ -152,7 +152,11 @@ class _Probe:
             return replace(integrand, coupled=True, biased=True) if chosen else None
         if trace.pooled and values is not None and agree(batch.values, values):
             return _traced(integrand, trace)
-        return replace(integrand, coupled=chosen and trace.pooled)
+        if chosen:
+            return replace(integrand, coupled=trace.pooled)
+        is_proved = values is not None and not trace.pooled
+        replaces = None if is_proved else integrand.call
+        return replace(integrand, replaces=replaces, may_pool=trace.pooled)
 
     def over_rows(self, single: _Tried, batch: _Tried) -> Integrand | None:
         """Whether a function that takes one point was also written for an (n, d) array, d > 1."""
@@ -210,6 +214,11 @@ class _Probe:
             if taken := self.as_batch(batch, chosen):
                 return _Tried(taken, batch.values)
             pooling = pooling or batch.integrand
+        if pooling and len(pooling.unchecked(self.x)) == len(self.x):
+            raise IntegrandError(
+                f"for {len(self.x)} points the integrand returned a {len(self.x)} by {len(self.x)} "
+                "array; does it combine a column, as x[:, :1], with a row, as x[:, 0]?"
+            )
         if pooling:
             raise IntegrandError(
                 "the integrand fails on single points, and in a batch each value depends on the "

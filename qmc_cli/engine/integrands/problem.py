@@ -1,6 +1,6 @@
 """An integrand together with its domain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
@@ -9,6 +9,7 @@ from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.binding import hides_its_names, required_arguments
 from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
 from qmc_cli.engine.integrands.library import find_builtin, make_builtin
 from qmc_cli.engine.integrands.probing import candidates, probe
@@ -75,6 +76,11 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
     if twice := [name for name in names if name in source.params]:
         raise UsageError(f"{twice[0]} is given by both --var and --param")
     if source.kind != "expression":
+        if names[1:] and hides_its_names(source.load(names)):
+            context.warn(
+                "the integrand takes *args and **kwargs, so --var goes to it by position, in the "
+                "order given; a decorator shows the names if it uses functools.wraps"
+            )
         return
     picks = expressions.coordinate_names(source.text, names, list(source.params))
     free = set(expressions.free_names(source.text)) - {*picks, *source.params}
@@ -85,6 +91,23 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
         context.warn(f"d is no --var, so it was read as the dimension, {len(names)}")
     if "x" not in free and (idle := [n for j, n in enumerate(names) if j not in picks.values()]):
         context.note(f"the integrand does not use --var {', '.join(idle)}")
+
+
+def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]) -> None:
+    """Without --var a covariance goes by position, which must not belie the integrand's names."""
+    if not law.cov or source.kind == "builtin":
+        return
+    if source.kind == "expression":
+        places = expressions.coordinate_names(source.text, names, list(source.params))
+    else:
+        required = required_arguments(source.load(names), source.keywords) or []
+        places = {name: j for j, name in enumerate(required) if required[1:]}
+    for j, label in enumerate(law.cov.columns or law.cov.rows):
+        if label not in names and places.get(label, j) != j:
+            raise UsageError(
+                f"'{label}' is coordinate {j + 1} of --cov but {places[label] + 1} of the "
+                f"integrand; to match them by name, give each as --var {label}=normal"
+            )
 
 
 def make_problem(
@@ -113,6 +136,8 @@ def make_problem(
     distribution = law.build(dim, context)
     if distribution.is_named:
         _check_names(source, distribution, context)
+    else:
+        _check_labels(source, law, [column.name for column in distribution.columns])
     if not evaluate:
         ways = candidates(source, distribution, call)
         settled = len(ways) == 1 or source.kind == "expression"

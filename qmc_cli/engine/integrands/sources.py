@@ -143,4 +143,7 @@ def parse_source(text: str, params: Mapping[str, Any]) -> Source:
         return Source("lambda", text, params=params)
     if unused := [key for key in params if key not in expressions.free_names(text)]:
         raise UsageError(f"the expression does not use --param {unused[0]}")
+    for key, value in params.items():
+        if isinstance(value, str) and value.lower() in ("true", "false"):
+            raise UsageError(f"--param gives {key} the text '{value}'; write {value.title()}")
     return Source("expression", text, params=params)

@@ -1,5 +1,6 @@
 """What was understood, so that a slip that no rule can catch is in plain sight."""
 
+import reprlib
 from dataclasses import dataclass
 from decimal import Context, Decimal
 
@@ -24,6 +25,7 @@ class Statement:
     by_name: bool
     whole: str | None  # and its name for the whole point
     outputs: int | None
+    params: dict[str, str]  # as Python would spell them
     may_stop_early: bool = False  # of the evaluations planned
 
 
@@ -60,4 +62,5 @@ def state(problem: Problem, evaluations: int | None = None) -> Statement:
         binding.by_name,
         whole,
         len(integrand.outputs) or None,
+        {name: reprlib.repr(value) for name, value in source.params.items()},
     )

@@ -165,6 +165,18 @@ def test_errors_below_the_reference_are_bounds(qmc):
     assert "<" in qmc(line).out and len(qmc(f"{line} -f value").out.split()) == 2
 
 
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("compare x1>0.99999 -n 64,128", "prove nothing"),
+        ("compare x1*x2 --exact 0.3 -n 64,128", "is --exact right"),
+        ("sensitivity x1+0*x2+np.random.normal() -n 16", "own noise"),
+    ],
+)
+def test_figures_that_would_mislead_are_warned_of(qmc, line, words):
+    assert words in qmc(f"{line} --seed 1 --json").report["warnings"][0]
+
+
 def test_each_output_has_its_own_reference(qmc):
     line = "compare -n 2^6..2^10 --seed 1 --json"
     both = [row for row in qmc(line, "[1 + 0 * x1, exp(x1)]").rows if row["output"] == "y2"]

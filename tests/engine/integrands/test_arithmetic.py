@@ -50,6 +50,23 @@ def test_the_right_value(qmc, form, text, exact):
     assert abs(row["estimate"] - exact) <= 2 * (row["upper"] - row["estimate"]) < 2e-3
 
 
+@pytest.mark.parametrize(
+    "text, value",
+    [
+        ("n**m % 7", lambda n, m: n**m % 7),
+        ("factorial(n) + comb(m, 2)", lambda n, m: math.factorial(n) + math.comb(m, 2)),
+        ("[1, 5, 9][n % 3] * 2**-m", lambda n, m: [1, 5, 9][n % 3] / 2**m),
+        ("norm([n, -m], 1)", lambda n, m: n + m),
+    ],
+)
+def test_integers_are_integers(qmc, text, value):
+    line = (
+        "integrate --var n=integers:1,10 --var m=integers:21,30 --method midpoint -n 100 -f value"
+    )
+    exact = np.mean([value(n, m) for n in range(1, 11) for m in range(21, 31)])
+    assert float(qmc(line, text).out) == pytest.approx(exact, rel=1e-14)
+
+
 def test_a_product_of_counts_does_not_overflow(qmc):
     result = qmc("integrate -d 70 --method qmc -n 1 -f value", "prod(1 + (x < 2))")
     assert float(result.out) == 2.0**70
@@ -107,6 +124,7 @@ def test_a_condition_is_a_number():
         ("arctan2(x1, x2, x1)", "takes 2 arguments"),
         ("np.max(x1 - 0.5, 0)", "max(a, b)"),
         ("lambda a, b: np.min(a, 0) + b", "min(a, b)"),
+        ("norm.cdf(x1)", "scipy.stats.norm.cdf"),
         ("sum(x1, x2)", "sum([a, b])"),
     ],
 )

@@ -95,6 +95,7 @@ SINGLE = [
     lambda x: np.quantile(x, 0.3),
     lambda x: W[np.argmax(x)],
     lambda a, b, c: len(f"{a:.3g}") + round(b),
+    lambda a, b, c: 0 if (a > 0.99999) is True else b,
     swallows_errors,
     writes_through_a_view,
 ]
@@ -203,6 +204,25 @@ def test_values_that_depend_on_the_batch_get_no_false_interval(qmc):
     assert sum(r["rows"][0]["lower"] < 0.5 < r["rows"][0]["upper"] for r in reports) >= 17
     assert "size of the batches" in reports[0]["warnings"][0]
     qmc(f"{line} 1 --tol 0.1 --max-evaluations 2^16", quantile, status=3)
+
+
+@pytest.mark.parametrize(
+    "body, options, exact",
+    [
+        ("np.vectorize(lambda s: max(0, s - 0.02))(x[:, 0])", "", 0.4802),
+        ("100 * np.vectorize(lambda s: max(0, s - 0.97))(np.asfortranarray(x)[:, 0])", "", 0.045),
+        ("x[:, 0] - (x[:, 0].min() if x[:, 0].min() < -3.3 else 0)", "--dist normal", 0.00172),
+    ],
+)
+def test_a_batch_that_only_seldom_pools_its_points(qmc, body, options, exact):
+    write(f"f = lambda x: {body}")
+    rows = qmc(f"integrate model.py -d 1 -n 1024 --method qmc,rqmc --seed 1 --json {options}").rows
+    assert [row["estimate"] for row in rows[1:]] == pytest.approx([exact] * 2, abs=1.5e-3)
+    assert rows[0]["estimate"] == pytest.approx(exact, abs=3e-3)
+
+
+def test_a_column_times_a_row_is_named(qmc):
+    assert "7 by 7" in qmc("integrate x[:,0]*x[:,1:2] -d 2", status=1).err
 
 
 def test_one_draw_a_batch_gets_its_interval_from_the_replicates(qmc):

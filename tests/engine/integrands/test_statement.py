@@ -85,6 +85,29 @@ def test_a_covariance_is_matched_by_its_labels(qmc, matrix):
     assert json.loads(table.schema.metadata[b"qmc"])["options"]["cov"] == [[4, 1], [1, 9]]
 
 
+@pytest.mark.parametrize("labels, text", [("b,a", "lambda a, b: a**2"), ("y,x", "x**2 + 0 * y")])
+def test_labels_that_belie_the_integrands_names_are_refused(qmc, labels, text):
+    Path("c.csv").write_text(f"{labels}\n4,0\n0,1")
+    assert "by name" in qmc("integrate --cov c.csv", text, status=2).err
+
+
+def test_a_wrapper_that_hides_the_names_is_pointed_out(qmc):
+    assert (
+        "by position" in qmc(f"integrate {MIDPOINT}", "lambda *a, **k: a[0]", *variables(A, B)).err
+    )
+
+
+def test_a_parameter_is_what_it_looks_like(qmc):
+    Path("m.py").write_text(
+        "def f(a, double=True, day=''):\n    return a * len(day) * (1 + double)"
+    )
+    assert "write False" in qmc("integrate m.py -d 1 --param double=false", status=2).err
+    assert "write False" in qmc("integrate x*(1+k) --param k=false", status=2).err
+    assert float(qmc(f"integrate m.py -d 1 --param day=2024-01 {MIDPOINT}").out) == 7
+    assert float(qmc(f"integrate x*k --param k=1/4 {MIDPOINT}").out) == 1 / 8
+    assert "day='1/3'" in qmc("integrate m.py -d 1 --param day=1/3 --dry-run").out
+
+
 def test_labels_that_match_in_part_are_refused(qmc):
     Path("c.csv").write_text("b,c\n9,1\n1,4")
     assert "b would stand for a" in qmc(f"generate sobol -n 4 {NORMALS}", status=1).err
@@ -169,7 +192,7 @@ def test_a_dry_run_evaluates_nothing_and_counts_right(qmc, line):
     dry = qmc(f"{line} m.py -d 2 --call point --dry-run --json --workers 2")
     made = qmc(f"{line} m.py -d 2 --call point", status=None).err.count("call\n")
     assert "call\n" not in dry.err
-    assert 0 <= made - dry.report["problem"]["evaluations"] <= 8  # the probe
+    assert 0 <= made - dry.report["problem"]["evaluations"] <= 9  # the probe
 
 
 def test_a_dry_run_needs_an_integrand(qmc):

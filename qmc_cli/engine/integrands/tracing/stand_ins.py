@@ -59,13 +59,32 @@ def _of_lists(rule: Function, *args: Any, **keywords: Any) -> Any:
     return rule(*arrays, **keywords)
 
 
+def _uncut(original: Function, function: np.vectorize, *args: Any, **keywords: Any) -> Any:
+    """np.vectorize cuts every value to the type of the first, such as the int of max(0, s)."""
+    result = original(function, *args, **keywords)
+    if function.otypes or not (isinstance(result, np.ndarray) and result.dtype.kind in "biu"):
+        return result
+    function = copy(function)
+    function.otypes = "O"
+    return np.array(original(function, *args, **keywords).tolist())
+
+
 def _vectorized(original: Function, function: np.vectorize, *args: Any) -> Any:
     if function.signature or function.excluded:
         raise NotImplementedError
-    if not function.otypes:  # it would cut every value to the type of the first
-        function = copy(function)
-        function.otypes = "d"
-    return elementwise(partial(original, function), *args)
+    return elementwise(partial(_uncut, original, function), *args)
+
+
+def _vectorize_stand_in() -> Iterator[tuple[Any, str, Function]]:
+    call = np.vectorize.__call__
+    traced = _stand_in(call, partial(_vectorized, call))
+
+    def either(function: np.vectorize, *args: Any, **keywords: Any) -> Any:
+        if trace_of([args, list(keywords.values())]):
+            return traced(function, *args, **keywords)
+        return _uncut(call, function, *args, **keywords)
+
+    yield np.vectorize, "__call__", either
 
 
 def _of_law(original: Function, law: Any, *args: Any, **keywords: Any) -> Any:
@@ -85,8 +104,6 @@ NORM = _stand_in(np.linalg.norm, partial(_of_lists, RULES[np.linalg.norm]))
 def _stand_ins() -> Iterator[tuple[Any, str, Function]]:
     yield from ((np, name, function) for name, function in STAND_INS.items())
     yield np.linalg, "norm", NORM
-    call = np.vectorize.__call__
-    yield np.vectorize, "__call__", _stand_in(call, partial(_vectorized, call))
     for kind, names in _LAWS.items():
         if law := getattr(sys.modules.get("scipy.stats"), kind, None):
             for name in names.split():
@@ -97,14 +114,15 @@ def _stand_ins() -> Iterator[tuple[Any, str, Function]]:
 class _Replacements:
     """In place from when the first thread enters until the last one leaves."""
 
-    def __init__(self) -> None:
+    def __init__(self, listing: Callable[[], Iterator[tuple[Any, str, Function]]]) -> None:
+        self._listing = listing
         self._lock, self._users = threading.Lock(), 0
         self._originals: list[tuple[Any, str, Any]] = []
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
         with self._lock:
-            for owner, name, function in () if self._users else list(_stand_ins()):
+            for owner, name, function in () if self._users else list(self._listing()):
                 self._originals.append((owner, name, getattr(owner, name)))
                 setattr(owner, name, function)
             self._users += 1
@@ -117,16 +135,20 @@ class _Replacements:
                     setattr(*self._originals.pop())
 
 
-_REPLACEMENTS = _Replacements()
+_REPLACEMENTS = _Replacements(_stand_ins)
+# For plain batches too, whose values would else depend on which point comes first.
+uncut_vectorize = _Replacements(_vectorize_stand_in).in_place
 
 
 def run_traced(trace: Trace, call: Callable[[], Any]) -> Any:
     """What `call` returns, as one row an output and one column a point; None if it gave up."""
     try:
-        with _REPLACEMENTS.in_place():
+        with _REPLACEMENTS.in_place(), uncut_vectorize():
             result = call()
         parts = result if type(result) is tuple else [result]
         rows = [trace.spread(part).reshape(-1, trace.points) for part in parts]
     except GiveUp:
         return None
+    if trace.unread:  # `is True`, which no stand-in can answer, may have looked at it
+        trace.needed_a_number = trace.gave_up = True
     return None if trace.gave_up else rows[0] if len(rows) == 1 else np.concatenate(rows)

@@ -55,7 +55,7 @@ class Trace:
     inexact: bool = False  # Python's numbers would have raised, or kept more digits
     aliased: bool = False  # a copy stands where NumPy makes a view, so nothing may be written
     traps: list[str] = field(default_factory=list)
-    steps: int = 0
+    unread: dict[int, Any] = field(default_factory=dict)  # Python's own conditions, by id
     values: int = 0  # made for one point, in all
     widest: int = 1
 
@@ -77,15 +77,18 @@ class Trace:
         if isinstance(data, tuple):
             return tuple(map(self.wrap, data))
         size = data.size // self.points
-        self.steps, self.values = self.steps + 1, self.values + size
-        self.widest = max(self.widest, size)
+        self.values, self.widest = self.values + size, max(self.widest, size)
         if size > MOST_VALUES or data.shape[-1] != self.points or data.dtype.kind == "O":
             self.give_up()
-        return Traced(data, self, native)
+        traced = Traced(data, self, native)
+        if native and data.dtype.kind == "b":
+            self.unread[id(traced)] = traced
+        return traced
 
     def lift(self, value: Any) -> Any:
         """What broadcasts against traced data as `value` does against one point's."""
         if type(value) is Traced:
+            self.unread.pop(id(value), None)
             return value.data if value.trace is self else self.give_up()
         if isinstance(value, int | float | complex | str | np.generic) or value is None:
             return value

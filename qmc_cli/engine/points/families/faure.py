@@ -9,14 +9,26 @@ import numpy as np
 from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.points.arithmetic import is_prime, next_prime
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
-from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
+from qmc_cli.engine.points.family import FamilyOptions, Request, powers
 from qmc_cli.engine.points.generators import DigitGroup, DigitMatrices, digit_count
 from qmc_cli.errors import UsageError
 
 
+def _check(base: int, dim: int, spelt: str) -> None:
+    check_base(base)
+    if base < dim or not is_prime(base):
+        raise UsageError(
+            f"Faure's base must be a prime of at least {dim}, the dimension; "
+            f"try {spelt}{next_prime(max(base, dim))}"
+        )
+
+
 @dataclass(frozen=True)
 class Faure(Digital):
-    """The base is the smallest prime that is at least the dimension, unless given."""
+    """Faure's points, in a prime `base` (the first from `dim` on); `order` is "natural" or "gray".
+
+    block(start, count) gives points by index, and randomized(seed=S) a scrambled set.
+    """
 
     base: int | None = field(default=None, kw_only=True)
 
@@ -28,21 +40,18 @@ class Faure(Digital):
         super().__post_init__()
         if self.base is not None:
             self._settle(base=integer("base", self.base))
-            check_base(self.base)
-            if self.base < self.dim or not is_prime(self.base):
-                raise UsageError(
-                    f"Faure's base must be a prime of at least {self.dim}, the dimension; "
-                    f"try --base {next_prime(max(self.base, self.dim))}"
-                )
+            _check(self.base, self.dim, "base=")
 
     @classmethod
-    def build(cls, request: Request) -> Family:
+    def build(cls, request: Request) -> "Faure":
         base = single_base(cls.name, request.options.base)
+        if base:
+            _check(base, request.dim, "--base ")
         return cls(request.dim, base=base, order=request.options.order or "natural")
 
     @classmethod
     def sizes(cls, dim: int, options: FamilyOptions, most: int) -> list[int]:
-        family = cls(dim * (options.interlace or 1), base=single_base(cls.name, options.base))
+        family = cls.build(Request(dim * (options.interlace or 1), 1, options=options))
         return powers(family.balance_base, most)
 
     @property

@@ -31,7 +31,10 @@ def _check_coprime(bases: tuple[int, ...]) -> None:
 
 @dataclass(frozen=True)
 class Halton(Digital):
-    """The bases are the first primes unless given."""
+    """Halton's points, in coprime `bases` (the first primes); `order` is "natural" or "gray".
+
+    block(start, count) gives points by index, and randomized(seed=S) a scrambled set.
+    """
 
     bases: tuple[int, ...] | None = field(default=None, kw_only=True)
 
@@ -44,12 +47,16 @@ class Halton(Digital):
         if self.bases is not None:
             self._settle(bases=tuple(integer("a base", base) for base in self.bases))
             if len(self.bases) != self.dim:
-                raise UsageError(f"--base gives {len(self.bases)} bases, but {self.dim} are needed")
+                raise UsageError(f"bases has {len(self.bases)} values, but {self.dim} are needed")
             _check_coprime(self.bases)
 
     @classmethod
     def build(cls, request: Request) -> Family:
         options = request.options
+        if options.base and len(options.base) != request.dim:
+            raise UsageError(
+                f"--base gives {len(options.base)} bases, but {request.dim} are needed"
+            )
         return cls(request.dim, bases=options.base, order=options.order or "natural")
 
     @cached_property

@@ -15,6 +15,11 @@ from qmc_cli.native import core
 
 @dataclass(frozen=True)
 class Kronecker(Family):
+    """Multiples of the square roots of the first `dim` primes, modulo 1.
+
+    block(start, count) gives points by index, and randomized(seed=S) a shifted set.
+    """
+
     name: ClassVar[str] = "kronecker"
     summary: ClassVar[str] = "multiples of the square roots of primes; any count"
 

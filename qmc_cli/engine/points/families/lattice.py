@@ -37,7 +37,10 @@ def bundled() -> LatticeParameters:
 
 @dataclass(frozen=True)
 class Lattice(Family):
-    """The n points frac(i * vector / n), in the order of i."""
+    """The n points frac(i * vector / n), in the order of i.
+
+    block(start, count) gives points by index, and randomized(seed=S) a shifted set.
+    """
 
     n: int
     vector: tuple[int, ...]
@@ -120,7 +123,10 @@ def _from_file(given: LatticeParameters, request: Request) -> Family:
 
 @dataclass(frozen=True)
 class LatticeSequence(Family):
-    """frac(radical inverse of i * vector): the first 2^m points are a lattice, for every m."""
+    """frac(radical inverse of i * vector): the first 2^m points are a lattice, for every m.
+
+    block(start, count) gives points by index, and randomized(seed=S) a shifted set.
+    """
 
     parameters: LatticeParameters | None = field(default=None, kw_only=True, repr=False)
 

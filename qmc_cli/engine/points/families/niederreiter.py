@@ -47,6 +47,11 @@ def _rows(polynomial: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Niederreiter(Digital):
+    """Niederreiter's points in base 2; `order` is "gray" or "natural".
+
+    block(start, count) gives points by index, and randomized(seed=S) a scrambled set.
+    """
+
     order: str = field(default="gray", kw_only=True)
 
     name: ClassVar[str] = "niederreiter"

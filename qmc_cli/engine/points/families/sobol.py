@@ -56,7 +56,10 @@ def _direction_numbers(table: Words) -> Words:
 
 @dataclass(frozen=True)
 class Sobol(Digital):
-    """In Gray order, the default, these are SciPy's unscrambled points bit for bit."""
+    """Sobol' points in `dim` dimensions; `order` is "gray", as in SciPy, or "natural".
+
+    block(start, count) gives points by index, and randomized(seed=S) a scrambled set.
+    """
 
     order: str = field(default="gray", kw_only=True)
     table: SobolParameters | None = field(default=None, kw_only=True, repr=False)
