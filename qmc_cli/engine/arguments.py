@@ -1,7 +1,7 @@
 """Checks on what a Python caller passes; the command line checks its text as it parses it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -62,14 +62,33 @@ def optional(check: Callable[..., T], name: str, value: object, *more: object) -
     return None if value is None else check(name, value, *more)
 
 
+def by_position(name: str, value: Any) -> list[Any]:
+    """Refuses what has labels, or no order, since only the positions would be used."""
+    labels = getattr(value, "index", ())
+    is_labelled = np.iterable(labels) and any(isinstance(label, str) for label in labels)
+    if is_labelled or isinstance(value, Mapping | Set):
+        raise UsageError(f"{name} goes by position, so give a list, not a {type(value).__name__}")
+    return list(value)
+
+
+def encoding_name(name: str, value: object) -> str:
+    try:
+        "".encode(text(name, value))
+    except LookupError:
+        raise UsageError(f"there is no {name} {value!r}; try cp1252 or shift_jis") from None
+    return str(value)
+
+
 def several(check: Callable[..., T], name: str, value: Any, *more: object) -> tuple[T, ...] | None:
     """One value, or a sequence of them."""
     if value is None:
         return None
-    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    if not items:
+    if isinstance(value, str) or not np.iterable(value):
+        return (check(name, value, *more),)
+    if not (items := by_position(name, value)):
         raise UsageError(f"{name} is empty")
-    return tuple(check(name, item, *more) for item in items)
+    each = name if check is one_of else f"each of {name}"
+    return tuple(check(each, item, *more) for item in items)
 
 
 def some_of(name: str, value: object, choices: Iterable[str]) -> tuple[str, ...] | None:
@@ -79,9 +98,13 @@ def some_of(name: str, value: object, choices: Iterable[str]) -> tuple[str, ...]
 
 def weights_for(dim: int, weights: Any) -> list[float]:
     """From one number, one a coordinate, or a function of the coordinate j, counted from 1."""
+    if isinstance(weights, str):
+        raise UsageError(
+            "weights takes no text; give a list, or a function such as lambda j: 1 / j"
+        )
     if callable(weights) or not np.iterable(weights):
         weights = [weights(j) if callable(weights) else weights for j in range(1, dim + 1)]
-    found = [number("each of the weights", weight, 0) for weight in weights]
+    found = [number("each of the weights", weight, 0) for weight in by_position("weights", weights)]
     if len(found) != dim:
         raise UsageError(f"--weights has {len(found)} weights for {dim} dimensions")
     if not any(found):

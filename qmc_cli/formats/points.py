@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qmc_cli.errors import QmcError
+from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.readers import Note, ReadOptions, read_table
 from qmc_cli.formats.table import Field, Floats, Table
 from qmc_cli.records import REPLICATE, Column, LabelledMatrix
@@ -170,6 +170,16 @@ def _coordinates(
     return kept
 
 
+def in_order_of(variables: Sequence[str], columns: Sequence[str]) -> Sequence[str]:
+    """A column that bears a variable's name never stands for another."""
+    if sorted(variables) == sorted(columns):
+        return variables
+    for variable, column in zip(variables, columns, strict=False):
+        if column in variables and column != variable:
+            raise UsageError(f"by position, the column '{column}' would stand for --var {variable}")
+    return columns
+
+
 def read_points(
     path: str,
     options: ReadOptions,
@@ -202,6 +212,9 @@ def read_points(
         if not by_name and _counts_rows(table, fields, in_cube):
             note(f"{table.name}: set aside column {fields.pop(0).name}, which numbers the rows")
     if variables:
+        if by_name and table.has_header:
+            names = in_order_of([c.name for c in variables], [f.name for f in fields])
+            fields = sorted(fields, key=lambda item: names.index(item.name))
         variables = variables if by_name else [variables[0]] * len(fields)
         if len(fields) != len(variables):
             raise QmcError(f"{table.name} has {len(fields)} columns for {len(variables)} --var")

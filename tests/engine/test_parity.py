@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import logging
 import math
 import re
@@ -163,12 +164,32 @@ def test_named_columns_are_matched_by_name(qmc):
     ]
     for given in (dict(reversed(points.items())), "p.csv"):
         found = score(given, ["star"], variables=inputs)
+        assert found == score(given, ["star"], variables=inputs, columns=["c", "load", "k"])
         assert [(s.replicate, s.n, s.value) for s in found] == [
             (r, 32, expected[r]) for r in (0, 1)
         ]
     a = {"k": points["k"], "load": points["load"]}
     assert score(a, against={"other": a["k"], "load": a["load"], "k": a["k"]}).value == 0
     assert score([[1], [2]], levels=2).value == score([[1], [3]], bounds=[(0, 4)]).value == 0.25
+
+
+def test_scores_of_any_table_are_the_command_lines(qmc):
+    points = generate("sobol", 2, 16, seed=1)
+    qmc("generate sobol -d 2 -n 16 --seed 1 -o p.csv")
+    expected = qmc("discrepancy p.csv --json").rows
+    for given in (points, "p.csv", {"a": points[:, 0], "b": points[:, 1], "tag": ["t"] * 16}):
+        rows = [{"file": "p.csv", **vars(row)} for row in score(given, None)]
+        assert json.loads(json.dumps(rows)) == expected
+    assert [row.replicate for row in score(points.reshape(2, 8, 2), ["star"])] == [0, 1]
+
+
+def test_a_covariance_with_a_column_of_labels():
+    normals, labelled = {"a": "normal", "b": "normal"}, {"": ["b", "a"], "b": [9, 1], "a": [1, 4]}
+    named, plain = (
+        generate("sobol", n=4, variables=normals, cov=c, seed=1)
+        for c in (labelled, [[4, 1], [1, 9]])
+    )
+    assert np.array_equal(list(named.values()), list(plain.values()))
 
 
 def test_values_computed_elsewhere():
@@ -199,6 +220,7 @@ def test_data_frames_take_every_result(library):
     assert points.shape == (16, 3) and len(thin(points, 4, seed=1)) == 4
     for rows in (
         score(points, None, variables=INPUTS),
+        score(points[["k"]], ["l2-star", "star", "extreme"], dist="lognormal"),
         integrate("x*y", n=16, seed=1, method=["qmc", "rqmc"], bound=True),
         compare("x*y", n=[16, 32], seed=1),
         sensitivity("x*y", n=16, seed=1),
@@ -255,6 +277,14 @@ def test_a_warning_points_at_the_callers_line():
         (lambda: score([[0.5]], q=2), '`measure="lq"`'),
         (lambda: search_lattice(2, 10, extensible=True), "`n`"),
         (lambda: thin([[1]], 2, seed=1), "`n`"),
+        (lambda: search_lattice(2, 11, weights={1: 5, 2: 6}), "weights goes by position"),
+        (lambda: integrate("x", exact={0: 0.5}), "exact goes by position"),
+        (lambda: integrate("x*y", bounds={(0, 1), (0, 2)}), "bounds goes by position"),
+        (lambda: integrate(values=np.ma.masked_equal([[1, -9], [2, 3]], -9)), "masked"),
+        (lambda: integrate(values={"replicate": [0, np.nan], "y": [1, 2]}), "missing"),
+        (lambda: score({"a": [0.5, np.nan]}), "points['a'] has nan in row 1"),
+        (lambda: score({"a": [0.5, None], "b": [0, 1]}), "points['a'] must hold only"),
+        (lambda: score("p.csv", encoding="zz"), "no encoding 'zz'"),
         (lambda: engine.Faure(3, base=4), "base=5"),
         (lambda: engine.Halton(3, bases=(2, 3)), "bases has 2"),
         (lambda: engine.Sobol(2).randomized("scramble", seed=1), "kind must be"),

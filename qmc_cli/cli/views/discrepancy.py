@@ -1,9 +1,9 @@
 """The table of qmc discrepancy."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from qmc_cli.cli.views.report import Report, Row, View, digits, rounded_outward, value_or_bounds
-from qmc_cli.engine import Score
 from qmc_cli.formats.source import display_name
 
 _MOST_SIDES_SHOWN = 12
@@ -52,24 +52,8 @@ def _view(rows: Sequence[Row]) -> View:
     )
 
 
-def _row(path: str, found: Score) -> Row:
-    box, keys = (
-        found.box,
-        ("n", "d", "measure", "kind", "value", "lower", "upper", "random", "stderr"),
-    )
-    return {
-        "file": path,
-        **{key: getattr(found, key) for key in keys},
-        "replicate": found.replicate,
-        "box": box and box.end,
-        "box_start": box and box.start,
-        "box_kind": box and ("closed" if box.closed else "open"),
-        "box_count": box and box.count,
-    }
-
-
-def discrepancy_report(scores: Sequence[tuple[str, Score]], status: int) -> Report:
-    rows = [_row(path, found) for path, found in scores]
+def discrepancy_report(scores: Sequence[tuple[str, Any]], status: int) -> Report:
+    rows = [{"file": path, **vars(found)} for path, found in scores]
     return Report(
         "discrepancy", rows, value_or_bounds(rows[-1], "value"), _view(rows), status=status
     )

@@ -145,7 +145,7 @@ def compare(
 
     dim: the number of coordinates, unless the function or the domain shows it.
     seed: an integer from 0. By default one is drawn.
-    n: a list of sizes, or a range, which stands for each family's good sizes within it. By default
+    n: a list of sizes, or a range with no step, for each family's good sizes within it. By default
         those from 2^6 to 2^16, and with a measure from 2^4 to 2^10.
     replicates: the independent sets; by default 16, and with a measure 4.
     method: one or a list of mc, qmc, rqmc, midpoint, trapezoid and simpson. By default the first

@@ -64,6 +64,8 @@ def generate(
     drawing = {"seed": seed, "randomize": randomize, "replicates": replicates, "shard": shard}
     dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
     plan = plan_points(family, {"dim": dim, "n": n, **drawing, **options})
+    if seed is None and plan.design.seed is not None:  # the points cannot carry it
+        caller().warn(f"drew a seed; --seed {plan.design.seed} gives these points again")
     layout = Layout(plan.columns, "npy", dtype)
     matrix = plan.collect(caller(options.get("threads")))
     matrix = layout.prepare(matrix) if matrix.size else matrix

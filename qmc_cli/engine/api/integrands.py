@@ -13,6 +13,7 @@ from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods, seed_of
 from qmc_cli.engine.execution.executors import open_executor
 from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.shipping import for_copies
 from qmc_cli.engine.integrands.integrand import CALLS
 from qmc_cli.engine.integrands.problem import Problem, make_problem
 from qmc_cli.engine.integrands.sources import Source, parse_source
@@ -35,7 +36,8 @@ class IntegrandKeywords(TypedDict, total=False):
     call: how to call it; by default that is found out. "point" and "args" make one plain call a
         point; "batch" passes an (n, d) array, "columns" a (d, n) one, and "arrays" one for each
         coordinate.
-    workers: run it on so many local processes.
+    workers: run it on so many local processes. If it draws random numbers of its own, each gets
+        fresh ones, and a seed no longer repeats the run.
     scheduler: run it on the Dask cluster at this address, which you must trust.
     dry_run: evaluate nothing, and return no rows; their `problem` has the `variables` as they were
         understood, and the `evaluations` planned.
@@ -60,7 +62,7 @@ def method_options(
         some_of("family", family, FAMILIES),
         some_of("randomize", randomize, RANDOMIZATIONS),
         optional(integer, "replicates", replicates, 1),
-        None if seed == "draw" else integer("seed", seed, 0),
+        None if seed == "draw" else integer("seed (left out, it is drawn)", seed, 0),
     )
 
 
@@ -101,6 +103,9 @@ def solve(
     # Workers start while the integrand is probed.
     with open_executor(workers, scheduler, source, context) as execute:
         problem = make_problem(source, points, call, exact, context)
+        if source.function and (workers or scheduler):
+            copied = for_copies(problem.integrand, problem.distribution, context)
+            problem = replace(problem, integrand=copied)
         methods, runner = plan_methods(wanted, points, context, only_best), Runner(execute, context)
         problem, rows = problem.solve(lambda p: work(p, methods, runner), context)
     rows.seed, rows.problem = seed_of(methods), state(problem)

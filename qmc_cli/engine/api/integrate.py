@@ -57,13 +57,22 @@ def _sets(values: Any, wanted: tuple[str, ...] | None) -> tuple[list[Floats], Se
         outputs = [name for name in groups[0] if not re.fullmatch(r"x\d+", name)]
         names = wanted or outputs or list(groups[0])
         return [stacked("values", select("values", own, names)) for own in groups], names
+    values = values.to_numpy() if hasattr(values, "to_numpy") else values
     if not np.iterable(values) or not all(map(np.iterable, values)):
         raise UsageError("values must be an (r, n) or (r, n, outputs) array, or named columns")
-    sets = [matrix_of("each replicate of values", np.reshape(v, (len(v), -1))) for v in values]
+    sets = [
+        matrix_of("each replicate of values", np.ma.asarray(v).reshape(len(v), -1)) for v in values
+    ]
     widths = {own.shape[1] for own in sets}
     if len(widths) != 1 or (wanted and {len(wanted)} != widths):
         raise UsageError("each replicate of values, and columns, must have as many outputs")
     (width,) = widths
+    first = np.array([own[0, 0] for own in sets])
+    if width == 1 and len(sets) > len(sets[0]) and not (first % 1).any() and np.ptp(first):
+        caller().warn(
+            f"values was read as {len(sets)} replicates of {len(sets[0])} points; if its first "
+            "column labels the replicates, give named columns"
+        )
     return sets, wanted or ([f"y{k + 1}" for k in range(width)] if width > 1 else [None])
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmc_cli.engine.api.tables import matrix_of
-from qmc_cli.engine.arguments import flag, integer, one_of, optional, several, text
+from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
+from qmc_cli.engine.arguments import by_position, flag, integer, one_of, optional, several, text
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
@@ -68,12 +68,14 @@ class PointKeywords(DomainKeywords, ShapeKeywords):
 
 def _bounds(name: str, bounds: Any) -> tuple[tuple[float, float], ...]:
     try:
-        box = tuple((float(low), float(high)) for low, high in bounds)
+        box = tuple((float(low), float(high)) for low, high in by_position(name, bounds))
         if box and all(0 < high - low < np.inf for low, high in box):
             return box
     except (TypeError, ValueError):
         pass
-    raise UsageError(f"{name} must be [(low, high), ...] with each low below its high")
+    raise UsageError(
+        f"{name} must be [(low, high), ...] of finite numbers, each low below its high"
+    )
 
 
 def _variables(name: str, variables: Any) -> tuple[tuple[str, str], ...]:
@@ -93,11 +95,14 @@ def _covariance(name: str, cov: Any) -> LabelledMatrix:
         from qmc_cli.formats.points import read_matrix
 
         return read_matrix(os.fspath(cov))
-    rows, columns = (
-        tuple(label for label in labels if isinstance(label, str)) if np.iterable(labels) else ()
-        for labels in (getattr(cov, "index", None), getattr(cov, "columns", None))
-    )
-    return LabelledMatrix(tuple(map(tuple, matrix_of(name, cov).tolist())), rows, columns)
+    labels = getattr(cov, "index", ())
+    rows = [label for label in labels if isinstance(label, str)] if np.iterable(labels) else []
+    if (columns := columns_of(name, cov)) is None:
+        return LabelledMatrix(tuple(map(tuple, matrix_of(name, cov).tolist())), tuple(rows))
+    if (first := next(iter(columns))) not in numeric(columns):  # the rows' labels
+        rows = list(map(str, columns.pop(first)))
+    values = tuple(map(tuple, stacked(name, columns).tolist()))
+    return LabelledMatrix(values, tuple(rows), tuple(columns))
 
 
 def _parameters(name: str, path: Any) -> Parameters:

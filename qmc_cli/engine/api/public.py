@@ -44,6 +44,11 @@ class Rows(list[R]):
     remarks: Sequence[str] = ()
     curves: "Sequence[Curve]" = ()
 
+    def __repr__(self) -> str:
+        if self or not self.problem:
+            return super().__repr__()
+        return f"<dry run of {self.problem.evaluations} evaluations over {self.problem.variables}>"
+
 
 def in_python(message: str) -> str:
     """The engine names options as the command line does; this names them as arguments."""

@@ -1,25 +1,24 @@
 """The points to be scored, from a file or from memory, and what they are held against."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from qmc_cli.engine.api.public import caller, refuse
-from qmc_cli.engine.api.tables import by_replicate, columns_of, matrix_of, select, stacked
+from qmc_cli.engine.api.tables import by_replicate, columns_of, matrix_of, numeric, select, stacked
+from qmc_cli.engine.arguments import optional
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.measures import against_distribution
 from qmc_cli.engine.discrepancy.score import Sample
 from qmc_cli.engine.distributions.catalog import DistributionOptions
-from qmc_cli.errors import QmcError
-from qmc_cli.formats.points import PointFile, read_points
+from qmc_cli.errors import QmcError, listed
+from qmc_cli.formats.points import PointFile, in_order_of, read_points
 from qmc_cli.formats.readers import ReadOptions
 from qmc_cli.records import REPLICATE
 
-Sets = tuple[
-    dict[int | None, Floats], Any
-]  # by replicate, and the sample that they are held against
+# By replicate, and the sample that they are held against.
+Sets = tuple[dict[int | None, Floats], Floats | None]
 
 
 def _coded(name: str, column: Any, labels: Sequence[str]) -> Any:
@@ -29,59 +28,59 @@ def _coded(name: str, column: Any, labels: Sequence[str]) -> Any:
     return np.array([codes[str(cell)] for cell in column])
 
 
+def _other_sample(against: Any, names: Sequence[str] | None) -> Floats | None:
+    """On the columns of these names, if both have names."""
+    if isinstance(against, PointFile):
+        named = dict(zip(against.names, against.values.T, strict=True))
+        against = named if against.table.has_header else against.values
+    if (columns := columns_of("against", against)) is None:
+        return optional(matrix_of, "against", against)
+    return stacked("against", select("against", columns, names or numeric(columns)))
+
+
 def sets_from_file(
     path: str, against: Any, law: DistributionOptions, levels: int | None, reading: ReadOptions
 ) -> Sets:
-    note, variables = (
-        caller().note,
-        law.build(len(law.var) or 1).columns if law.dist or law.var else (),
-    )
-    if isinstance(against, str | os.PathLike):
-        against = read_points(os.fspath(against), reading, note)
-    plain = not (law or levels or against is not None)
+    note, plain = caller().note, not (law or levels or against is not None)
+    variables = law.build(len(law.var) or 1).columns if law.dist or law.var else ()
     file = read_points(
         path, reading, note, in_cube=plain, variables=variables, by_name=bool(law.var)
     )
     if isinstance(against, PointFile):
         file, against = file.matched(against, note)
-    elif against is not None and columns_of("against", against):
-        against = stacked(
-            "against", select("against", columns_of("against", against) or {}, file.names)
-        )
     elif against is None and not variables:
         file.check_within(law.bounds, levels)
-    return dict(file.sets()), against
+    return dict(file.sets()), _other_sample(against, file.names if file.table.has_header else None)
 
 
 def sets_from_memory(
     points: Any, against: Any, law: DistributionOptions, wanted: Sequence[str] | None
 ) -> Sets:
     """Named columns are matched by name, to the variables or to the other sample's."""
-    if isinstance(against, str | os.PathLike):
-        file = read_points(os.fspath(against), ReadOptions(), caller().note)
-        against = (
-            dict(zip(file.names, file.values.T, strict=True))
-            if file.table.has_header
-            else file.values
-        )
-    columns, others = columns_of("points", points), columns_of("against", against)
-    if columns is None:
+    if (columns := columns_of("points", points)) is None:
         refuse({"columns": wanted}, "goes with points whose columns have names")
-        return {None: matrix_of("points", points)}, stacked(
-            "against", others
-        ) if others else against
+        if getattr(points, "ndim", 2) == 3:
+            each = {r: matrix_of(f"points[{r}]", own) for r, own in enumerate(points)}
+            return dict(each.items()), _other_sample(against, None)
+        return {None: matrix_of("points", points)}, _other_sample(against, None)
     variables = law.build(len(law.var)).columns if law.var else ()
-    names = wanted or [v.name for v in variables] or [name for name in columns if name != REPLICATE]
+    labels = [variable.name for variable in variables]
+    names = wanted or labels or [name for name in numeric(columns) if name != REPLICATE]
+    if not (wanted or labels) and (rest := [n for n in columns if n not in (*names, REPLICATE)]):
+        caller().note(f"set aside {listed(rest)}, without numbers")
+    names = in_order_of(labels, names)
     sets = {}
     for replicate, own in by_replicate(columns).items():
         own = select("points", own, names)
         for name, variable in zip(names, variables, strict=False):
             own[name] = _coded(name, own[name], variable.labels) if variable.labels else own[name]
         sets[replicate] = stacked("points", own)
-    return sets, stacked("against", select("against", others, names)) if others else against
+    return sets, _other_sample(against, names)
 
 
-def make_sample(x: Floats, law: DistributionOptions, levels: int | None, against: Any) -> Sample:
+def make_sample(
+    x: Floats, law: DistributionOptions, levels: int | None, against: Floats | None
+) -> Sample:
     if against is not None:
         if against.shape[1] != x.shape[1]:
             raise QmcError("points and against must have the same number of columns")

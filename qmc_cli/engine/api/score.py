@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Unpack
 
 from qmc_cli.engine.api.points import DomainKeywords, distribution_options
 from qmc_cli.engine.api.public import caller, public, refuse
 from qmc_cli.engine.api.samples import make_sample, sets_from_file, sets_from_memory
-from qmc_cli.engine.api.tables import matrix_of
 from qmc_cli.engine.arguments import (
+    encoding_name,
     flag,
     integer,
     number,
@@ -20,11 +21,57 @@ from qmc_cli.engine.arguments import (
     weights_for,
 )
 from qmc_cli.engine.discrepancy import measures
-from qmc_cli.engine.discrepancy.score import Settings
+from qmc_cli.engine.discrepancy.score import Real, Sample, Score, Settings
 from qmc_cli.errors import UsageError
+from qmc_cli.formats.points import read_points
 from qmc_cli.formats.readers import ReadOptions
 
 Weights = float | Sequence[float] | Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class ScoreRow:
+    """A row of `qmc discrepancy`: a Score laid flat."""
+
+    n: int
+    d: int
+    measure: str
+    kind: str
+    value: Real | None
+    lower: Real
+    upper: Real
+    random: Real | None
+    stderr: Real | None
+    replicate: int | None
+    box: tuple[float, ...] | None
+    box_start: tuple[float, ...] | None
+    box_kind: str | None
+    box_count: int | None
+
+    def proves(self, most: float) -> bool:
+        """Whether the value is proved to be at most this."""
+        return self.kind != "estimate" and self.upper <= most
+
+
+def _row(sample: Sample, measure: str, replicate: int | None, found: Score) -> ScoreRow:
+    box = found.box
+    figures = found.value, found.lower, found.upper, found.random, found.stderr
+    return ScoreRow(
+        sample.n,
+        sample.dim,
+        measure,
+        found.kind,
+        *figures,
+        replicate,
+        box.end if box else None,
+        box.start if box else None,
+        ("closed" if box.closed else "open") if box else None,
+        box.count if box else None,
+    )
+
+
+def _column(name: str, value: object) -> str:
+    return str(value) if isinstance(value, Integral) else text(name, value)
 
 
 def settings_for(dim: int, given: Mapping[str, Any]) -> Settings:
@@ -63,15 +110,16 @@ def score(
         score(generate("sobol", 5, 256, seed=1)).value
         score(design, ["star", "mixture"], bounds=[(-1, 1)])
 
-    points: an (n, d) array, a data frame, a dict of columns, or a file in any format that
-        the command reads.
+    points: an (n, d) array, a data frame, a dict of columns, or a file in any format that the
+        command reads. Replicates are an (r, n, d) array, or told by a "replicate" column.
     measure: star, extreme, l2-star, l2-extreme, centered, wrap-around, mixture, lq, t-value or
-        min-distance. A list of them, or None for the command's defaults, gives a list of Scores,
-        for each set in turn if there is a "replicate" column.
+        min-distance. A list of them, or None for the command's defaults, gives the command's rows:
+        `n`, `d`, `measure`, `replicate`, and a Score's fields, with `box_start`, `box_kind` and
+        `box_count` beside the `box`'s far corner.
     against: another sample, to score against in place of a distribution.
     time_limit: seconds for the searches on one set; what is cut short comes back as bounds.
     tol: stop a search once its bounds are so close.
-    max: stop once it is known whether the value is at most this; Score.proves(max) then tells.
+    max: stop once it is known whether the value is at most this; proves(max) then tells.
     q: the exponent of lq. base: that of t-value.
     weights: for the L2 measures; one number, a list, or a function of the coordinate j, from 1.
     levels: the values are design levels 1..Q, which mean (level - 1/2) / Q.
@@ -92,19 +140,24 @@ def score(
     measures.check_measures(names or measures.DEFAULT_MEASURES, tuning)
     if bool(law) + bool(levels) + (against is not None) > 1:
         raise UsageError("give only one of --bounds, --levels, --dist, --var and --against")
-    wanted = several(text, "columns", columns)
+    wanted = several(_column, "columns", columns)
+    reading = ReadOptions(
+        wanted, flag("header", header), optional(encoding_name, "encoding", encoding)
+    )
+    if isinstance(against, str | os.PathLike):
+        against = read_points(os.fspath(against), reading, context.note)
     if isinstance(points, str | os.PathLike):
-        reading = ReadOptions(wanted, flag("header", header), optional(text, "encoding", encoding))
         sets, against = sets_from_file(os.fspath(points), against, law, levels, reading)
     else:
         refuse({"header": header, "encoding": encoding}, "goes with a file")
         sets, against = sets_from_memory(points, against, law, wanted)
     if isinstance(measure, str) and len(sets) > 1:
-        raise UsageError(f'points has replicates; for a Score each, give measure=["{measure}"]')
+        raise UsageError(f'points has replicates; for a row each, give measure=["{measure}"]')
     rows = []
     for replicate, x in sets.items():
-        sample = make_sample(x, law, levels, optional(matrix_of, "against", against))
+        sample = make_sample(x, law, levels, against)
         found = measures.score(sample, names, settings_for(sample.dim, tuning), context)
-        about: dict[str, Any] = {"replicate": replicate, "n": sample.n, "d": sample.dim}
-        rows += [replace(one, measure=name, **about) for name, one in found.items()]
-    return rows[0] if isinstance(measure, str) else rows
+        if isinstance(measure, str):
+            return found[measure]
+        rows += [_row(sample, name, replicate, one) for name, one in found.items()]
+    return rows

@@ -12,10 +12,11 @@ from qmc_cli.engine.api.integrands import (
 )
 from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
 from qmc_cli.engine.api.public import Rows, public, refuse
-from qmc_cli.engine.arguments import finite, integer, optional, text
+from qmc_cli.engine.arguments import finite, integer, one_of, optional, text
 from qmc_cli.engine.estimation import pick_freeze
 from qmc_cli.engine.estimation.indices import Index
 from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.points.catalog import RANDOMIZATIONS
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
@@ -50,7 +51,10 @@ def sensitivity(
     """
     refuse({"center": options.get("center")}, "would bias the indices")
     goal = Goal(optional(integer, "n", n, 1), finite("confidence", confidence))
-    family, randomize = text("family", family), optional(text, "randomize", randomize)
+    family, randomize = (
+        text("family", family),
+        optional(one_of, "randomize", randomize, RANDOMIZATIONS[1:]),
+    )
     return solve(
         function,
         dim,

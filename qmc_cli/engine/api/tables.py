@@ -1,7 +1,8 @@
 """Arrays, mappings and data frames from a Python caller, as named columns."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,24 @@ from qmc_cli.errors import QmcError, listed
 from qmc_cli.records import REPLICATE
 
 
+def _array(name: str, data: Any) -> Any:
+    if np.any(getattr(data, "_mask", False)):
+        raise QmcError(f"{name} has masked values")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise QmcError(f"the rows of {name} differ in length") from None
+    if array.dtype.kind == "O" and all(isinstance(cell, Real | Decimal) for cell in array.flat):
+        return array.astype(float)
+    return array
+
+
 def columns_of(name: str, data: Any) -> dict[str, Any] | None:
     """None for a plain array, and for a frame whose columns are only numbered."""
+    if hasattr(type(data), "collect") and not hasattr(data, "__len__"):
+        raise QmcError(f"{name} is lazy; collect it first")
+    if REPLICATE in getattr(getattr(data, "index", None), "names", ()):
+        data = data.reset_index(REPLICATE)
     labels = data.keys() if isinstance(data, Mapping) else getattr(data, "column_names", None)
     if labels is None:
         labels = getattr(data, "columns", getattr(getattr(data, "dtype", None), "names", None))
@@ -20,19 +37,34 @@ def columns_of(name: str, data: Any) -> dict[str, Any] | None:
         return None
     if not isinstance(data, Mapping) and not any(isinstance(label, str) for label in labels):
         return None
-    columns = {str(label): np.asarray(data[label]) for label in labels}
+    columns = {str(label): _array(f"{name}['{label}']", data[label]) for label in labels}
     shapes = {column.shape for column in columns.values()}
     if len(columns) != len(labels) or len(shapes) != 1 or len(shapes.pop()) != 1:
         raise QmcError(f"{name} must have columns of one length, each with a name of its own")
     return columns
 
 
-def matrix_of(name: str, data: Any) -> Floats:
-    with suppress(TypeError, ValueError):
-        matrix = np.asarray(data).astype(np.float64, "C", "same_kind", copy=False)
-        if matrix.ndim == 2 and matrix.size and np.isfinite(matrix).all():
-            return matrix
-    raise QmcError(f"{name} must be a non-empty (n, d) array of finite real numbers")
+def numeric(columns: Mapping[str, Any]) -> list[str]:
+    """A column with any number in it counts, so that a gap in it is an error."""
+    return [
+        label
+        for label, column in columns.items()
+        if column.dtype.kind in "iuf"
+        or (column.dtype.kind == "O" and any(isinstance(c, Real) and c == c for c in column))
+    ]
+
+
+def matrix_of(name: str, data: Any, may_have_gaps: bool = False) -> Floats:
+    array = _array(name, data)
+    if array.ndim != 2 or not array.size:
+        raise QmcError(f"{name} must be a non-empty (n, d) array, and has the shape {array.shape}")
+    if array.dtype.kind not in "biuf":
+        raise QmcError(f"{name} must hold only real numbers, with none missing")
+    matrix: Floats = array.astype(np.float64, "C", copy=False)
+    if not (may_have_gaps or (finite := np.isfinite(matrix)).all()):
+        row = int(finite.all(axis=1).argmin())
+        raise QmcError(f"{name} has {matrix[row][~finite[row]][0]} in row {row}; it must be finite")
+    return matrix
 
 
 def select(name: str, columns: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
@@ -51,8 +83,13 @@ def by_replicate(columns: Mapping[str, Any]) -> dict[Any, dict[str, Any]]:
     rest = {label: column for label, column in columns.items() if label != REPLICATE}
     if REPLICATE not in columns:
         return {None: rest}
-    order = np.argsort(columns[REPLICATE], kind="stable")
-    keys, starts = np.unique(columns[REPLICATE][order], return_index=True)
+    labels = columns[REPLICATE]
+    if labels.dtype.kind == "O" and all(isinstance(label, str) for label in labels):
+        labels = labels.astype(str)
+    if labels.dtype.kind not in "biuU" and (labels.dtype.kind != "f" or np.isnan(labels).any()):
+        raise QmcError(f"the column '{REPLICATE}' has missing values")
+    order = np.argsort(labels, kind="stable")
+    keys, starts = np.unique(labels[order], return_index=True)
     return {
         key: {label: column[rows] for label, column in rest.items()}
         for key, rows in zip(keys.tolist(), np.split(order, starts[1:]), strict=True)

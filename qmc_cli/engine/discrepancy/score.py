@@ -26,7 +26,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Score:
-    """One `measure` of `n` points in `d` dimensions, which may be one `replicate` of several.
+    """One measure of one point set.
 
     Its `kind` is "exact", "bounds" or "estimate". For bounds `value` is None, and `lower` and
     `upper` are proved; for an estimate they are a 95% interval. `random` is what independent points
@@ -41,10 +41,6 @@ class Score:
     box: Box | None = None
     random: Real | None = None
     timed_out: bool = False
-    measure: str | None = None
-    replicate: int | None = None
-    n: int | None = None
-    d: int | None = None
 
     @classmethod
     def exact(cls, value: Real, box: Box | None = None) -> "Score":

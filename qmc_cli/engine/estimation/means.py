@@ -172,7 +172,7 @@ def from_values(
     if len(sets) < 2:
         raise QmcError(
             "the values need a 'replicate' column with at least 2 replicates; "
-            "make the points with 'qmc generate -r 16', and pass that column through"
+            "make the points with generate and -r 16, and pass that column through"
         )
     if len(sizes) > 1:
         raise QmcError(

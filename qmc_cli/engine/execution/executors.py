@@ -37,5 +37,5 @@ def open_executor(
     if workers:
         from qmc_cli.engine.execution.processes import local_processes
 
-        return local_processes(workers, source.function)
+        return local_processes(workers, source)
     return nullcontext(partial(in_process, context.threads))

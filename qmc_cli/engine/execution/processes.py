@@ -1,5 +1,6 @@
 """Local worker processes: pickled tasks in, pickled outcomes out, until their input ends."""
 
+import ctypes
 import os
 import pickle
 import queue
@@ -7,18 +8,29 @@ import signal
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from qmc_cli.engine.execution.jobs import USER_CODE, Executor, Outcome, Task, attempt, side_by_side
+from qmc_cli.engine.execution.jobs import (
+    USER_CODE,
+    Executor,
+    Outcome,
+    Task,
+    Watch,
+    attempt,
+    side_by_side,
+)
 from qmc_cli.engine.execution.shipping import pack, unpack
-from qmc_cli.engine.integrands.binding import Function
+from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.randomness import reseed
+from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import QmcError
 
+_SET_DEATH_SIGNAL = 1  # Linux then ends a child with its parent, however that dies
 
-def _serve(tasks: IO[bytes], outcomes: IO[bytes], inherited: Function | None = None) -> None:
+
+def _serve(tasks: IO[bytes], outcomes: IO[bytes], inherited: Source | None = None) -> None:
     with suppress(EOFError, BrokenPipeError):
         while True:
             outcome = attempt(unpack(tasks, inherited))
@@ -27,16 +39,19 @@ def _serve(tasks: IO[bytes], outcomes: IO[bytes], inherited: Function | None = N
             outcomes.flush()
 
 
-def _spawn() -> "subprocess.Popen[bytes]":
+def _spawn(shares_path: bool) -> "subprocess.Popen[bytes]":
     # In a session of its own, Ctrl-C reaches only us, and we end it.
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+    path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))} if shares_path else {}
+    return subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, start_new_session=True, env=os.environ | path
+    )
 
 
 class _Fork:
     """A copy of this process, which so has a lambda or a notebook's function. Acts as a Popen."""
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, integrand: Integrand) -> None:
         (tasks, to_child), (from_child, outcomes) = os.pipe(), os.pipe()
         sys.stdout.flush()
         with USER_CODE, warnings.catch_warnings():
@@ -46,8 +61,10 @@ class _Fork:
             try:
                 os.setsid()
                 os.close(to_child)
-                reseed()
-                _serve(os.fdopen(tasks, "rb"), os.fdopen(outcomes, "wb"), function)
+                ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
+                if integrand.draws:
+                    reseed()
+                _serve(os.fdopen(tasks, "rb"), os.fdopen(outcomes, "wb"), integrand.source)
             finally:
                 os._exit(1)
         os.close(tasks)
@@ -67,16 +84,13 @@ class _Fork:
 
 
 @contextmanager
-def local_processes(count: int, function: Function | None) -> Iterator[Executor]:
-    """`function` is the integrand, if Python passed it as an object."""
-    inherited = function if sys.platform == "linux" else None  # elsewhere forking is not safe
-    start: Callable[[], Any] = (lambda: _Fork(inherited)) if inherited else _spawn
+def local_processes(count: int, source: Source) -> Iterator[Executor]:
     workers: list[Any] = []
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
     deaths: list[str] = []
 
     def run(task: Task) -> Outcome:
-        packed, worker = pack(task, inherited), idle.get()
+        packed, worker = pack(task, isinstance(workers[0], _Fork)), idle.get()
         try:
             worker.stdin.write(packed)
             worker.stdin.flush()
@@ -94,11 +108,20 @@ def local_processes(count: int, function: Function | None) -> Iterator[Executor]
             idle.put(worker)
         return outcome
 
-    try:
-        for _ in range(count):
-            workers.append(start())
+    def start(integrand: Integrand | None) -> None:
+        while len(workers) < count:
+            forks = integrand and integrand.can_fork and sys.platform == "linux"
+            workers.append(_Fork(integrand) if integrand and forks else _spawn(bool(integrand)))
             idle.put(workers[-1])
-        yield lambda tasks, watch: side_by_side(tasks, run, count, watch)
+
+    def execute(tasks: Sequence[Task], watch: Watch) -> list[list[Any]]:
+        start(tasks[0].job.integrand)
+        return side_by_side(tasks, run, count, watch)
+
+    try:
+        if source.function is None:  # how to copy an object is known only after the probe
+            start(None)
+        yield execute
     finally:
         for worker in workers:
             worker.kill()

@@ -4,14 +4,25 @@ import importlib
 import io
 import pickle
 import sys
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.execution.jobs import Task
 from qmc_cli.engine.integrands.binding import Function
+from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.probing import probe_points
+from qmc_cli.engine.integrands.randomness import watch
+from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import UsageError
 
+_UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError)
 
-def _pickler(function: Function) -> Any:
+
+def _pickler(function: Function | None) -> Any:
     """Dask brings cloudpickle, which can send a function that no worker could import."""
     try:
         return importlib.import_module("cloudpickle").Pickler
@@ -21,38 +32,68 @@ def _pickler(function: Function) -> Any:
         return pickle.Pickler
 
 
-def pack(task: Task, inherited: Function | None = None) -> bytes:
-    """The receiver has the `inherited` function already."""
-    function, packed = task.job.integrand.source.function, io.BytesIO()
-    if function is None:
-        return pickle.dumps(task)
-    generator = getattr(sys.modules.get("numpy.random"), "BitGenerator", ())
+def pack(task: Task, is_inherited: bool = False) -> bytes:
+    """A fork has the integrand's source already."""
+    integrand, packed = task.job.integrand, io.BytesIO()
+    source, module = integrand.source, sys.modules.get("numpy.random")
+    if source.function is None:
+        with suppress(*_UNPICKLABLE):  # a parameter may be a lambda
+            return pickle.dumps(task)
+    generators = (module.BitGenerator, module.SeedSequence) if module and integrand.draws else ()
     try:
-        base = pickle.Pickler if inherited else _pickler(function)
+        base = pickle.Pickler if is_inherited else _pickler(source.function)
 
         class Packer(base):  # type: ignore[misc,valid-type]
             def persistent_id(self, value: object) -> str | None:
-                return "function" if inherited and value is inherited else None
+                return "source" if is_inherited and value is source else None
 
             def reducer_override(self, value: object) -> Any:
-                if isinstance(value, generator):  # or each task would repeat the same draws
+                if isinstance(value, generators):  # or each task would repeat the same draws
                     return type(value), ()
                 inner = getattr(super(), "reducer_override", None)
                 return inner(value) if inner else NotImplemented
 
         Packer(packed).dump(task)
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
+    except _UNPICKLABLE as error:
         raise UsageError(
-            f"the integrand cannot be sent to another process ({error}); "
+            f"the integrand or its --param cannot be sent to another process ({error}); "
             "put it in a file, and give that as 'FILE.py:NAME'"
         ) from None
     return packed.getvalue()
 
 
-def unpack(stream: IO[bytes], inherited: Function | None = None) -> Task:
+def unpack(stream: IO[bytes], inherited: Source | None = None) -> Task:
     class Unpacker(pickle.Unpickler):
-        def persistent_load(self, _: str) -> Function | None:
+        def persistent_load(self, _: str) -> Source | None:
             return inherited
 
     task: Task = Unpacker(stream).load()
     return task
+
+
+# Their pools of threads do not survive a fork, and a copy would wait on them for ever.
+_THREADED = {
+    "polars",
+    "torch",
+    "jax",
+    "tensorflow",
+    "numba",
+    "sklearn",
+    "xgboost",
+    "lightgbm",
+    "duckdb",
+}
+
+
+def for_copies(integrand: Integrand, distribution: Distribution, context: Context) -> Integrand:
+    """What other processes must know of a function that they get as a copy."""
+    seen = watch(partial(integrand, probe_points(distribution)[-2:]))
+    if seen.draws:
+        context.warn(
+            "the integrand draws random numbers, and each worker gets fresh ones, so the seed does "
+            "not repeat this run"
+        )
+    is_compiled = type(integrand.source.function).__module__.partition(".")[0] in _THREADED
+    return replace(
+        integrand, draws=seen.draws, can_fork=not (seen.packages & _THREADED or is_compiled)
+    )

@@ -49,6 +49,8 @@ class Integrand:
     traced_rows: int = 2**15  # at once, so that its own arrays stay small
     short_sums: bool = True  # fixes the order of summation, and so a seed's last digits
     may_pool: bool = False  # as `if s.min() < 0` does, so each batch is checked
+    draws: bool = False  # so a copy of it needs fresh random generators
+    can_fork: bool = False
     coupled: bool = False  # the values of one batch may not be independent
     biased: bool = False  # a value depends on the other points of its batch
 

@@ -17,7 +17,7 @@ from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands.binding import Binding, bind
 from qmc_cli.engine.integrands.failures import CAUGHT, IntegrandError, user_frames
 from qmc_cli.engine.integrands.integrand import CALLS, POINTWISE, SPREAD, Integrand
-from qmc_cli.engine.integrands.randomness import draws
+from qmc_cli.engine.integrands.randomness import watch
 from qmc_cli.engine.integrands.results import BadResult, agree
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.traced import INVERTS, Trace
@@ -119,7 +119,8 @@ class _Probe:
         return None
 
     def draws(self, integrand: Integrand) -> bool:
-        return draws(partial(self.attempt, integrand, slice(-2, None)))
+        seen = watch(partial(self.attempt, integrand, slice(-2, None)))
+        return seen.draws or seen.seeds
 
     def agrees_with_itself(self, batch: _Tried) -> bool:
         # Parts of two and more, since squeezing can break a batch of one.
@@ -244,10 +245,8 @@ class _Probe:
 def probe(
     source: Source, distribution: Distribution, call: str | None, context: Context
 ) -> Integrand:
-    ways, trial = (
-        candidates(source, distribution, call),
-        _Probe(probe_points(distribution), context),
-    )
+    ways = candidates(source, distribution, call)
+    trial = _Probe(probe_points(distribution), context)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a wrong guess may well provoke some
         try:

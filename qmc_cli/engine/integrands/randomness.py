@@ -2,23 +2,29 @@
 
 import gc
 import pickle
-import re
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import compress
 from types import FrameType
 from typing import Any
 
-# Compiled functions that draw, or that give a fresh seed: random.random, os.urandom, torch.rand
-_SOURCES = re.compile(r"(u|get)?rand")
+
+@dataclass
+class Doings:
+    """What a call did."""
+
+    draws: bool = False  # from a generator that outlives it
+    seeds: bool = False  # a new generator, from the system's entropy
+    packages: set[str] = field(default_factory=set)
 
 
 def _generators() -> list[Any]:
-    """NumPy's draws are unseen by a profiler, so each of its generators must be watched."""
-    kind = getattr(sys.modules.get("numpy.random"), "BitGenerator", None)
-    if kind is None:
+    """NumPy's draws are unseen by a profiler, so its generators and their seeds must be watched."""
+    if (module := sys.modules.get("numpy.random")) is None:
         return []
-    kinds, everything = {kind, *kind.__subclasses__()}, gc.get_objects()
+    kinds = {module.SeedSequence, *module.BitGenerator.__subclasses__()}
+    everything = gc.get_objects()
     return list(compress(everything, map(kinds.__contains__, map(type, everything))))
 
 
@@ -27,21 +33,28 @@ def _states(generators: list[Any]) -> list[bytes]:
 
 
 def reseed() -> None:
-    """For a forked process, which would else repeat the draws of its parent and its siblings."""
-    for generator in _generators():
-        generator.state = type(generator)().state
+    """For a copy of a process, which would else repeat the draws of its siblings."""
     kind = getattr(sys.modules.get("random"), "Random", None)
+    for generator in _generators():
+        if hasattr(generator, "n_children_spawned"):
+            generator.__init__()
+        else:
+            generator.state = type(generator)().state
     for other in [value for value in gc.get_objects() if type(value) is kind]:
         other.seed()
 
 
-def draws(call: Callable[[], object]) -> bool:
-    """The function has been called before, so what it sets up once does not count."""
-    drew = False
+def watch(call: Callable[[], object]) -> Doings:
+    """It has been called before, so what it sets up once does not count."""
+    seen = Doings()
 
-    def profile(_: FrameType, event: str, function: Any) -> None:
-        nonlocal drew
-        drew |= event == "c_call" and bool(_SOURCES.match(function.__name__))
+    def profile(frame: FrameType, event: str, function: Any) -> None:
+        module = frame.f_globals.get("__name__")
+        if event == "c_call":
+            seen.draws |= function.__name__.startswith(("rand", "getrand"))  # as torch.rand does
+            seen.seeds |= function.__name__ == "urandom"
+            module = getattr(function, "__module__", None) or module
+        seen.packages.add(str(module).partition(".")[0])
 
     generators, earlier = _generators(), sys.getprofile()
     before = _states(generators)
@@ -54,4 +67,5 @@ def draws(call: Callable[[], object]) -> bool:
     finally:
         if ours:
             sys.setprofile(earlier)
-    return drew or before != _states(generators)
+    seen.draws |= before != _states(generators)
+    return seen

@@ -1,6 +1,9 @@
 """Every form of integrand, under every executor, gives the same right rows and the same errors."""
 
+import copy
 import math
+import os
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -85,8 +88,45 @@ def test_a_failure_is_the_serial_one(function, executor):
     assert messages[0] == messages[1]
 
 
-def test_copies_of_a_generator_do_not_repeat_its_draws(executor):
+@pytest.mark.filterwarnings("ignore:the integrand draws")
+@pytest.mark.parametrize("draw", [lambda g: g.normal(), lambda g: g.spawn(1)[0].normal()])
+def test_copies_of_a_generator_do_not_repeat_its_draws(executor, draw):
+    rng, log = np.random.default_rng(1), Path("draws").resolve()
+
+    def noisy(x):
+        with log.open("a") as file:
+            file.write(f"{draw(rng)}\n")
+        return float(x)
+
+    integrate(noisy, 1, n=16, seed=1, **executor)
+    assert len(set(draws := log.read_text().split())) == len(draws) > 256
+
+
+def test_common_random_numbers_stay_as_they_are(executor):
     rng = np.random.default_rng(1)
-    # Repeated draws would make the replicates alike.
-    (row,) = integrate(lambda x: rng.normal(), 1, n=16, replicates=32, seed=1, **executor)
-    assert 0.4 < row.stderr * math.sqrt(512) < 1.8
+
+    def shifted(a, b, shape):
+        return shape(a) * b + copy.deepcopy(rng).normal()
+
+    options = SMALL | {"param": {"shape": lambda a: math.exp(a)}}
+    assert integrate(shifted, **options, **executor) == integrate(shifted, **options)
+
+
+def test_a_threaded_library_is_not_forked(monkeypatch):
+    scope = {"__name__": "polars.frame", "os": os}
+    exec("def f(a, b): return float(a) + (os.environ.get('COPIED') != str(os.getppid()))", scope)
+    monkeypatch.setenv("COPIED", str(os.getpid()))
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("forked"))
+    assert integrate(scope["f"], **SMALL, workers=1)[0].estimate == pytest.approx(0.5, abs=1e-3)
+
+
+def test_no_worker_outlives_a_killed_script():
+    Path("script.py").write_text(
+        "import os, time\nfrom qmc_cli.engine import integrate\nme = os.getpid()\n"
+        "def f(x):\n    if os.getpid() != me:\n        print('busy', flush=True)\n"
+        "        time.sleep(60)\n    return float(x)\nintegrate(f, 1, workers=2)"
+    )
+    with subprocess.Popen([sys.executable, "script.py"], stdout=subprocess.PIPE) as script:
+        script.stdout.readline()
+        script.kill()
+        script.communicate(timeout=20)  # the pipe closes only when every worker has gone

@@ -193,6 +193,8 @@ def test_random_numbers_are_drawn_for_each_point(qmc, code):
 def test_a_fresh_generator_counts_as_a_draw_and_a_fixed_one_does_not():
     assert probed(lambda x: x[0] + (np.random.default_rng().random() < 1e-9)).mode == "single"
     assert probed(lambda x: x[0] + (random.SystemRandom().random() < 1e-9)).mode == "single"
+    parent = np.random.default_rng(1)
+    assert probed(lambda x: x[0] + (parent.spawn(1)[0].random() < 1e-9)).mode == "single"
     assert probed(lambda x: x[0] * np.random.default_rng(1).random()).mode == "traced"
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qmc_cli.engine.arguments import integer
+from qmc_cli.engine.arguments import integer, several
 from qmc_cli.engine.points.arithmetic import ceil_power, factorize, first_primes
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
@@ -45,7 +45,8 @@ class Halton(Digital):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.bases is not None:
-            self._settle(bases=tuple(integer("a base", base) for base in self.bases))
+            self._settle(bases=several(integer, "bases", self.bases))
+            assert self.bases
             if len(self.bases) != self.dim:
                 raise UsageError(f"bases has {len(self.bases)} values, but {self.dim} are needed")
             _check_coprime(self.bases)
