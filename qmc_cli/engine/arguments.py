@@ -26,12 +26,6 @@ def number(name: str, value: object, least: float) -> float:
     return float(value)
 
 
-def positive(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise UsageError(f"{name} must be a finite number above 0, not {value!r}")
-    return float(value)
-
-
 def finite(name: str, value: object) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise UsageError(f"{name} must be a finite number, not {value!r}")

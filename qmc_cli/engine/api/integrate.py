@@ -152,10 +152,11 @@ def integrate(
         found, met = means.from_values(sets, names, several(finite, "exact", exact), goal, caller())
         return _unless_short(Rows(found), met)
     refuse({"columns": columns}, "goes with --values")
-    verdicts = [True]
+    met = True
 
     def work(problem: Problem, methods: list[Method], runner: Runner) -> Rows[Estimate]:
-        found, verdicts[0] = means.integrate(problem, methods, goal, runner)
+        nonlocal met
+        found, met = means.integrate(problem, methods, goal, runner)
         return Rows(found)
 
     rows = solve(
@@ -170,4 +171,4 @@ def integrate(
         work,
     )
     rows.problem = rows.problem and replace(rows.problem, may_stop_early=goal.has_tolerance)
-    return _unless_short(rows, verdicts[0])
+    return _unless_short(rows, met)

@@ -111,7 +111,6 @@ def public(*shared: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=False if kind is bool else None,
-                annotation=kind,
             )
             for group in shared
             for name, kind in group.__annotations__.items()
