@@ -95,7 +95,9 @@ def _estimates(
         tails = (tail_doubt(tally.unscaled(k), tally.extremes(k)) for k in tally.outputs)
         doubts = [doubt if doubt and doubt.is_grave else None for doubt in tails]
     for reason, outputs in _grouped(names, doubts).items():
-        context.warn(f"{outputs}: {reason}" if outputs else reason)
+        # It has fewer values than the random rows, of which this need not be true.
+        whose = "" if method.is_random else f"{method.name} with {tally.n} points"
+        context.warn(": ".join(filter(None, (outputs, whose, reason))))
     return estimates
 
 

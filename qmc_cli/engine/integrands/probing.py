@@ -56,7 +56,9 @@ def candidates(source: Source, distribution: Distribution, call: str | None) -> 
     else:
         binding = bind(function, source.keywords, names, distribution.is_named)
     calls = [*SPREAD * binding.spread, *("point", "batch", "columns") * binding.whole]
-    if call and call not in calls:
+    if call in SPREAD and not binding.spread:  # it may fill parameters that have defaults
+        binding = Binding(True, False)
+    elif call and call not in calls:
         fitting = ", ".join(calls)
         raise UsageError(f"--call {call} does not fit the integrand's arguments; {fitting} would")
     return [

@@ -91,6 +91,11 @@ def test_a_few_values_that_carry_the_sum_are_noticed(qmc, method):
     assert "a few values" in qmc(f"integrate x**-1.5 --method {method} --seed 1").err
 
 
+def test_a_doubt_of_the_unrandomised_row_alone_says_so(qmc):
+    report = qmc("integrate x1*x2+10*(norm(x-0.5)<0.1) -d 3 --seed 2 --json").report
+    assert [warning.partition(":")[0] for warning in report["warnings"]] == ["qmc with 4096 points"]
+
+
 @pytest.mark.parametrize("text", ["log(x)", "exp(x) --dist normal", "x1+x2>3 --dist normal"])
 def test_light_tails_are_left_alone(qmc, text):
     assert not qmc(f"integrate {text} --method mc,rqmc --seed 1 --json").report["warnings"]

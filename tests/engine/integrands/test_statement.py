@@ -56,6 +56,13 @@ def test_two_readings_are_refused(qmc, integrand, options, words):
     assert words in qmc(f"integrate --seed 1 {options}", integrand, status=2).err
 
 
+@pytest.mark.parametrize("call", ["args", "arrays"])
+def test_a_chosen_call_fills_parameters_that_have_defaults(qmc, call):
+    assert (
+        float(qmc(f"integrate -d 2 --call {call} {MIDPOINT}", "lambda x, y=2: x * y").out) == 0.25
+    )
+
+
 def test_coordinates_that_were_asked_for_count(qmc):
     line = "integrate z**2 --method simpson -n 27 -f value"
     assert float(qmc(f"{line} --bounds 0:2 -d 3").out) == pytest.approx(32 / 3)
