@@ -31,5 +31,9 @@ class Context:
     note: Callable[[str], None] = _ignore
     progress: Callable[[str, float], None] = _ignore
 
+    def __post_init__(self) -> None:
+        # Our threads only compute, so more would just starve the one that watches the clock.
+        object.__setattr__(self, "threads", min(self.threads, 2 * available_cores()))
+
 
 SILENT = Context()

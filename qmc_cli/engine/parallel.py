@@ -64,8 +64,12 @@ def run_threads(
 
     team = [threading.Thread(target=guarded, args=(k,), daemon=True) for k in range(threads)]
     try:
+        began = time.monotonic()
         for thread in team:
             thread.start()
+            # Under a quota of processor time, starting them all can itself take long.
+            if time.monotonic() - began > 5 * _POLL and watch():
+                stop.set()
         for thread in team:
             thread.join(_POLL)
             while thread.is_alive():

@@ -1,7 +1,9 @@
 """The two searches that make up star discrepancy: for a box too full, and for one too empty."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -41,14 +43,28 @@ class Side:
         return measure_box(self.sample, self.rows[inside].max(0), True, end)
 
 
+def _product(factors: Sequence[int]) -> int:
+    """By halves, since thousands of factors one by one take quadratic time."""
+    half = len(factors) // 2
+    return math.prod(factors) if half < 8 else _product(factors[:half]) * _product(factors[half:])
+
+
+def volume(start: Floats, end: Floats) -> tuple[int, int]:
+    """As an exact ratio, unless it is too small to show in any float."""
+    if not (end - start).prod():
+        return 0, 1
+    ends = zip(start.tolist(), end.tolist(), strict=True)
+    sides = [Fraction(b) - Fraction(a) if a else Fraction(b) for a, b in ends]
+    bits = sum(side.denominator.bit_length() - 1 for side in sides)
+    return _product([side.numerator for side in sides]), 1 << bits
+
+
 def measure_box(sample: Sample, sides: Floats, closed: bool, end: Floats) -> tuple[float, Box]:
     """|share of the points inside - measure of the box|, rounded only once."""
     points = sample.points if closed or sample.before is None else sample.before
     count = int(np.count_nonzero((points <= sides if closed else points < sides).all(axis=1)))
     if sample.against is None:
-        above, below = map(
-            math.prod, zip(*map(float.as_integer_ratio, sides.tolist()), strict=True)
-        )
+        above, below = volume(np.zeros_like(sides), sides)
     else:
         above, below = int((sample.against <= sides).all(axis=1).sum()), len(sample.against)
     value = abs(count * below - above * sample.n) / (below * sample.n)

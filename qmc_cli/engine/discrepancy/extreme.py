@@ -7,17 +7,18 @@ axis by a running minimum. With one value a run that is exact; with longer runs 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats, Ints
+from qmc_cli.engine.discrepancy.anchored import volume
 from qmc_cli.engine.discrepancy.bracket import running_counts
 from qmc_cli.engine.discrepancy.score import Box, Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.parallel import Deadline, OutOfTime, map_threads
 from qmc_cli.engine.points.families.random import Random
+from qmc_cli.engine.points.family import MAX_DIM
 
 _MAX_CELLS = 2**24
 _QUICK_WORK = 2**27  # about a second
@@ -65,16 +66,16 @@ def _best_from(
     counts: Floats, axes: list[_Axis], sign: int, head: tuple[tuple[int, int], ...], i: int
 ) -> Found:
     """The best box with these spans on the first axes, which starts at i on the last but one."""
-    volume = 1.0
+    size = 1.0
     for (low, high), axis in zip(head, axes, strict=False):
         counts = counts[high] - counts[low]
-        volume *= max(axis.ends[high] - axis.starts[low], 0)
+        size *= max(axis.ends[high] - axis.starts[low], 0)
     across, last = axes[-2:]
     best: Found = (-1.0, [])
     step = max(1, 2**15 // len(last.ends))
     for top in range(i, len(counts), step):
         inside = (counts[top : top + step] - counts[i]) * sign
-        areas = sign * volume * np.maximum(across.ends[top : top + step] - across.starts[i], 0)
+        areas = sign * size * np.maximum(across.ends[top : top + step] - across.starts[i], 0)
         before = inside - np.outer(areas, last.starts)
         gains = inside - np.outer(areas, last.ends)
         if sign > 0:  # a closed box holds at least one run
@@ -92,8 +93,8 @@ def _best_from(
 def _measured(points: Floats, start: Floats, end: Floats, closed: bool) -> tuple[float, Box]:
     inside = (points >= start) & (points <= end) if closed else (points > start) & (points < end)
     count = int(inside.all(axis=1).sum())
-    sides = (Fraction(b) - Fraction(max(a, 0)) for a, b in zip(start, end, strict=True))
-    value = float(abs(Fraction(count, len(points)) - math.prod(sides)))
+    above, below = volume(np.maximum(start, 0), end)
+    value = abs(count * below - above * len(points)) / (below * len(points))
     return value, Box(tuple(end.tolist()), closed, count, tuple(start.tolist()))
 
 
@@ -231,7 +232,9 @@ def _narrow(
     start = np.full(dim, 0.0 if anchored.box.closed else _NEAR_ZERO)
     search.offer(start, np.array(anchored.box.end), anchored.box.closed)
     search.climb(start * 0, np.array(anchored.box.end), anchored.box.closed)
-    corners = Random(2 * dim).randomized(seed=0).block(0, min(64, 2 + 2**22 // sample.points.size))
+    starts = min(64, 2 + 2**22 // sample.points.size)
+    corners = Random(min(2 * dim, MAX_DIM)).randomized(seed=0).block(0, starts)
+    corners = corners[:, np.arange(2 * dim) % MAX_DIM]
     for k, margins in enumerate(corners / max(2, dim / 2)):
         search.climb(margins[:dim], 1 - margins[dim:], k % 2 == 0)
     limit = 2

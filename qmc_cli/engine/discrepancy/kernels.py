@@ -7,10 +7,10 @@ In each coordinate, with z = x - 1/2 and t = |x - y|,
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from decimal import Decimal
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 
@@ -101,6 +101,17 @@ KERNELS = {
 }
 
 
+def _factors(x: Floats, kernels: Sequence[Kernel], factor: Factor) -> Iterator[Wide]:
+    """One a coordinate. Few points in many dimensions are worked on many columns at a time."""
+    start, step = 0, max(1, 2**13 // len(x))
+    for kernel, run in groupby(kernels):
+        stop = start + len(list(run))
+        for left in range(start, stop, step):
+            block = factor(kernel, x[:, left : min(left + step, stop)].T)
+            yield from map(Wide, np.asarray(block.high), np.asarray(block.low))
+        start = stop
+
+
 def point_sum(
     x: Floats, weights: Floats, kernels: Sequence[Kernel], factor: Factor, watch: Watch
 ) -> Decimal:
@@ -112,9 +123,9 @@ def point_sum(
             Wide(weights[rows], np.zeros_like(weights[rows])),
             np.zeros(len(x[rows]), np.int64),
         )
-        for kernel, column in zip(kernels, x[rows].T, strict=True):
+        for term in _factors(x[rows], kernels, factor):
             watch(0)
-            running *= factor(kernel, column)
+            running *= term
             high, shift = np.frexp(running.high)
             running, exponents = Wide(high, np.ldexp(running.low, -shift)), exponents + shift
         if np.any(running.high):
@@ -131,9 +142,7 @@ class PairKernel:
 
     def __init__(self, x: Floats, weights: Floats, kernels: Sequence[Kernel]) -> None:
         self.x = np.ascontiguousarray(x)
-        self.a = np.stack(
-            [k.half_diagonal(c).high for k, c in zip(kernels, x.T, strict=True)], axis=1
-        )
+        self.a = np.stack([a.high for a in _factors(x, kernels, Kernel.half_diagonal)], axis=1)
         self.slopes = np.array(
             [[k.linear for k in kernels], [k.quadratic for k in kernels]], dtype=float
         )

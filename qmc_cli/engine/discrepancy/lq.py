@@ -14,6 +14,7 @@ from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.parallel import Deadline, map_threads
 from qmc_cli.engine.points.families.sobol import Sobol
+from qmc_cli.engine.points.family import MAX_DIM
 from qmc_cli.engine.student import student_quantile
 from qmc_cli.errors import UsageError
 
@@ -155,6 +156,8 @@ def lq(sample: Sample, settings: Settings, deadline: Deadline, context: Context)
         )
     if q == 2:
         return l2("l2-star", sample, Settings(), Deadline(math.inf), context)
+    if sample.dim > MAX_DIM:
+        raise UsageError(f"lq takes up to {MAX_DIM} dimensions, unless --q is 2 or inf")
     if sample.dim == 1:
         score = Score.exact(_on_a_line(sample.points[:, 0], q))
     elif q % 2 == 0 and q <= 200 and (int(q // 2 + 1) * (sample.n + 1)) ** sample.dim <= _MAX_NODES:

@@ -66,6 +66,8 @@ def check_measures(measures: Sequence[str], given: Mapping[str, object]) -> None
     for option, takers in (("q", ["lq"]), ("base", ["t-value"]), ("weights", list(KERNELS))):
         if given.get(option) is not None and not set(takers) & set(measures):
             raise UsageError(f"--{option} goes with --measure {', '.join(takers)}")
+    if isinstance(q := given.get("q"), float) and 2**53 < q < math.inf:
+        raise UsageError("--q is at most 2^53, or inf, which gives the star discrepancy")
     if "lq" in measures and given.get("q") is None:
         raise UsageError("the measure lq needs --q, a number of at least 1")
 

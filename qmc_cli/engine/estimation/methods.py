@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.points.arithmetic import is_power
+from qmc_cli.engine.points.arithmetic import is_power, show_count
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import CubeOptions, Design, PointOptions, make_design
-from qmc_cli.engine.points.family import FamilyOptions, powers
+from qmc_cli.engine.points.family import MAX_INDEX, FamilyOptions, powers
 from qmc_cli.engine.points.rules import MidpointRule, ProductRule, SimpsonRule, TrapezoidRule
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import UsageError
@@ -172,6 +172,8 @@ class RuleMethod(Method):
                 f"the {self.name} rule uses the cube's edge, which maps to infinity here; "
                 "use midpoint"
             )
+        if sizes[-1] > MAX_INDEX:
+            raise UsageError(f"no rule has more than {show_count(MAX_INDEX)} points")
         sides = sorted({rule.side_for(dim, n) for n in sizes})
         if sides[0] < rule.fewest:
             raise UsageError(

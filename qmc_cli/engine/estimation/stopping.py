@@ -16,6 +16,7 @@ from qmc_cli.errors import UsageError
 
 DEFAULT_BUDGET = 2**26
 _FIRST_COUNT = 2**8
+_NEAREST = 1e-12  # past this, a float holds too few digits of the tail
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Goal:
             raise UsageError(
                 f"--confidence lies between 0 and 1, such as 0.95; got {self.confidence:g}"
             )
+        if not _NEAREST <= self.confidence <= 1 - _NEAREST:
+            raise UsageError(f"--confidence must be at least {_NEAREST:g} away from 0 and 1")
         if self.max_evaluations and not self.has_tolerance:
             raise UsageError("--max-evaluations goes with --tol or --rtol")
 

@@ -5,6 +5,7 @@ import builtins
 import importlib
 import math
 import re
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -34,6 +35,11 @@ _REDUCTIONS = (
     "diff",
 )
 _USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "d"}
+_MAX_DEPTH = 1000
+_TOO_DEEP = (
+    f"the integrand chains or nests more operations than Python can, about {_MAX_DEPTH}; "
+    "write a long sum as sum([a, b, ...]), and a product with prod"
+)
 
 
 def _items(values: Any) -> Any:
@@ -76,10 +82,17 @@ def _respelt(text: str) -> str | None:
     meant = re.sub(r"!(?!=)", "not ", meant.replace("^", "**"))
     meant = meant.translate({0x2212: "-", 0xD7: "*", 0xB7: "*", 0x2264: "<=", 0x2265: ">="})
     meant = re.sub(r"(?<![\w.])(\d+\.?\d*)(?![eE][-+]?\d)(?=[A-Za-z])", r"\1*", meant)
-    with suppress(SyntaxError, ValueError, RecursionError):
+    with suppress(SyntaxError, ValueError, RecursionError, MemoryError):
         ast.parse(meant.strip(), mode="eval")
         return meant
     return None
+
+
+def _depth(tree: ast.AST) -> int:
+    depth, level = 0, [tree]
+    while level := [child for node in level for child in ast.iter_child_nodes(node)]:
+        depth += 1
+    return depth
 
 
 def _parse(text: str) -> ast.Expression:
@@ -87,7 +100,9 @@ def _parse(text: str) -> ast.Expression:
         warnings.simplefilter("ignore")  # Python's own remarks on the syntax, such as of 1if
         try:
             tree = ast.parse(text.strip(), "<integrand>", "eval")
-        except (SyntaxError, ValueError, RecursionError) as error:
+        except (RecursionError, MemoryError):
+            raise UsageError(_TOO_DEEP) from None
+        except (SyntaxError, ValueError) as error:
             advice = (
                 f"Try '{meant}'"
                 if (meant := _respelt(text))
@@ -96,6 +111,8 @@ def _parse(text: str) -> ast.Expression:
             raise UsageError(
                 f"cannot read the integrand '{text}': {getattr(error, 'msg', error)}. {advice}"
             ) from None
+    if _depth(tree) > _MAX_DEPTH:
+        raise UsageError(_TOO_DEEP)
     if law := re.search(r"(?<![\w.])norm\.(\w+)", text):
         raise UsageError(f"norm is a vector's length; SciPy's is scipy.stats.norm.{law[1]}")
     arithmetic.check_operators(tree, text.strip())
@@ -103,10 +120,16 @@ def _parse(text: str) -> ast.Expression:
 
 
 def _compile(tree: ast.Expression) -> CodeType:
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + 4 * _depth(tree))  # a long sum is as deep as it has terms
     try:
         return compile(arithmetic.rewrite(tree), "<integrand>", "eval")
-    except (SyntaxError, RecursionError) as error:
-        raise UsageError(f"cannot read the integrand: {getattr(error, 'msg', error)}") from None
+    except RecursionError:
+        raise UsageError(_TOO_DEEP) from None
+    except SyntaxError as error:
+        raise UsageError(f"cannot read the integrand: {error.msg}") from None
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def _free_names(tree: ast.AST) -> list[str]:

@@ -73,7 +73,7 @@ def _components(parameters: Parameters) -> int:
 
 
 def _interlacing(options: FamilyOptions) -> int:
-    own = options.parameters.interlace if isinstance(options.parameters, NetParameters) else 1
+    own: int = getattr(options.parameters, "interlace", 1)
     if own > 1 and options.interlace not in (None, own):
         raise UsageError(f"the file was made for --interlace {own}, not {options.interlace}")
     factor = options.interlace or own
