@@ -48,6 +48,7 @@ class PolynomialLatticeParameters:
     base: int
     modulus: int
     vector: tuple[int, ...]
+    interlace: int = 1
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class SobolParameters:
 
     initial: tuple[tuple[int, ...], ...]
     polynomials: tuple[int, ...] | None
+    interlace: int = 1
 
 
 Parameters = LatticeParameters | NetParameters | PolynomialLatticeParameters | SobolParameters

@@ -25,6 +25,15 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rounds", type=int, default=1, help="multiplies the seeded random cases")
+
+
+@pytest.fixture
+def rounds(request):
+    return request.config.getoption("--rounds")
+
+
 @dataclass
 class Result:
     status: int

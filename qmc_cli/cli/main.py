@@ -125,6 +125,10 @@ def main() -> NoReturn:
         # Only users' code calls BLAS, whose idle threads would spin on the cores that we need.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = run(sys.argv[1:])
+    if status == 128 + signal.SIGINT and os.name == "posix":
+        # A shell goes on with its loop or script unless the signal itself ended us.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
     if status > 128:
         # Threads may be blocked on a pipe, and a normal exit would wait for them or complain.
         os._exit(status)

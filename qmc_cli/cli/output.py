@@ -20,7 +20,21 @@ _ALIASES = {
 }
 # Extensions that promise a format; writing another under them would mislead.
 _PROMISES = {
-    *("csv", "tsv", "json", "jsonl", "parquet", "arrow", "npy", "npz", "xlsx", "xls", "h5", "mat"),
+    *(
+        "csv",
+        "tsv",
+        "json",
+        "jsonl",
+        "parquet",
+        "arrow",
+        "arrows",
+        "npy",
+        "npz",
+        "xlsx",
+        "xls",
+        "h5",
+        "mat",
+    ),
     *("png", "svg", "pdf", "jpg", "jpeg", "gif", "html", "gz", "bz2", "xz", "zst", "zip"),
 }
 
@@ -46,6 +60,14 @@ class Output:
         self._file, self._name = file, name
         self.is_terminal = file.isatty()
         self.takes_colour = self.is_terminal and not os.getenv("NO_COLOR")
+        self.takes_colour &= os.getenv("TERM") != "dumb"
+
+    @property
+    def width(self) -> int:
+        """The columns that a table may take; the same in every pipe and file."""
+        with suppress(OSError):
+            return os.get_terminal_size(self._file.fileno()).columns or 80
+        return 80
 
     def write(self, data: bytes | memoryview) -> None:
         rest = memoryview(data)

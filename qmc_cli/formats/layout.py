@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 Sink = Callable[[bytes | memoryview], None]
 SEPARATORS = {"csv": ",", "tsv": "\t", "txt": " "}
 TEXT_FORMATS = (*SEPARATORS, "jsonl")
-BINARY_FORMATS = ("parquet", "arrow", "npy")
+BINARY_FORMATS = ("parquet", "arrow", "arrows", "npy")
 FORMATS = TEXT_FORMATS + BINARY_FORMATS
 
 
@@ -33,6 +33,7 @@ class Layout:
     header: bool = True
     precision: int | None = None
     recipe: Mapping[str, object] = field(default_factory=dict)
+    guard: Callable[[str], str] = str  # for names and labels that a spreadsheet would run
 
     def __post_init__(self) -> None:
         if self.precision and self.format not in TEXT_FORMATS:

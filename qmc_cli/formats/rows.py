@@ -1,112 +1,98 @@
-"""Writing chosen rows of a table, with their cells unchanged, in any format."""
+"""Writing chosen rows of a table in any format: each cell as it was, or a clear refusal."""
 
-import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmc_cli.errors import QmcError
+from qmc_cli.formats.chosen import Chosen
 from qmc_cli.formats.layout import SEPARATORS, Sink
+from qmc_cli.formats.spelling import as_json
 from qmc_cli.formats.table import Field, Table
 from qmc_cli.formats.writers import npy_header, quoted
 
-_WHOLE = re.compile(r"\s*(0|-?[1-9]\d{0,17})?\s*", re.ASCII)
-_CODE = re.compile(r"\s*(\+\d+|-?0\d+|-?\d{16,})\s*", re.ASCII)  # 007 would not survive as a number
+_NUMPY_TIME = re.compile(r"(timestamp|duration)\[(\w+)\]|date(32|64)\[(\w+)\]")
 
 
-def _typed(item: Field, rows: Sequence[int]) -> list[Any]:
-    """A text file's cells get the type that their whole column has."""
-    cells = item.values(rows)
-    if not item.spelled or item.numbers is None:
-        return cells
-    if all(map(_WHOLE.fullmatch, item.cells)):
-        return [int(cell) if cell.strip() else None for cell in cells]
-    if any(map(_CODE.fullmatch, item.cells)):
-        return cells
-    return [None if math.isnan(x) else x for x in item.numbers[rows].tolist()]
+def _delimited(chosen: Chosen, format: str, header: bool, guard: Callable[[str], str]) -> bytes:
+    separator, table = SEPARATORS[format], chosen.table
+
+    def spell(texts: Sequence[str]) -> list[bytes]:
+        return [quoted(guard(text), separator).encode() for text in texts]
+
+    has_header = header and table.has_header and format != "txt"
+    names = [[name.encode(errors="replace").decode() for name in table.names]] * has_header
+    columns = chosen.each(lambda item: spell(chosen.texts(item)), format)
+    lines = map(separator.encode().join, [*map(spell, names), *zip(*columns, strict=True)])
+    return b"".join((line or b'""') + b"\n" for line in lines)  # readers skip an empty line
 
 
-def _as_text(item: Field, rows: Sequence[int]) -> list[str]:
-    kind = getattr(item.cells, "dtype", None) or getattr(item.cells, "type", None)
-    single = str(kind) in ("float32", "float")
+def _json_lines(chosen: Chosen) -> bytes:
+    keys = dict(zip(chosen.table.fields, map(as_json, chosen.names()), strict=True))
 
-    def spell(value: Any) -> str:
-        if isinstance(value, bool | list | dict):
-            return json.dumps(value, ensure_ascii=False, default=str)
-        return "" if value is None else str(np.float32(value) if single else value)
+    def pairs(item: Field) -> list[str]:
+        cells = zip(chosen.rows, chosen.typed(item), strict=True)
+        return ["" if row in item.absent else f"{keys[item]}:{as_json(v)}" for row, v in cells]
 
-    return [spell(value) for value in item.values(rows)]
-
-
-def _json_lines(table: Table, rows: Sequence[int]) -> str:
-    def finite(value: Any) -> Any:
-        if isinstance(value, float) and not math.isfinite(value):
-            return None if math.isnan(value) else str(value)
-        return value
-
-    columns = [[finite(value) for value in _typed(item, rows)] for item in table.fields]
     records = (
-        dict(zip(_unique_names(table), row, strict=True)) for row in zip(*columns, strict=True)
+        ",".join(filter(None, row)) for row in zip(*chosen.each(pairs, "jsonl"), strict=True)
     )
-    return "".join(
-        json.dumps(r, ensure_ascii=False, separators=(",", ":"), default=str) + "\n"
-        for r in records
+    return "".join(f"{{{record}}}\n" for record in records).encode(errors="backslashreplace")
+
+
+def _numbers(values: list[Any]) -> NDArray[Any]:
+    array = np.array(
+        [math.nan if v is None else float(v) if type(v) is Decimal else v for v in values]
     )
+    if array.dtype.kind in "biu":
+        return array
+    array = array.astype(float)
+    for value, x in zip(values, array.tolist(), strict=True):
+        if isinstance(value, int | Decimal) and value not in (x, Decimal(repr(x))):
+            raise ValueError(f"{value} has too many digits for a float")
+    return array
 
 
-def _unique_names(table: Table) -> list[str]:
-    names = [item.name or f"Unnamed: {j}" for j, item in enumerate(table.fields)]
-    if len(set(names)) < len(names):
-        raise QmcError(
-            f"{table.name} has two columns named '{max(names, key=names.count)}'; "
-            "only csv, tsv and txt can hold that"
-        )
-    return names
-
-
-def _numpy_column(item: Field, rows: Sequence[int]) -> NDArray[Any]:
+def _numpy_column(chosen: Chosen, item: Field) -> NDArray[Any]:
     if isinstance(item.cells, np.ndarray):
-        return np.asarray(item.cells[rows])
-    values = _typed(item, rows)
-    if all(isinstance(value, int | float | None) for value in values):
-        return np.array([math.nan if value is None else value for value in values])
-    return np.array(_as_text(item, rows))
+        return np.asarray(item.cells[chosen.rows])
+    if time := _NUMPY_TIME.fullmatch(str(getattr(item.cells, "type", ""))):
+        from qmc_cli.formats.arrow_values import take
+
+        column = take(item.cells, chosen.rows).combine_chunks()
+        counts = column.view("int32" if time[3] == "32" else "int64").to_pylist()
+        kind = (
+            f"{'m' if time[1] == 'duration' else 'M'}8[{(time[2] or time[4]).replace('day', 'D')}]"
+        )
+        return np.array(["NaT" if count is None else count for count in counts], dtype=kind)
+    values = chosen.typed(item)
+    if all(isinstance(value, int | float | Decimal | None) for value in values):
+        return _numbers(values)
+    is_flat = item.parts and all(v is not None and not isinstance(v[0], list) for v in values)
+    if is_flat:
+        return _numbers([x for value in values for x in value]).reshape(len(values), -1)
+    texts = chosen.texts(item)
+    if any(text.endswith("\0") for text in texts):
+        raise ValueError("NumPy drops the NUL that ends a text")
+    return np.array(texts)
 
 
-def _npy(table: Table, rows: Sequence[int]) -> NDArray[Any]:
-    columns = [_numpy_column(item, rows) for item in table.fields]
-    if len({column.dtype for column in columns}) == 1 and columns[0].dtype.kind in "iuf":
-        return np.stack(columns, axis=1)
-    return np.rec.fromarrays(
-        columns, dtype=[(n, c.dtype) for n, c in zip(_unique_names(table), columns, strict=True)]
-    )
-
-
-def _arrow(
-    table: Table, rows: Sequence[int], format: str, recipe: Mapping[str, object], sink: Sink
-) -> None:
-    import pyarrow as pa
-
-    from qmc_cli.formats.arrow import open_arrow_file
-
-    def column(item: Field) -> Any:
-        if isinstance(item.cells, pa.ChunkedArray | np.ndarray):
-            return item.cells.take(rows)
-        try:
-            return pa.array(_typed(item, rows))
-        except (pa.ArrowException, OverflowError):  # JSON may mix types in a column
-            return pa.array(_as_text(item, rows))
-
-    chosen = pa.table(
-        list(map(column, table.fields)), _unique_names(table), metadata={"qmc": json.dumps(recipe)}
-    )
-    file = open_arrow_file(format, chosen.schema, sink)
-    file.write_table(chosen)
-    file.close()
+def _npy(chosen: Chosen) -> bytes:
+    columns = chosen.each(lambda item: _numpy_column(chosen, item), "npy")
+    is_alike = len({c.dtype for c in columns}) == 1 and columns[0].dtype.kind in "iuf"
+    had_records = isinstance(chosen.table.schema, np.dtype)
+    if is_alike and not had_records and (len(columns) == 1 or max(c.ndim for c in columns) == 1):
+        array = np.column_stack(columns)
+    else:
+        kinds = [(n, c.dtype, c.shape[1:]) for n, c in zip(chosen.names(), columns, strict=True)]
+        array = np.zeros(len(chosen.rows), kinds)
+        for name, column in zip(chosen.names(), columns, strict=True):
+            array[name] = column
+    return npy_header(array.dtype, array.shape) + array.tobytes()
 
 
 def write_rows(
@@ -115,21 +101,18 @@ def write_rows(
     format: str,
     header: bool,
     recipe: Mapping[str, object],
+    guard: Callable[[str], str],
     sink: Sink,
 ) -> None:
-    if separator := SEPARATORS.get(format):
-        lines = list(zip(*(_as_text(item, rows) for item in table.fields), strict=True))
-        if header and table.has_header and format != "txt":
-            lines.insert(0, tuple(item.name for item in table.fields))
-        sink(
-            "".join(
-                separator.join(quoted(c, separator) for c in line) + "\n" for line in lines
-            ).encode()
-        )
+    """Nothing is written unless all of it can be."""
+    chosen = Chosen(table, rows)
+    if format in SEPARATORS:
+        sink(_delimited(chosen, format, header, guard))
     elif format == "jsonl":
-        sink(_json_lines(table, rows).encode())
+        sink(_json_lines(chosen))
     elif format == "npy":
-        array = _npy(table, rows)
-        sink(npy_header(array.dtype, array.shape) + array.tobytes())
+        sink(_npy(chosen))
     else:
-        _arrow(table, rows, format, recipe, sink)
+        from qmc_cli.formats.arrow_rows import arrow_bytes
+
+        sink(arrow_bytes(chosen, format, recipe))

@@ -1,15 +1,25 @@
 """A file's columns, as every reader returns them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmc_cli.errors import QmcError
+from qmc_cli.errors import QmcError, listed
+from qmc_cli.formats import columns, limits
+from qmc_cli.formats.cells import TRUTHS, Marks, parse_column
+from qmc_cli.formats.options import Purpose
+from qmc_cli.formats.values import python_values, vectors
 
 Floats = NDArray[np.float64]
+
+
+def _parsed(cells: Sequence[Any]) -> Floats | int:
+    words = (str(cell).strip().lower() for cell in cells)
+    return parse_column([str(TRUTHS.get(word, word)) for word in words], Marks(comma="unknown"))
 
 
 @dataclass(eq=False)
@@ -20,15 +30,34 @@ class Field:
     numbers: Floats | None
     cells: Any = None  # as the file has them: strings, Python values, a NumPy or an Arrow array
     spelled: bool = False  # the cells are the strings of a text file
-    typo: int | None = None  # the first row that kept a column of numbers from being one
+    fault: str | None = None  # what kept a column of numbers from being one, and where
+    is_index: bool = False  # the file itself says that it labels the rows
+    absent: Container[int] = ()  # the rows of JSON that lack its key
 
     def values(self, rows: Sequence[int] | None = None) -> list[Any]:
         """The cells as Python values."""
-        if hasattr(self.cells, "to_pylist"):
-            return list((self.cells if rows is None else self.cells.take(rows)).to_pylist())
-        if isinstance(self.cells, np.ndarray):
-            return list((self.cells if rows is None else self.cells[rows]).tolist())
-        return list(self.cells) if rows is None else [self.cells[row] for row in rows]
+        return python_values(self.name, self.cells, rows)
+
+    @cached_property
+    def truths(self) -> Floats | None:
+        """A column of True and False, as 1 and 0."""
+        if self.numbers is not None or self.cells is None:
+            return None
+        kind = getattr(self.cells, "type", getattr(self.cells, "dtype", "list"))
+        if not any(word in str(kind) for word in ("bool", "string", "<U")) and kind != "list":
+            return None
+        cells = self.values()
+        if not any(str(cell).strip().lower() in TRUTHS for cell in cells):
+            return None
+        return None if isinstance(found := _parsed(cells), int) else found
+
+    @cached_property
+    def parts(self) -> "list[Field]":
+        """A column of lists of numbers, as one column a place: x.1, x.2, ..."""
+        found = None if self.numbers is not None or self.spelled else vectors(self.cells)
+        if found is None:
+            return []
+        return [Field(f"{self.name}.{k}", part, part) for k, part in enumerate(found.T, 1)]
 
 
 @dataclass
@@ -39,48 +68,86 @@ class Table:
     has_header: bool
     lines: NDArray[np.int64] | None = None
     breaks: list[int] = field(default_factory=list)  # rows that a line of just "#" comes before
+    purpose: Purpose = field(default_factory=Purpose)
+    # Names from a comment may be prose, so nothing that works without names may fail for them.
+    is_named_by_comment: bool = False
+    aliases: dict[str, list[int]] = field(default_factory=dict)  # other names, for --columns
+    clashes: dict[str, int] = field(default_factory=dict)  # stand-in names that a line uses too
+    schema: Any = None  # Arrow's
+    places: NDArray[np.intp] | None = None  # of the rows among the file's, if warm-up was dropped
+    pieces: "list[Table]" = field(default_factory=list)  # that it was joined from
+
+    @property
+    def names(self) -> list[str]:
+        return [item.name for item in self.fields]
+
+    @property
+    def is_surely_named(self) -> bool:
+        return self.has_header and not self.is_named_by_comment
 
     def error(self, row: int, message: str) -> QmcError:
+        for piece in self.pieces:
+            if row < piece.rows:
+                return piece.error(row, message)
+            row -= piece.rows
         place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return QmcError(f"{self.name}, {place}: {message}")
 
+    def _matches(self, word: str) -> list[Field]:
+        if word in self.clashes:
+            raise QmcError(
+                f"{self.name}: line {self.clashes[word]} has the name '{word}', but does not name "
+                "every column; give --columns by position, from 1"
+            )
+        names = self.names
+        if len(named := columns.by_name(word, names)) > 1:
+            places = " or ".join(str(j + 1) for j in named)
+            raise QmcError(f"{self.name} has several columns '{word}'; give {places} in its place")
+        found = named or columns.by_place(word, len(names)) or self.aliases.get(word)
+        if found := found or columns.by_pattern(word, names):
+            return [self.fields[j] for j in found]
+        parts = [part for item in self.fields if word.startswith(item.name) for part in item.parts]
+        names = [part.name for part in parts]
+        if found := columns.by_name(word, names) or columns.by_pattern(word, names):
+            return [parts[j] for j in found]
+        known = [f"{f.name}.1 to {f.parts[-1].name}" if f.parts else f.name for f in self.fields]
+        raise QmcError(f"{self.name} has no column '{word}'; it has {listed(known, 12)}")
+
     def select(self, wanted: Sequence[str]) -> list[Field]:
-        """Columns by name, by position from 1, or by a range of positions such as 2-5."""
+        """By name, pattern, position or range. A column of lists stands for its parts."""
         chosen: list[Field] = []
-        for word in wanted:
-            first, dash, last = word.partition("-")
-            ends = [first, last if dash else first]
-            if named := [item for item in self.fields if item.name == word]:
-                chosen.append(named[0])
-            elif all(e.isdecimal() and 1 <= int(e) <= len(self.fields) for e in ends) and (
-                span := self.fields[int(ends[0]) - 1 : int(ends[1])]
-            ):
-                chosen += span
-            else:
-                names = ", ".join(item.name for item in self.fields[:12])
-                more = ", ..." if len(self.fields) > 12 else ""
-                raise QmcError(f"{self.name} has no column '{word}'; it has {names}{more}")
+        for word in columns.regrouped(wanted):
+            found = [part for item in self._matches(word) for part in item.parts or [item]]
+            chosen += [item for item in found if "*" not in word or item not in chosen]
         return chosen
+
+    def numbers(self, item: Field) -> Floats:
+        if (found := item.truths if item.numbers is None else item.numbers) is not None:
+            return found
+        if item.fault:
+            raise QmcError(item.fault)
+        cells = item.values()
+        if isinstance(cells[0], list):
+            sizes = [len(cell) if isinstance(cell, list) else 0 for cell in cells]
+            row = next((row for row, size in enumerate(sizes) if size != sizes[0]), 0)
+            raise self.error(row, f"column {item.name} must hold lists of numbers, of one length")
+        if isinstance(parsed := _parsed(cells), int):
+            raise self.error(
+                parsed, f"'{str(cells[parsed])[:40]}' in column {item.name} is not a number"
+            )
+        return parsed
 
     def finite(self, fields: Sequence[Field]) -> Floats:
         """The columns side by side, which must hold a finite number in every row."""
-        columns = []
-        for item in fields:
-            if item.numbers is None:
-                row = item.typo or 0
-                raise self.error(
-                    row, f"'{item.values([row])[0]}' in column {item.name} is not a number"
-                )
-            columns.append(item.numbers)
-        values = np.stack(columns, axis=1)
+        if fault := limits.excess(self.rows, len(fields)):
+            raise QmcError(f"{self.name}: {fault}")
+        values = np.stack([self.numbers(item) for item in fields], axis=1)
         if not (finite := np.isfinite(values)).all():
             row, j = divmod(int(finite.argmin()), len(fields))
             fault = "infinite" if np.isinf(values[row, j]) else "empty or NaN"
-            raise self.error(
-                row,
-                f"column {fields[j].name} is {fault}; fill it in, delete the row, "
-                "or choose other --columns",
-            )
+            remedies = ["fill it in", *["delete the row"] * (not self.purpose.needs_every_row)]
+            remedies += ["choose other --columns"] * (self.purpose.has_options and len(fields) > 1)
+            raise self.error(row, f"column {fields[j].name} is {fault}; {', or '.join(remedies)}")
         return values
 
 

@@ -29,15 +29,20 @@ class TextWriter(Writer):
         separator = SEPARATORS.get(layout.format)
 
         def spell(text: str) -> str:
-            return quoted(text, separator) if separator else json.dumps(text, ensure_ascii=False)
+            if separator:
+                return quoted(layout.guard(text), separator)
+            return json.dumps(text, ensure_ascii=False)
 
         if separator:
             prefixes = ["", *[separator] * (len(names) - 1)]
         else:
             prefixes = [f"{',' if j else '{'}{spell(name)}:" for j, name in enumerate(names)]
+        alone = '""' * (len(names) == 1)  # readers skip an empty line
         kinds = {"float": "f" if layout.dtype == "float32" else "d", "integer": "i", "text": "l"}
         columns = [
-            core.TextColumn(prefix, kinds[column.kind], [spell(label) for label in column.labels])
+            core.TextColumn(
+                prefix, kinds[column.kind], [spell(label) or alone for label in column.labels]
+            )
             for prefix, column in zip(prefixes, layout.columns, strict=True)
         ]
         self._native = core.TextLayout(columns, "\n" if separator else "}\n", layout.precision or 0)
@@ -87,6 +92,6 @@ def open_writer(layout: Layout, sink: Sink, rows: int) -> Writer:
         return TextWriter(layout, sink)
     if layout.format == "npy":
         return NpyWriter(layout, sink, rows)
-    from qmc_cli.formats.arrow import ArrowWriter
+    from qmc_cli.formats.arrow_writer import ArrowWriter
 
     return ArrowWriter(layout, sink)

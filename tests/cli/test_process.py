@@ -47,7 +47,7 @@ def test_a_signal_leaves_the_old_file(spawn, tmp_path, name, number):
     process = spawn(ENDLESS, "-o", name, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
     wait_for(lambda: any(path.stat().st_size > 999 for path in tmp_path.iterdir()))
     process.send_signal(number)
-    assert finish(process) == (128 + number, b"", b"")
+    assert finish(process) == (-number if number == signal.SIGINT else 128 + number, b"", b"")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]
 
 
@@ -55,7 +55,7 @@ def test_an_interrupt_while_blocked_on_a_pipe(spawn):
     process = spawn(ENDLESS)
     process.stdout.read(10)
     process.send_signal(signal.SIGINT)
-    assert process.wait(30) == 130
+    assert process.wait(30) == -signal.SIGINT  # which alone stops a shell's loop
 
 
 @pytest.mark.parametrize("name", ["p.csv", "p.parquet", "p.arrow"])
@@ -118,7 +118,7 @@ def test_progress_on_a_terminal_and_an_interrupt_in_a_native_loop(
     )
     wait_for(lambda: label in screen())
     process.send_signal(signal.SIGINT)
-    assert finish(process) == (130, b"", None)
+    assert finish(process) == (-signal.SIGINT, b"", None)
     assert screen().rindex("\x1b[?25h") > screen().rindex("\x1b[?25l")  # the cursor is back
 
 
@@ -129,6 +129,13 @@ def test_a_terminal_gets_no_binary_data_and_is_not_waited_on(spawn, terminal):
     assert finish(spawn("discrepancy", stdin=device))[0] == 2
     finish(spawn("integrate x1 --seed 1", stdout=device, env={**os.environ, "NO_COLOR": "1"}))
     assert "estimate" in screen() and "\x1b" not in screen()
+
+
+def test_a_dumb_terminal_gets_every_digit(qmc, spawn, terminal):
+    device, screen = terminal
+    line = "integrate exp(x1*x2) --seed 1 --exact 1.3179 --family sobol,halton,lattice -n 64 -q"
+    finish(spawn(line, stdout=device, env={**os.environ, "TERM": "dumb"}))
+    assert screen().replace("\r", "") == qmc(line).out
 
 
 def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):

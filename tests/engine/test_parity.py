@@ -37,7 +37,16 @@ FUNCTIONS = {
     "lattice": search_lattice,
     "thin": thin,
 }
-RENDERING = {"output", "format", "json", "quiet", "no_header", "precision", "plot"}
+RENDERING = {
+    "output",
+    "format",
+    "json",
+    "quiet",
+    "no_header",
+    "escape_formulas",
+    "precision",
+    "plot",
+}
 INPUTS = {"k": "lognormal:0,0.5", "load": "normal:5,1"}
 VAR = "--var k=lognormal:0,0.5 --var load=normal:5,1"
 
@@ -51,8 +60,7 @@ def test_every_option_is_a_keyword_that_help_explains(command):
     function, parsed = FUNCTIONS[command], cli.get_command(click.Context(cli), command)
     keywords = set(inspect.signature(function).parameters)
     options = {p.name for p in parsed.params if isinstance(p, click.Option)} - RENDERING
-    renamed = {"count", "header", "encoding"} if command == "thin" else set()  # it takes no file
-    assert options - renamed <= keywords
+    assert options <= keywords
     assert [name for name in keywords if not re.search(rf"\b{name}\b", function.__doc__)] == []
 
 

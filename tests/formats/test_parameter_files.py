@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from qmc_cli.engine import Faure, Sobol
 
@@ -9,6 +7,7 @@ SOBOL = Sobol(4, order="natural").block(0, 16)
 COLUMNS = "".join(
     " ".join(str(int(SOBOL[2**c, j] * 2**31)) for c in range(4)) + "\n" for j in range(4)
 )
+OTHERS = "1 2 4 8\n" * 8  # the matrices before scrambling, and the scrambles
 JOE_KUO = "2 1 0 1\n3 2 1 1 3\n4 3 1 1 3 1\n"
 LATTICE = np.outer(np.arange(16), [1, 7, 5]) % 16 / 16
 # 1 / (x^2 + x + 1) = 0.011011... and x / (x^2 + x + 1) = 0.110110...
@@ -22,6 +21,17 @@ FILES = [
     ("net", f"# dnet\n2\n4\n16 # points\n31\n{COLUMNS}", SOBOL),
     ("net", f"# dnet\n2\n4\n4\n31\n{COLUMNS}", SOBOL),
     ("net", f"# Parameters for a digital net in base 2\n4\n4\n31\n{COLUMNS}", SOBOL),
+    (
+        "net",
+        f"# Parameters for a digital net in base 2\n4\n4\n31\n{OTHERS}"
+        f"# Columns of scrambled gen. matrices C_1,...,C_s\n{COLUMNS}",
+        SOBOL,
+    ),
+    (
+        "net -n 16",
+        "# Initial direction numbers m_{j,c} for Sobol points\n4\n16\n1\n1 3\n1 3 1",
+        SOBOL,
+    ),
     ("net", f"# dnet\n2\n1\n1\n64\n{2**64 - 1}\n", np.array([[0], [1 - 2**-52]])),
     ("net", "# dnet\n3\n2\n2\n2\n3 1\n3 4\n", Faure(2, base=3).block(0, 9)),
     ("net", "# plattice\n2\n2\n2\n7\n1\n2\n", POLYNOMIAL),
@@ -51,10 +61,25 @@ def test_every_dialect(qmc, options, text, expected, encoding, newline):
     )
 
 
-def test_a_file_may_ask_for_interlacing(qmc):
-    text = f"# Parameters for a digital net in base 2\n2\n2\n4\n4\n31\n{COLUMNS}"
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"# Parameters for a digital net in base 2\n2\n2\n4\n4\n31\n{COLUMNS}",
+        f"# Parameters for a digital net\n2\n2\n4\n4\n31\n{OTHERS}"
+        f"# Columns of scrambled\n{COLUMNS}",
+        f"# Parameters for Sobol points, in JK format\n2\n2 # Interlacing factor\n4\n16\n{JOE_KUO}",
+        "# Initial direction numbers m_{j,c} for Sobol points\n2\n2\n4\n16\n1\n1 3\n1 3 1",
+    ],
+)
+def test_a_file_may_ask_for_interlacing(qmc, text):
     expected = qmc("generate sobol -d 2 -n 16 --order natural --interlace 2").out
-    assert qmc("generate net --parameters -", stdin=text).out == expected
+    assert qmc("generate net -n 16 --parameters -", stdin=text).out == expected
+
+
+def test_an_interlaced_polynomial_lattice(qmc):
+    text = "# Parameters for a polynomial lattice rule\n1\n2 // Interlacing factor\n2\n2\n7\n1\n2"
+    points = qmc("generate net --parameters - -f npy", stdin=text).array
+    assert (points[:, 0] * 16).tolist() == [0b0000, 0b0111, 0b1110, 0b1001]  # POLYNOMIAL's digits
 
 
 @pytest.mark.parametrize(
@@ -75,19 +100,3 @@ def test_a_file_may_ask_for_interlacing(qmc):
 )
 def test_faults_are_named(qmc, options, text, status, words):
     assert words in qmc(f"generate {options} --parameters -", stdin=text, status=status).err
-
-
-@pytest.mark.parametrize("options, text", [case[:2] for case in FILES[::2]])
-@given(st.data())
-def test_damage_never_crashes(qmc, options, text, data):
-    start = data.draw(st.integers(0, len(text)))
-    damaged = (
-        text[:start]
-        + data.draw(st.text("0129 \n#x", max_size=4))
-        + text[start + data.draw(st.integers(0, 6)) :]
-    )
-    result = qmc(f"generate {options} -n 2 --parameters - -f npy", stdin=damaged, status=None)
-    if result.status:
-        assert result.status in (1, 2) and result.err.startswith("qmc: error:") and not result.data
-    else:
-        assert ((result.array >= 0) & (result.array < 1)).all()

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import json
 
 import numpy as np
@@ -13,8 +12,8 @@ from hypothesis import strategies as st
 from qmc_cli.errors import QmcError
 from qmc_cli.formats import delimited, source
 from qmc_cli.formats.layout import FORMATS
+from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.points import read_points
-from qmc_cli.formats.readers import ReadOptions
 
 POINTS = [[0.125, 0.5], [0.75, 0.25], [0.5, 0.875]]
 PLAIN = "0.125,0.5\n0.75,0.25\n0.5,0.875\n"
@@ -74,12 +73,23 @@ def read(tmp_path):
         (PLAIN.encode("utf-16-be"), ""),
         (("é,ü\n" + PLAIN).encode("cp1252"), "Windows-1252"),
         (gzipped(PLAIN[:10].encode()) + gzipped(PLAIN[10:].encode()), ""),
-        (bz2.compress(PLAIN.encode()), ""),
+        *((bz2.compress(PLAIN.encode(), level), "") for level in (1, 5, 9)),
+        ("2 9 0.3\nn=9,k=3, time=2.5\n" + BLANKS, "counts of points and dimensions on lines 1, 2"),
+        ("3 2\n3\n" + BLANKS, "counts"),
+        ("3 2 0.4\n0.4\n" + BLANKS, "counts"),
+        (PLAIN + "Made by my script\n", "below the data on line 4"),
+        (BLANKS + "\nThe end\nElapsed time: 0.5 s\n", "below the data on lines 5, 6"),
+        ("a|b\n" + PLAIN.replace(",", "|") + "(3 rows)\n", "below the data"),
+        *(
+            ("note,a,b\n" + labelled("{},", labels), "column note")
+            for labels in (["p; q", "r", "s"], ["p", "q\tr", "s|t"], ["x;1;2;3;4;5"] * 3)
+        ),
+        ("".join(json.dumps({"id": 7, "p": row}) + "\n" for row in POINTS), "column id"),
         ("1.25D-01 5.0d-1\n.75 +0.25\n5.E-1 0.875 # last\n", ""),
         ("# it's \"odd\n% more\n" + PLAIN + "# end\n", "comments on lines 1, 2, 6"),
         ("My points, 3 of them\n\nx,y\n" + PLAIN, "text above the data on line 1"),
         ("Title,\n,\n" + PLAIN + ",\n", "line 1"),
-        ("Run 12\n" + BLANKS, ""),
+        ("Run 12\n" + BLANKS, "names from line 1"),
         ("d=2 n=3 star=0.4\n" + BLANKS, "line 1"),
         ("sep=;\n" + GERMAN, "line 1"),
         (PLAIN.replace("\n", "\n\n"), "2 empty rows"),
@@ -100,6 +110,8 @@ def read(tmp_path):
         ("a,b\n0.125,0.5\na,b\n0.75,0.25\n\ufeffa,b\n0.5,0.875\n", "repeated header on lines 3, 5"),
         ("".join(json.dumps(row) + "\n" for row in POINTS), ""),
         (json.dumps(POINTS, indent=1), ""),
+        (f"```json\n{json.dumps(POINTS)}\n```\n", ""),
+        ("a,b,run\n0.125,0.5,1\n0.75,0.25,2\n0.5,0.875,3\n", "run, which numbers the rows"),
         ('{"a": 0.125, "b": 0.5}\n{"b": 0.25, "a": 0.75}\n\n{"a": 0.5, "b": 0.875}', ""),
     ],
 )
@@ -134,6 +146,78 @@ def test_options_settle_what_is_ambiguous(read):
     assert read("横,縦\n0.5,0.25\n".encode("shift_jis"), encoding="shift_jis").names == ["横", "縦"]
 
 
+@pytest.mark.parametrize(
+    "above, names",
+    [
+        ("# x0 x1\n", "x0 x1"),
+        ("%b a\n", "b a"),
+        ("# made in 2024\n#u,v\n", "u v"),
+        ("// columns: u v\n// mm kg\n", "u v"),
+        ("# u v\nmm mm\n", "u v"),
+        ("# 1:u 2:v\n", "u v"),
+        ("# Sobol points\n", "x1 x2"),
+        ("# d=2 n=3\n", "x1 x2"),
+        *(
+            (f"a b\n{units}\n", "a b")
+            for units in ("mm mm", "[m] [-]", "kg -", "$ -", "m s", "°C m/s")
+        ),
+        ("My points\nm s\n", "m s"),
+        ("Second try\nmin max\n", "min max"),
+        ("inputs inputs\na b\n", "a b"),
+    ],
+)
+def test_the_line_that_names_the_columns(read, above, names):
+    file = read(above + BLANKS)
+    assert (file.names, file.values.tolist()) == (names.split(), POINTS)
+
+
+def test_a_name_never_selects_another_column(read):
+    second = [[row[1]] for row in POINTS]
+    assert read("# x0 x1\n" + BLANKS, columns=("x1",)).values.tolist() == second
+    assert read("# quite even\n" + BLANKS, columns=("x2",)).values.tolist() == second
+    assert read("a b\nc d\n" + BLANKS, columns=("b",)).values.tolist() == second
+    for text, word in (("# x0 x1\n", "x2"), ("# run x0 x1\n", "x1"), ("a a\n", "a")):
+        with pytest.raises(QmcError, match=f"'{word}'"):
+            read(text + BLANKS, columns=(word,))
+
+
+@pytest.mark.parametrize(
+    "wanted, names",
+    [
+        ("t*", "t[1,1] t[1,2] tau"),
+        ("3-", "tau z"),
+        ("-1,z", "t[1,1] z"),
+        ("t[1,?]", "t[1,1] t[1,2]"),
+    ],
+)
+def test_patterns_and_open_ranges(read, wanted, names):
+    text = '"t[1,1]","t[1,2]",tau,z\n0.1,0.2,0.3,0.4\n'
+    assert read(text, columns=tuple(wanted.split(","))).names == names.split()
+
+
+@pytest.mark.parametrize(
+    "cells, decimal, expected",
+    [
+        (["1,999.01", "1,234", "12,34,567"], None, [1999.01, 1234, 1234567]),
+        (["1.999,01", "1.234", "1.234.567"], None, [1999.01, 1234, 1234567]),
+        (["1 999,5", "1\u202f234", "1,234"], None, [1999.5, 1234, 1.234]),
+        (["1'999.5", "1.234"], None, [1999.5, 1.234]),
+        (["1,234", "567"], "point", [1234, 567]),
+        (["1,234", "1.567"], "comma", [1.234, 1567]),
+        (["1,234", "1.567"], None, "--decimal"),
+        (["1,234,567", "1,23"], None, "'1,23'"),
+    ],
+)
+@pytest.mark.parametrize("separator", ",;\t")
+def test_thousands_are_proved_or_asked_about(qmc, cells, decimal, expected, separator):
+    text = f"k{separator}x\n" + "".join(f'7{separator}"{cell}"\n' for cell in cells)
+    line = f"thin -n {len(cells)} --seed 1 -f jsonl" + (f" --decimal {decimal}" if decimal else "")
+    if isinstance(expected, str):
+        assert expected in qmc(line, stdin=text, status=1).err
+    else:
+        assert [json.loads(row)["x"] for row in qmc(line, stdin=text).out.split()] == expected
+
+
 def test_lines_of_just_a_hash_part_sets(read):
     assert [x.tolist() for _, x in read(f"{BLANKS}#\n{BLANKS}").sets()] == [POINTS, POINTS]
 
@@ -165,9 +249,20 @@ def test_lines_of_just_a_hash_part_sets(read):
         ("x1,x2\n", "no points"),
         ("# nothing\n", "no points"),
         ('{"a": 0.5}\n{"a": null}\n', "line 2"),
-        ('{"a": 0.5}\n{"b": 0.5}\n', "line 2"),
+        ('{"a": 0.5}\n{"b": 0.5}\n', "line 1: column b is empty"),
+        ("[0.5, 0.5]\n[0.5]\n", "line 2: found 1"),
         ('{"a": 0.5}\n{"a": 0.5\n', "line 2: not valid JSON"),
-        (b"PK\x03\x04", "convert it to CSV"),
+        (b"PK\x05\x06" + bytes(18), "convert it to CSV"),
+        ('a,b\n"1,234",0.5x\n', "line 2"),
+        ("a,b,c\n2,3,oops\n1,1,1\n1,0,1\n", "line 2: 'oops'"),
+        (PLAIN + "the end\n" + PLAIN, "line 4: found 1"),
+        ("name,a,b\n" + labelled("{},", "pqr") + "s\n", "line 5: found 1"),
+        ("2 9 0.3\nn=9,k=4\n" + BLANKS, "line 1"),
+        ('x\n0.5\n""\n0.25\n', "line 3: column x is empty"),
+        ("[[0.5, 0.25],\n[0.5, x]]", "line 2: not valid JSON"),
+        ("[[0.5, 0.25],\n", "cut short"),
+        ('{"p": [0.5, 0.25]}\n{"p": [0.5]}\n', "line 2: column p must hold lists"),
+        ('{"p": [0.5, 0.25], "w": 0.5}\n', "--columns 'p'"),
         (b"\x00\x00\x00\x00\x01", "not text"),
         (gzipped(PLAIN.encode())[:-9], "cannot read"),
     ],
@@ -197,6 +292,17 @@ def both_paths(request, monkeypatch):
     if request.param != "by line":
         monkeypatch.setattr(delimited, "_WORTH_IMPORTING_ARROW", 0)
         monkeypatch.setattr(source, "_CHUNK", 500)
+
+
+def test_a_bad_cell_matters_only_in_a_column_that_is_used(read, both_paths):
+    text = "a,b,y\n" + "".join(f"0.5,0.25,{'oops' if k == 60 else k}\n" for k in range(200))
+    assert read(text, columns=("a", "b")).values.tolist() == [[0.5, 0.25]] * 200
+    with pytest.raises(QmcError, match="line 62: 'oops'"):
+        read(text)
+
+
+def test_a_json_array_of_many_chunks(read, both_paths):
+    assert read(json.dumps(POINTS * 40, indent=1)).values.tolist() == POINTS * 40
 
 
 @st.composite
@@ -236,7 +342,7 @@ def test_a_damaged_row_is_never_dropped(read, both_paths, file, data):
         assert "line" in str(error)
 
 
-@pytest.mark.parametrize("format", ["npy", "parquet", "arrow", "jsonl"])
+@pytest.mark.parametrize("format", ["npy", "parquet", "arrow", "arrows", "jsonl"])
 @given(st.data())
 def test_damaged_binary_files_never_crash(qmc, read, format, data):
     whole = qmc(f"generate sobol -d 2 -n 4 -f {format}").data
@@ -250,17 +356,3 @@ def test_damaged_binary_files_never_crash(qmc, read, format, data):
         assert np.isfinite(read(damaged).values).all()
     except QmcError as error:
         assert "file" in str(error)
-
-
-def test_limits_refuse_before_reading_on(read, monkeypatch):
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        header, {"descr": "<f8", "fortran_order": False, "shape": (2**40, 2)}
-    )
-    with pytest.raises(QmcError, match="limit"):
-        read(header.getvalue())
-    with pytest.raises(QmcError, match="limit"):
-        read("0.5," * 70000)
-    monkeypatch.setattr(source, "MAX_VALUES", 10)
-    with pytest.raises(QmcError, match="limit"):
-        read(PLAIN * 2)

@@ -6,12 +6,19 @@ import click
 
 from qmc_cli import __version__
 from qmc_cli.cli.help import Command
-from qmc_cli.cli.options.common import common_options, dim_option, given, no_header_option, option
+from qmc_cli.cli.options.common import (
+    common_options,
+    dim_option,
+    given,
+    option,
+    text_output_options,
+)
 from qmc_cli.cli.options.points import draw_options, family_listing, point_options
 from qmc_cli.cli.options.values import Parsed, one_of, whole
 from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import FAMILIES, plan_points
+from qmc_cli.formats.formulas import guard_for
 from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
 from qmc_cli.formats.writers import open_writer
 
@@ -21,7 +28,7 @@ from qmc_cli.formats.writers import open_writer
 @dim_option("Points")
 @draw_options
 @point_options
-@no_header_option
+@text_output_options
 @option(
     "Output",
     "--precision",
@@ -37,7 +44,13 @@ from qmc_cli.formats.writers import open_writer
 )
 @common_options(FORMATS)
 def command(
-    family: str, no_header: bool, precision: int | None, dtype: str, common: Common, **options: Any
+    family: str,
+    no_header: bool,
+    escape_formulas: bool,
+    precision: int | None,
+    dtype: str,
+    common: Common,
+    **options: Any,
 ) -> None:
     """Write low-discrepancy points.
 
@@ -51,6 +64,7 @@ def command(
         if format in BINARY_FORMATS:
             run.output.refuse_terminal(format)
         run.terminal.shows_progress &= not run.output.is_terminal
+        guard = guard_for(format, escape_formulas, run.context.warn)
         plan = plan_points(family, given(options))
         recipe = {
             "schema": 1,
@@ -59,7 +73,7 @@ def command(
             "seed": plan.design.seed,
             "version": __version__,
         }
-        layout = Layout(plan.columns, format, dtype, not no_header, precision, recipe)
+        layout = Layout(plan.columns, format, dtype, not no_header, precision, recipe, guard)
         writer = open_writer(layout, run.output.write, len(plan.rows))
         plan.stream(writer.block_rows, writer.encode, writer.write, run.context)
         writer.finish()

@@ -1,59 +1,77 @@
 """qmc thin"""
 
+from typing import Any
+
 import click
 
 from qmc_cli import __version__
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import (
-    COUNT,
     FILE,
     common_options,
-    no_header_option,
+    count_option,
+    given,
     option,
     seed_option,
+    text_output_options,
 )
 from qmc_cli.cli.options.reading import read_options
 from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import draw_seed, thin
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.formulas import guard_for
 from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS
-from qmc_cli.formats.points import read_sample
-from qmc_cli.formats.readers import ReadOptions
+from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.rows import write_rows
+from qmc_cli.formats.samples import read_sample
+
+_WEIGHTS = "The rows' weights. Those kept then count alike, and may repeat."
 
 
 @click.command("thin", Command)
-@click.argument("file", type=FILE, default="-")
-@option("Rows", "-n", "--count", type=COUNT, required=True, help="Rows to keep.")
+@click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE)
+@count_option("Rows", "Rows to keep.", required=True)
 @seed_option("Rows")
+@option("Rows", "--weights", metavar="COLUMN", help=_WEIGHTS)
+@option("Rows", "--log-weight", metavar="COLUMN", help="The same, from their logarithms.")
 @read_options
-@common_options(FORMATS, no_header_option)
+@common_options(FORMATS, text_output_options)
 def command(
-    file: str, count: int, seed: int | None, reading: ReadOptions, no_header: bool, common: Common
+    files: tuple[str, ...], n: int, reading: ReadOptions, common: Common, **options: Any
 ) -> None:
     """Pick the rows of a large sample that best keep its distribution.
 
     qmc thin draws.csv -n 256 --seed 1 -o fixture.csv
-    qmc thin events.parquet -n 500 --columns latency,size
+    qmc thin chain-*.csv -n 500 --columns 'theta*'
+    qmc thin particles.parquet -n 500 --weights w -o few.parquet
     qmc thin draws.csv -n 256 | qmc discrepancy --against draws.csv
 
     It balances the numeric columns, or those of --columns, on any scale. Rows keep their order and
-    all their cells. The gain over a random subset is largest in few dimensions.
+    all their cells. Several files, or standard input, make one sample; Stan's warm-up is left out.
+    The gain over a random subset is largest in few dimensions.
     """
     format = choose_format(common.format, common.output, FORMATS)
+    weighing = given({name: options[name] for name in ("weights", "log_weight")})
+    if len(weighing) > 1:
+        raise UsageError("--log-weight and --weights exclude one another")
     with common.start() as run:
         if format in BINARY_FORMATS:
             run.output.refuse_terminal(format)
-        table, sample = read_sample(file, reading, run.context.note)
-        seed = draw_seed(run.context) if seed is None else seed
-        rows = thin(sample, count, seed=seed).tolist()
-        options = {"count": count, "columns": reading.columns}
+        guard = guard_for(format, options["escape_formulas"], run.context.warn)
+        column, are_logs = next(iter(weighing.values()), None), "log_weight" in weighing
+        file = read_sample(files or ["-"], reading, column, are_logs, run.context.note)
+        seed = draw_seed(run.context) if options["seed"] is None else options["seed"]
+        rows = thin(file.balanced, n, seed=seed, **dict.fromkeys(weighing, file.weights)).tolist()
+        if column:
+            run.context.note(f"the rows kept count alike; do not weight them by '{column}' again")
         recipe = {
             "schema": 1,
             "command": "thin",
-            "options": options,
+            "options": {"count": n, "columns": reading.columns, **weighing},
             "seed": seed,
             "version": __version__,
         }
         run.terminal.clear()
-        write_rows(table, rows, format, not no_header, recipe, run.output.write)
+        header = not options["no_header"]
+        write_rows(file.table, rows, format, header, recipe, guard, run.output.write)

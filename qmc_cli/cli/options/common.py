@@ -72,7 +72,7 @@ def common_options(formats: Sequence[str], *more: Decorator) -> Decorator:
             "Everywhere",
             "--threads",
             type=Parsed("K", whole(1, 1024)),
-            help="Default: the cores available. Never changes a result.",
+            help="Default: the cores available; at most twice that. Never changes a result.",
         ),
         option("Everywhere", "-q", "--quiet", is_flag=True, help="No warnings, notes or progress."),
     )
@@ -92,7 +92,15 @@ def dim_option(group: str) -> Decorator:
     )
 
 
-no_header_option = option("Output", "--no-header", is_flag=True, help="Leave out the column names.")
+text_output_options = together(
+    option("Output", "--no-header", is_flag=True, help="Leave out the column names."),
+    option(
+        "Output",
+        "--escape-formulas",
+        is_flag=True,
+        help="Put ' before text that a spreadsheet would run, such as =A1 or -O2.",
+    ),
+)
 
 
 def seed_option(

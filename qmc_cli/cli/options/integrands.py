@@ -13,6 +13,7 @@ import click
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.common import COUNT, FILE, Decorator, given, option, seed_option, together
+from qmc_cli.cli.options.reading import text_options
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, some_of, whole
 from qmc_cli.engine import CALLS, FAMILIES, METHODS, RANDOMIZATIONS, describe_builtins
 
@@ -210,6 +211,7 @@ values_options = together(
         "Another program's values",
         "--columns",
         type=Parsed("LIST", list_of(str)),
-        help="Its value columns. Default: all but x1, x2, ...",
+        help="Its value columns, by name, pattern or position. Default: all but x1, x2, ...",
     ),
+    text_options("Another program's values"),
 )

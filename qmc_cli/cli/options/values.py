@@ -5,6 +5,7 @@ import codecs
 import math
 import operator
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -60,7 +61,8 @@ def formula(text: str) -> Callable[[Mapping[str, Number]], Number]:
 
     def evaluate(names: Mapping[str, Number]) -> Number:
         try:
-            result: Number = value(ast.parse(source, mode="eval").body, names)
+            with warnings.catch_warnings(action="ignore"):  # Python's remarks on such as 1if
+                result: Number = value(ast.parse(source, mode="eval").body, names)
             if math.isfinite(result):
                 return result
         except (SyntaxError, KeyError, ValueError, ZeroDivisionError, RecursionError):

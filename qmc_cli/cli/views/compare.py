@@ -28,6 +28,6 @@ def compare_report(comparison: Rows[Any]) -> Report:
             [output or "", "rate", *("" if c.rate is None else f"{c.rate:.2f}" for c in curves)]
         )
     headers = ["output", "n", *(label.replace(" ", "\n") for label in labels)]
-    rows, view = list(map(vars, comparison)), View(headers, cells, 1, comparison.remarks)
+    rows, view = list(map(vars, comparison)), View(headers, cells, 1, comparison.remarks, 2)
     value = value_or_bounds(rows[-1], "error") if comparison.problem else [rows[-1]["error"]]
     return Report("compare", rows, value, view)

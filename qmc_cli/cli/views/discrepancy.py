@@ -48,7 +48,7 @@ def _view(rows: Sequence[Row]) -> View:
     ]
     remarks = [] if several else [_box(row) for row in rows if row["box"]]
     return View(
-        ("measure", "file", "replicate", "kind", "n", "d", "value", "random"), cells, 4, remarks
+        ("measure", "file", "replicate", "kind", "n", "d", "value", "random"), cells, 4, remarks, 3
     )
 
 

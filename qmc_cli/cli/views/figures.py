@@ -96,25 +96,28 @@ def draw_points(grid: Grid, format: str) -> bytes:
     return sink.getvalue()
 
 
+def _look(k: int, count: int) -> dict[str, Any]:
+    """Open markers of falling size, and dashes over the first line, so equal curves all show."""
+    return {
+        "marker": "os^Dv<>"[k % 7],
+        "markersize": 7.5 - 4.5 * k / max(count - 1, 3),
+        "markerfacecolor": "none",
+        "linestyle": ["-", (0, (5, 2)), (0, (2, 2)), (0, (5, 2, 1, 2))][k % 4],
+    }
+
+
 def _curves(axes: Any, curves: "list[Curve]") -> None:
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     drawn = []
-    for curve in curves:
+    for k, curve in enumerate(curves):
         known = {
             n: e for n, e in curve.errors.items() if e and (curve.method != "theory" or e < 10)
         }
         if known:
             label = curve.label + ("" if curve.rate is None else f" ({curve.rate:.2f})")
-            marker = ":" if curve.method == "theory" else "o-"
-            axes.plot(
-                list(known),
-                list(known.values()),
-                marker,
-                markersize=3.5,
-                linewidth=1.3,
-                label=label,
-            )
+            look = {"linestyle": ":"} if curve.method == "theory" else _look(k, len(curves))
+            axes.plot(list(known), list(known.values()), linewidth=1.3, label=label, **look)
             drawn += [known] if curve.method != "theory" else []
     axes.set_xscale("log", base=2)
     axes.set_yscale("log")
@@ -127,10 +130,18 @@ def _curves(axes: Any, curves: "list[Curve]") -> None:
             if slope <= 1 or end > lowest / 2:
                 axes.plot([first, last], [start, end], "--", color=_GREY, linewidth=0.8, zorder=0)
                 axes.annotate(
-                    f" slope -{slope:g}", (last, end), color="#666666", va="center", fontsize=8
+                    f"  slope -{slope:g}", (last, end), color="#666666", va="center", fontsize=8
                 )
         axes.set_xlim(first / 1.2, last * max(1.2, (last / first) ** 0.14))
-        axes.legend(title="method (fitted rate)", loc="lower left", fontsize=8, title_fontsize=8)
+        axes.legend(
+            title="method (fitted rate)",
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize=8,
+            title_fontsize=8,
+            ncols=1 + len(curves) // 24,
+        )
     # Plain labels: the default ones are TeX, which is off so that users' text stays text.
     axes.xaxis.set_major_formatter(FuncFormatter(lambda n, _: f"{n:.10g}"))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda e, _: f"{e:.0e}"))
@@ -144,7 +155,7 @@ def draw_convergence(curves: "Sequence[Curve]", title: str, quantity: str, forma
         list(dict.fromkeys(curve.output for curve in curves))[:12],
         io.BytesIO(),
     )
-    with _figure((6.8, 4.4 * len(outputs)), format, sink) as figure:
+    with _figure((8.4, 4.4 * len(outputs)), format, sink) as figure:
         for axes, output in zip(
             figure.subplots(len(outputs), squeeze=False)[:, 0], outputs, strict=True
         ):

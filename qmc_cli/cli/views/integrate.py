@@ -66,9 +66,11 @@ def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
         "points",
         "evaluations",
         "estimate",
-        f"± ({100 * confidence:g}%)",
+        f"± ({100 * confidence:.12g}%)",
         "error",
         "variance\nreduction",
     )
     bounds = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
-    return Report("integrate", rows, [found[-1].estimate], View(headers, cells, 3, bounds))
+    return Report(
+        "integrate", rows, [found[found.headline].estimate], View(headers, cells, 3, bounds)
+    )

@@ -1,6 +1,5 @@
 """One report, many renderers. Machine formats take the rows; tables take a view of them."""
 
-import io
 import json
 import math
 import re
@@ -10,13 +9,16 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from qmc_cli import __version__
-from qmc_cli.cli.output import choose_format
+from qmc_cli.cli.output import Output, choose_format
 from qmc_cli.cli.terminal import Common, Run
 from qmc_cli.cli.text import printable
+from qmc_cli.cli.views.grid import lay_out
 from qmc_cli.errors import UsageError
+from qmc_cli.formats.formulas import escaped
+from qmc_cli.formats.layout import SEPARATORS
 from qmc_cli.formats.writers import quoted
 
-FORMATS = ("table", "csv", "markdown", "json", "value")
+FORMATS = ("table", "csv", "tsv", "markdown", "json", "value")
 Row = Mapping[str, Any]
 
 
@@ -28,6 +30,11 @@ class View:
     cells: Sequence[Sequence[str]]
     text_columns: int = 1  # the first so many are aligned left
     remarks: Sequence[str] = ()
+    keys: int | None = None  # the first so many say which row it is; by default the text columns
+
+    def key_columns(self) -> int:
+        count = self.text_columns if self.keys is None else self.keys
+        return sum(any(line[j] for line in self.cells) for j in range(count))
 
     def columns(self) -> list[tuple[str, bool, list[str]]]:
         every = zip(self.headers, zip(*self.cells, strict=True), strict=True)
@@ -97,9 +104,12 @@ def _json(report: Report, warnings: Sequence[str]) -> str:
     return f'{json.dumps({**head, "warnings": warnings})[:-1]}, "rows": [\n{rows}\n]{problem}}}\n'
 
 
-def _csv(report: Report) -> str:
-    lines = [list(report.rows[0]), *(map(_exact, row.values()) for row in report.rows)]
-    return "".join(",".join(quoted(cell, ",") for cell in line) + "\n" for line in lines)
+def _delimited(report: Report, separator: str) -> str:
+    def cell(value: object) -> str:
+        return quoted(escaped(value) if isinstance(value, str) else _exact(value), separator)
+
+    lines = [list(report.rows[0]), *(list(row.values()) for row in report.rows)]
+    return "".join(separator.join(map(cell, line)) + "\n" for line in lines)
 
 
 def _markdown(view: View) -> str:
@@ -114,48 +124,33 @@ def _markdown(view: View) -> str:
     return table + "".join(f"\n{plain(printable(remark))}\n" for remark in view.remarks)
 
 
-def _table(view: View, heading: Sequence[str], styled: bool) -> str:
+def _table(view: View, heading: Sequence[str], output: Output) -> str:
     import textwrap
 
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    columns = view.columns()
-    for header, left, _ in columns:
-        table.add_column(Text(header), justify="left" if left else "right", no_wrap=True)
-    for line in zip(*(cells for _, _, cells in columns), strict=True):
-        table.add_row(*map(Text, line))
-    # So wide that rich never cuts a number short.
-    text = io.StringIO()
-    Console(
-        file=text, width=10**6, color_system="standard" if styled else None, force_terminal=styled
-    ).print(table)
-    lines = [line.rstrip() for line in text.getvalue().splitlines()]
+    width = min(output.width, 80)
     above, below = (
-        [
-            textwrap.fill(printable(line), 80, break_long_words=False, break_on_hyphens=False)
+        "\n".join(
+            textwrap.fill(printable(line), width, break_long_words=False, break_on_hyphens=False)
             for line in part
-        ]
+        )
         for part in (heading, view.remarks)
     )
-    return "\n\n".join("\n".join(part) for part in (above, lines, below) if part) + "\n"
+    parts = lay_out(view.columns(), view.key_columns(), output.width, output.takes_colour)
+    return "\n\n".join(filter(None, (above, *parts, below))) + "\n"
 
 
 def emit(report: Report, format: str, run: Run) -> int:
     """Write the report, and return the command's exit status."""
     if format == "json":
         text = _json(report, run.terminal.warnings)
-    elif format == "csv":
-        text = _csv(report)
+    elif format in SEPARATORS:
+        text = _delimited(report, SEPARATORS[format])
     elif format == "value":
         text = _exact(report.value) + "\n"
     elif format == "markdown":
         text = _markdown(report.view)
     else:
-        text = _table(report.view, report.heading, run.output.takes_colour)
+        text = _table(report.view, report.heading, run.output)
     run.terminal.clear()
     run.output.write(text.encode(errors="surrogateescape"))
     return report.status

@@ -41,7 +41,7 @@ def sensitivity_report(rows: Sequence[Index], confidence: float) -> Report:
         for row in rows
         if row.first is not None
     ]
-    margin = f"± ({100 * confidence:g}%)"
+    margin = f"± ({100 * confidence:.12g}%)"
     dimensions = [list(own)[-3:] for _, own in groupby(rows, lambda row: row.output)]
     remarks = [remark for three in dimensions for remark in _remarks(*three)]
     view = View(("output", "variable", "first", margin, "total", margin), cells, 2, remarks)

@@ -19,8 +19,17 @@ from qmc_cli.engine.api.integrands import (
 )
 from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
 from qmc_cli.engine.api.public import Rows, caller, public, refuse
-from qmc_cli.engine.api.tables import by_replicate, columns_of, matrix_of, select, stacked
-from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several, text
+from qmc_cli.engine.api.tables import (
+    by_replicate,
+    columns_of,
+    matrix_of,
+    names_for,
+    reading,
+    refuse_file_options,
+    select,
+    stacked,
+)
+from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation import means
 from qmc_cli.engine.estimation.estimates import Estimate
@@ -29,6 +38,7 @@ from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.execution.jobs import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.formats.options import ReadOptions
 
 
 class ToleranceNotMet(QmcError):
@@ -47,15 +57,10 @@ def _unless_short(rows: Rows[Estimate], met: bool) -> Rows[Estimate]:
 
 def _sets(values: Any, wanted: tuple[str, ...] | None) -> tuple[list[Floats], Sequence[str | None]]:
     """One array a replicate, and the names of its columns."""
-    if isinstance(values, str | os.PathLike):
-        from qmc_cli.formats.points import read_values
-
-        file = read_values(os.fspath(values), wanted, caller().note)
-        return [x for _, x in file.sets()], file.names
     if (columns := columns_of("values", values)) is not None:
         groups = list(by_replicate(columns).values())
         outputs = [name for name in groups[0] if not re.fullmatch(r"x\d+", name)]
-        names = wanted or outputs or list(groups[0])
+        names = names_for("values", groups[0], wanted or outputs or list(groups[0]))
         return [stacked("values", select("values", own, names)) for own in groups], names
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
     if not np.iterable(values) or not all(map(np.iterable, values)):
@@ -74,6 +79,31 @@ def _sets(values: Any, wanted: tuple[str, ...] | None) -> tuple[list[Floats], Se
             "column labels the replicates, give named columns"
         )
     return sets, wanted or ([f"y{k + 1}" for k in range(width)] if width > 1 else [None])
+
+
+def _from_values(
+    values: Any, how: ReadOptions, exact: Sequence[float] | None, goal: Goal
+) -> Rows[Estimate]:
+    context = caller()
+    if not isinstance(values, str | os.PathLike):
+        refuse_file_options(how)
+        found, met = means.from_values(*_sets(values, how.columns), exact, goal, context)
+        return _unless_short(Rows(found), met)
+    from qmc_cli.formats.results import read_results
+
+    file = read_results(os.fspath(values), how, context.note)
+    main = len(file.names) - (0 if len(exact or ()) == len(file.names) else file.extras)
+    sets = [own[:, :main] for own in file.sets]
+    found, met = means.from_values(sets, file.names[:main], exact, goal, context)
+    rows = Rows(found)
+    # A flag such as `converged` must not take the place of the result beside it.
+    if extras := file.names[main:]:
+        sets, plain = [own[:, main:] for own in file.sets], Goal(confidence=goal.confidence)
+        rows += means.from_values(sets, extras, None, plain, context)[0]
+        rows.headline = main - 1
+        if goal.has_tolerance:
+            context.note(f"the tolerance holds for '{extras[0]}' only if --columns names it")
+    return _unless_short(rows, met)
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
@@ -96,6 +126,9 @@ def integrate(
     variation: float | Sequence[float] | None = None,
     values: Any = None,
     columns: Names | None = None,
+    header: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
     **options: Unpack[ProblemKeywords],
 ) -> Rows[Estimate]:
     """The rows of `qmc integrate`: a list with an Estimate for each method and output.
@@ -123,6 +156,7 @@ def integrate(
         an (r, n) or (r, n, outputs) array, or named columns or a file with "replicate" among them.
     columns: the outputs among the named columns; by default all but x1, x2, ...
         For an array, the names of its outputs.
+    header, encoding, decimal: how to read a file of values, as for `score`.
     """
     if (function is None) == (values is None):
         raise UsageError(
@@ -147,11 +181,10 @@ def integrate(
         flag("bound", bound),
         several(number, "variation", variation, 0),
     )
+    how = reading(columns, header, encoding, decimal)
     if values is not None:
-        sets, names = _sets(values, several(text, "columns", columns))
-        found, met = means.from_values(sets, names, several(finite, "exact", exact), goal, caller())
-        return _unless_short(Rows(found), met)
-    refuse({"columns": columns}, "goes with --values")
+        return _from_values(values, how, several(finite, "exact", exact), goal)
+    refuse(vars(how), "goes with --values")
     met = True
 
     def work(problem: Problem, methods: list[Method], runner: Runner) -> Rows[Estimate]:

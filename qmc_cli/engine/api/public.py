@@ -24,7 +24,7 @@ R = TypeVar("R")
 
 _COMMAND: ContextVar[Context | None] = ContextVar("command", default=None)
 _KEYWORDS = {"-n": "n", "-d": "dim", "-r": "replicates", "-m": "measure", "--var": "variables"}
-_WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|batch|columns|arrays"
+_WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|comma|batch|columns|arrays"
 # Quoted text is the user's own, or a shell command; so is all that follows "raised".
 _OPTION = (
     r"(?s)((?<!\w)'[^']*'| raised .*)|(?<![\w-])(--[a-z][a-z-]*|-[ndrm](?![\w-]))"
@@ -42,6 +42,7 @@ class Rows(list[R]):
     seed: int | None = None
     problem: "Statement | None" = None
     remarks: Sequence[str] = ()
+    headline: int = -1  # the row that --format value prints
     curves: "Sequence[Curve]" = ()
 
     def __repr__(self) -> str:

@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 
 from qmc_cli.engine.api.public import caller, refuse
-from qmc_cli.engine.api.tables import by_replicate, columns_of, matrix_of, numeric, select, stacked
+from qmc_cli.engine.api.tables import (
+    by_replicate,
+    columns_of,
+    matrix_of,
+    names_for,
+    numeric,
+    select,
+    stacked,
+)
 from qmc_cli.engine.arguments import optional
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.measures import against_distribution
 from qmc_cli.engine.discrepancy.score import Sample
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.errors import QmcError, listed
+from qmc_cli.formats.columns import weight_hint
+from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.points import PointFile, in_order_of, read_points
-from qmc_cli.formats.readers import ReadOptions
 from qmc_cli.records import REPLICATE
 
 # By replicate, and the sample that they are held against.
@@ -47,6 +56,9 @@ def sets_from_file(
         path, reading, note, in_cube=plain, variables=variables, by_name=bool(law.var)
     )
     if isinstance(against, PointFile):
+        for name, column in zip(against.names, against.values.T, strict=True):
+            if weight_hint(name, column):
+                note(f"every row of {against.table.name} counts alike, whatever its '{name}'")
         file, against = file.matched(against, note)
     elif against is None and not variables:
         file.check_within(law.bounds, levels)
@@ -65,6 +77,7 @@ def sets_from_memory(
         return {None: matrix_of("points", points)}, _other_sample(against, None)
     variables = law.build(len(law.var)).columns if law.var else ()
     labels = [variable.name for variable in variables]
+    wanted = wanted and names_for("points", columns, wanted)
     names = wanted or labels or [name for name in numeric(columns) if name != REPLICATE]
     if not (wanted or labels) and (rest := [n for n in columns if n not in (*names, REPLICATE)]):
         caller().note(f"set aside {listed(rest)}, without numbers")

@@ -3,28 +3,23 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Unpack
 
 from qmc_cli.engine.api.points import DomainKeywords, distribution_options
-from qmc_cli.engine.api.public import caller, public, refuse
+from qmc_cli.engine.api.public import caller, public
 from qmc_cli.engine.api.samples import make_sample, sets_from_file, sets_from_memory
+from qmc_cli.engine.api.tables import reading, refuse_file_options
 from qmc_cli.engine.arguments import (
-    encoding_name,
-    flag,
     integer,
     number,
     optional,
-    several,
     some_of,
-    text,
     weights_for,
 )
 from qmc_cli.engine.discrepancy import measures
 from qmc_cli.engine.discrepancy.score import Real, Sample, Score, Settings
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.points import read_points
-from qmc_cli.formats.readers import ReadOptions
 
 Weights = float | Sequence[float] | Callable[[int], float]
 
@@ -70,10 +65,6 @@ def _row(sample: Sample, measure: str, replicate: int | None, found: Score) -> S
     )
 
 
-def _column(name: str, value: object) -> str:
-    return str(value) if isinstance(value, Integral) else text(name, value)
-
-
 def settings_for(dim: int, given: Mapping[str, Any]) -> Settings:
     time_limit = optional(number, "time_limit", given.get("time_limit"), 0)
     return Settings(
@@ -102,6 +93,7 @@ def score(
     columns: str | Sequence[str] | None = None,
     header: bool = False,
     encoding: str | None = None,
+    decimal: str | None = None,
     threads: int | None = None,
     **domain: Unpack[DomainKeywords],
 ) -> Any:
@@ -123,8 +115,10 @@ def score(
     q: the exponent of lq. base: that of t-value.
     weights: for the L2 measures; one number, a list, or a function of the coordinate j, from 1.
     levels: the values are design levels 1..Q, which mean (level - 1/2) / Q.
-    columns: the names of those to use; in a file, also positions from 1 and ranges such as "2-5".
-    header, encoding: a file's first row holds names even if it looks like a point; its encoding.
+    columns: the names of those to use, or patterns such as "theta*"; in a file, also positions from
+        1 and ranges such as "2-5" or "8-".
+    header, encoding, decimal: a file's first row holds names even if it looks like a point; its
+        encoding; its decimal mark, "point" or "comma".
     threads: by default, the cores available. It never changes a result.
     """
     names, context = some_of("measure", measure, measures.MEASURES), caller(threads)
@@ -140,17 +134,14 @@ def score(
     measures.check_measures(names or measures.DEFAULT_MEASURES, tuning)
     if bool(law) + bool(levels) + (against is not None) > 1:
         raise UsageError("give only one of --bounds, --levels, --dist, --var and --against")
-    wanted = several(_column, "columns", columns)
-    reading = ReadOptions(
-        wanted, flag("header", header), optional(encoding_name, "encoding", encoding)
-    )
+    how = reading(columns, header, encoding, decimal)
     if isinstance(against, str | os.PathLike):
-        against = read_points(os.fspath(against), reading, context.note)
+        against = read_points(os.fspath(against), how, context.note)
     if isinstance(points, str | os.PathLike):
-        sets, against = sets_from_file(os.fspath(points), against, law, levels, reading)
+        sets, against = sets_from_file(os.fspath(points), against, law, levels, how)
     else:
-        refuse({"header": header, "encoding": encoding}, "goes with a file")
-        sets, against = sets_from_memory(points, against, law, wanted)
+        refuse_file_options(how)
+        sets, against = sets_from_memory(points, against, law, how.columns)
     if isinstance(measure, str) and len(sets) > 1:
         raise UsageError(f'points has replicates; for a row each, give measure=["{measure}"]')
     rows = []

@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from qmc_cli.engine.api.public import refuse
+from qmc_cli.engine.arguments import encoding_name, flag, one_of, optional, several, text
 from qmc_cli.engine.context import Floats
 from qmc_cli.errors import QmcError, listed
+from qmc_cli.formats.cells import DECIMAL
+from qmc_cli.formats.columns import by_pattern
+from qmc_cli.formats.options import ReadOptions
 from qmc_cli.records import REPLICATE
 
 
@@ -65,6 +70,32 @@ def matrix_of(name: str, data: Any, may_have_gaps: bool = False) -> Floats:
         row = int(finite.all(axis=1).argmin())
         raise QmcError(f"{name} has {matrix[row][~finite[row]][0]} in row {row}; it must be finite")
     return matrix
+
+
+def names_for(name: str, columns: Mapping[str, Any], wanted: Sequence[str]) -> list[str]:
+    """The columns that these names and patterns stand for."""
+    known, chosen = list(columns), []
+    for word in wanted:
+        matches = [word] if word in columns else [known[j] for j in by_pattern(word, known)]
+        chosen += matches or [word]
+    return list(select(name, columns, chosen))
+
+
+def reading(columns: Any, header: Any, encoding: Any, decimal: Any) -> ReadOptions:
+    return ReadOptions(
+        several(column_name, "columns", columns),
+        flag("header", header),
+        optional(encoding_name, "encoding", encoding),
+        optional(one_of, "decimal", decimal, DECIMAL),
+    )
+
+
+def column_name(name: str, value: object) -> str:
+    return str(value) if isinstance(value, Integral) else text(name, value)
+
+
+def refuse_file_options(options: ReadOptions) -> None:
+    refuse({**vars(options), "columns": None}, "goes with a file")
 
 
 def select(name: str, columns: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:

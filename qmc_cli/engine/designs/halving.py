@@ -15,6 +15,8 @@ from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.points.keys import expand
 from qmc_cli.native import core
 
+FULL = 2**26
+
 _MAX_SHAPES = 400
 _MAX_BITS = 18
 _MAX_AXES = 3
@@ -57,21 +59,37 @@ def _shapes(dim: int, n: int) -> tuple[Ints, int]:
     return table, boxes
 
 
-def halve(ranks: Floats, n: int, seed: int, context: Context) -> Ints:
-    """The rows kept, in order. `ranks` lie in (0, 1), and `seed` is a 64-bit word."""
-    m = len(ranks)
-    digits = (ranks * 2.0**32).astype(np.uint32)
-    shapes, boxes = _shapes(ranks.shape[1], n)
-    tallies, weights = np.zeros(boxes), np.full(m, n)
+def _pivoted(ranks: Floats, masses: Ints, full: int, seed: int, context: Context) -> Ints:
+    """How often each row is kept: its mass over `full`, rounded up or down."""
+    m, (counts, weights) = len(ranks), np.divmod(masses, full)
+    digits = np.minimum(ranks * 2.0**32, 2.0**32 - 1).astype(np.uint32)
+    shapes, boxes = _shapes(ranks.shape[1], int(weights.sum()) // full)
+    tallies = np.zeros(boxes)
     # The seed breaks ties along the curve, as well as between colours.
     shuffled = np.argsort(expand(np.array(seed, dtype=np.uint64), m), kind="stable")
     active, pairs = shuffled[_z_order(digits[shuffled])], 0
-    while len(active := active[weights[active] % m != 0]):
+    while len(active := active[weights[active] % full != 0]):
         for top in range(0, len(active), 2 * _PAIRS_AT_ONCE):
             context.progress("Halving", min(pairs / m, 1))
             rows = active[top : top + 2 * _PAIRS_AT_ONCE]
             moved = weights[rows]
-            core.pivot(moved, m, digits[rows], shapes, tallies, (seed + pairs) % 2**64)
+            core.pivot(moved, full, digits[rows], shapes, tallies, (seed + pairs) % 2**64)
             weights[rows] = moved
             pairs += len(rows) // 2
-    return np.flatnonzero(weights)
+    return np.asarray(counts + weights // full)
+
+
+def halve(ranks: Floats, n: int, seed: int, context: Context) -> Ints:
+    """The rows kept, in order. `ranks` lie in (0, 1), and `seed` is a 64-bit word."""
+    return np.flatnonzero(_pivoted(ranks, np.full(len(ranks), n), len(ranks), seed, context))
+
+
+def masses_of(weights: Floats, n: int) -> Ints:
+    """In proportion to the weights, and adding up to exactly n * FULL."""
+    running = weights.cumsum()
+    return np.asarray(np.diff(np.rint(running / running[-1] * (n * FULL)), prepend=0), np.int64)
+
+
+def resample(ranks: Floats, masses: Ints, seed: int, context: Context) -> Ints:
+    """How often each row is kept, where a mass of FULL stands for once."""
+    return _pivoted(ranks, masses, FULL, seed, context)

@@ -24,20 +24,20 @@ def _gamma(dim: int) -> float:
     return min(1.0, 2.5 / dim)
 
 
-def _pull(ranks: Floats, context: Context) -> Floats:
+def _pull(ranks: Floats, weights: Floats, context: Context) -> Floats:
     """Each candidate's mean kernel with all of them."""
     m, dim = ranks.shape
-    pairs = PairKernel(ranks, np.ones(m), [Kernel(1, _gamma(dim))] * dim)
+    pairs = PairKernel(ranks, weights, [Kernel(1, _gamma(dim))] * dim)
     sums = map_threads(
         [range(m)[top : top + 512] for top in range(0, m, 512)],
         lambda targets, stop: pairs.sums(range(m), targets, stop)[0],
         context.threads,
         lambda done: context.progress("Weighing the candidates", done),
     )
-    return np.asarray(np.concatenate(sums) / m)
+    return np.asarray(np.concatenate(sums) / weights / weights.sum())
 
 
-def polish(ranks: Floats, chosen: Ints, context: Context) -> Ints:
+def polish(ranks: Floats, weights: Floats, chosen: Ints, context: Context) -> Ints:
     """Replace each chosen row in turn by the best of the rest, until none improves."""
     (m, dim), n = ranks.shape, len(chosen)
     columns = np.ascontiguousarray(ranks.T * _gamma(dim), dtype=np.float32)
@@ -51,7 +51,7 @@ def polish(ranks: Floats, chosen: Ints, context: Context) -> Ints:
         return product.astype(np.float64)
 
     chosen = chosen.copy()
-    crowding, taken = -n * _pull(ranks, context), np.zeros(m)
+    crowding, taken = -n * _pull(ranks, weights, context), np.zeros(m)
     for row in chosen:
         crowding += kernel(row)
     taken[chosen] = np.inf

@@ -117,3 +117,59 @@ def test_a_subset_is_scored_on_the_columns_that_were_balanced(qmc):
         ("l2-star", 2, "exact"),
     ]
     assert rows[0]["value"] < rows[0]["random"] / 3
+
+
+def stan_chain(seed, marked=True):
+    rng, header = np.random.default_rng(seed), "lp__,divergent__,theta.1,theta.2\n"
+    warm_up, draws = (
+        "".join(f"{-x * x},0,{x},{y}\n" for x, y in rng.normal(centre, size=(200, 2)))
+        for centre in (50, 0)
+    )
+    settings = "# num_warmup = 400\n# save_warmup = true\n# thin = 2\n"
+    return settings + header + warm_up + "# Adaptation terminated\n" * marked + draws + "# Done\n"
+
+
+@pytest.mark.parametrize("marked", [True, False])
+def test_stan_chains(qmc, marked):
+    for k in (1, 2):
+        Path(f"{k}.csv").write_text(stan_chain(k, marked))
+    result = qmc("thin 1.csv 2.csv -n 50 --seed 1")
+    assert "200 warm-up" in result.err and "balancing theta.1, theta.2;" in result.err
+    kept = np.loadtxt(io.StringIO(result.out), delimiter=",", skiprows=1)
+    every = np.vstack([np.loadtxt(f"{k}.csv", delimiter=",", comments=("#", "l")) for k in (1, 2)])
+    assert abs(kept[:, 2:].mean()) < 0.1
+    assert np.array_equal(kept, every[thin(["1.csv", "2.csv"], 50, seed=1)])
+    joined = stan_chain(1, marked) + stan_chain(2, marked)
+    assert qmc("thin -n 50 --seed 1 --columns theta*", stdin=joined).out == result.out
+
+
+def test_several_files_are_matched_by_name(qmc):
+    for name, text in zip("abcd", ["x,y\n1,2", "y,x\n4,3", "x,z\n5,6", "x,y\n7,8o"], strict=True):
+        Path(name).write_text(text)
+    assert qmc("thin a b -n 2 --seed 1").out == "x,y\n1,2\n3,4\n"
+    assert "only one has y, z" in qmc("thin a c -n 2", status=1).err
+    assert "d, line 2: '8o'" in qmc("thin a d -n 2", status=1).err
+    assert "twice" in qmc("thin a ./a -n 2", status=2).err
+
+
+@given(st.integers(1, 60), st.integers(1, 200), st.integers(1, 3))
+def test_a_row_comes_as_often_as_its_weight_says(m, n, dim):
+    rng = np.random.default_rng([m, n])
+    weights = rng.exponential(size=m) ** 3 * (np.arange(m) % 4 < 3)
+    counts = np.bincount(thin(rng.random((m, dim)), n, seed=1, weights=weights), minlength=m)
+    assert counts.sum() == n and not counts[weights == 0].any()
+    assert (abs(counts - n * weights / weights.sum()) < 1 + 1e-6).all()
+
+
+def test_a_weighted_normal_thins_to_a_normal(qmc):
+    x = np.random.default_rng(1).uniform(-10, 10, (20000, 2))
+    logs = -(x**2).sum(axis=1) / 2
+    np.savez("w.npz", a=x[:, 0], b=x[:, 1], weight=np.exp(logs))
+    np.savez("l.npz", a=x[:, 0], b=x[:, 1], log_w=logs - 2000)
+    mean = np.average(x, axis=0, weights=np.exp(logs))
+    for name, option in (("w.npz", "--weights 'weight'"), ("l.npz", "--log-weight 'log_w'")):
+        assert option in qmc(f"thin {name} -n 20000 --seed 1 -f npy").err
+        kept = qmc(f"thin {name} -n 200 --seed 1 -f npy", *option.replace("'", "").split()).array
+        assert np.allclose(kept[:, :2].mean(axis=0), mean, atol=0.02)  # chance gives 0.07
+        assert np.allclose(kept[:, :2].std(axis=0), 1, atol=0.05)
+    assert "--log-weight" in qmc("thin l.npz -n 5 --weights log_w", status=1).err

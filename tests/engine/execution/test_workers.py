@@ -70,7 +70,7 @@ def test_an_interrupt_ends_the_workers(spawn, tmp_path):
     process = spawn(f"integrate model.py -d 2 --seed 1 --workers 2 --param log={log}")
     wait_for(lambda: len(callers(log)) == 3)
     process.send_signal(signal.SIGINT)
-    assert process.communicate(timeout=30) == (b"", b"") and process.returncode == 130
+    assert process.communicate(timeout=30) == (b"", b"") and process.returncode == -signal.SIGINT
     assert not any(map(is_alive, callers(log)))
 
 

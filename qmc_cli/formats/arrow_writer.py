@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from qmc_cli.formats.arrow_values import wrap
 from qmc_cli.formats.layout import Floats, Layout, Sink, Writer
 from qmc_cli.native import core
 
@@ -31,8 +31,8 @@ class _SinkFile(io.RawIOBase):
 
 def open_arrow_file(format: str, schema: Any, sink: Sink) -> Any:
     file = pa.PythonFile(_SinkFile(sink), mode="w")
-    if format == "arrow":
-        return pa.ipc.new_file(file, schema)
+    if format != "parquet":
+        return (pa.ipc.new_file if format == "arrow" else pa.ipc.new_stream)(file, schema)
     import pyarrow.parquet as pq
 
     # Evenly spread floats neither repeat nor compress, and their ranges prune nothing.
@@ -45,12 +45,6 @@ def open_arrow_file(format: str, schema: Any, sink: Sink) -> Any:
         write_statistics=others,
         write_batch_size=2**14,
     )
-
-
-def _wrap(values: NDArray[Any]) -> Any:
-    # pa.array would import pandas, if it is installed, just to look for its types.
-    kind = pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 class ArrowWriter(Writer):
@@ -72,9 +66,9 @@ class ArrowWriter(Writer):
         columns = self.scratch(block.nbytes).view(np.float64).reshape(block.shape[::-1])
         core.transpose(columns, self.layout.prepare(block))
         arrays = [
-            pa.array(column.labels).take(_wrap(values.astype(np.int32)))
+            pa.array(column.labels).take(wrap(values.astype(np.int32)))
             if dtype is None
-            else _wrap(values.astype(dtype, copy=False))
+            else wrap(values.astype(dtype, copy=False))
             for column, dtype, values in zip(self.layout.columns, self._types, columns, strict=True)
         ]
         return pa.RecordBatch.from_arrays(arrays, schema=self._schema)
