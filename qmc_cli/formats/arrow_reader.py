@@ -24,7 +24,9 @@ def _damage_named(source: Source) -> Iterator[None]:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
         reason = str(error).partition("\n")[0]
-        raise source.error(f"it is damaged or cut short ({reason})") from None
+        is_new = isinstance(error, pa.ArrowNotImplementedError)
+        fault = "it holds a type that pyarrow lacks" if is_new else "it is damaged or cut short"
+        raise source.error(f"{fault} ({reason})") from None
 
 
 def _native(file: IO[bytes]) -> Any:
@@ -81,6 +83,12 @@ def _with_index(table: Any) -> tuple[Any, list[str]]:
     return table, []
 
 
+def _field(own: Any, column: Any, is_index: bool) -> Field:
+    is_coded = "pandas.period" in f"{own.metadata}{own.type}"
+    numbers = arrow_numbers(column) if is_numeric(own.type) and not is_coded else None
+    return Field(own.name, numbers, column, is_index=is_index, is_coded=is_coded)
+
+
 def read_arrow(source: Source) -> Table:
     with _damage_named(source):
         table = _read(source)
@@ -88,8 +96,8 @@ def read_arrow(source: Source) -> Table:
         source.check_size(table.num_rows, table.num_columns)
         table, index = _with_index(table)
         fields = [
-            Field(n, arrow_numbers(c) if is_numeric(c.type) else None, c, is_index=n in index)
-            for n, c in zip(table.column_names, table.columns, strict=True)
+            _field(own, column, own.name in index)
+            for own, column in zip(table.schema, table.columns, strict=True)
         ]
     return Table(
         source.name, table.num_rows, fields, True, purpose=source.purpose, schema=table.schema

@@ -54,6 +54,8 @@ class Chosen:
         columns = []
         for item in self.table.fields:
             with self._refusing(item, format):
+                if item.is_coded and not format.startswith(("arrow", "parquet")):
+                    raise ValueError("of pandas' periods")
                 columns.append(convert(item))
         return columns
 

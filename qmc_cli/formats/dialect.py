@@ -14,6 +14,7 @@ from qmc_cli.formats.cells import (
     Marks,
     could_be_value,
     find_marks,
+    has_two_readings,
     is_grouped,
     is_integer,
     is_word,
@@ -174,6 +175,15 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
     return fractions and any(len(cells[-1]) > 1 or cells[-1] > "1" for cells in rows)
 
 
+def _may_group_by_points(rows: Sequence[list[str]]) -> bool:
+    """As with 987 and 1.234 in one column, and no point that must be decimal."""
+    dotted = [cell for row in rows for cell in row if "." in cell and number(cell) is not None]
+    return all(map(has_two_readings, dotted)) and any(
+        any(map(is_integer, cells)) and any("." in c and has_two_readings(c) for c in cells)
+        for cells in zip(*rows, strict=True)
+    )
+
+
 def choose_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     separators = ["\t", ";", ",", "|", BLANKS]
     if decimal == "comma" and not any('"' in line for line in lines[:999]):
@@ -187,6 +197,8 @@ def choose_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     text = text_columns(full)
     cells = (cell for row in full for j, cell in enumerate(row) if j not in text)
     marks = DECIMAL[decimal] if decimal else find_marks(cells, dialect.separator)
+    if not decimal and dialect.separator == ";" and _may_group_by_points(full):
+        marks = replace(marks, point="unknown") if marks.point == "decimal" else marks
     sampled, separator = "\n".join(lines[:99]), dialect.separator
     is_spaced = (
         separator != BLANKS and sampled.count(separator) == sampled.count(f"{separator} ") > 0

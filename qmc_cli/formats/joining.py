@@ -74,8 +74,24 @@ def _field(parts: Sequence[Field], tables: Sequence[Table]) -> Field:
     return replace(joined, numbers=np.concatenate(numbers))
 
 
+def _with_like_index(tables: Sequence[Table]) -> Sequence[Table]:
+    """Of a frame's slices, only the first has pandas' default index, which is no column."""
+    plain = [table for table in tables if not any(item.is_index for item in table.fields)]
+    if len(plain) in (0, len(tables)):
+        return tables
+    return [
+        replace(
+            table,
+            fields=[f for f in table.fields if not (f.is_index and f.name == "__index_level_0__")],
+            schema=plain[0].schema,
+        )
+        for table in tables
+    ]
+
+
 def join(name: str, tables: Sequence[Table]) -> Table:
     """Columns are matched by name."""
+    tables = _with_like_index(tables)
     first, rows = tables[0], sum(table.rows for table in tables)
     if len(tables) == 1:
         return replace(first, name=name)

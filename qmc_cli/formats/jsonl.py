@@ -107,6 +107,10 @@ def read_json(source: Source, chunks: Iterator[bytes]) -> Table:
             cells.append(record.get(name))
         lines.append(line or 0)
         source.check_size(len(lines), len(columns))
+    firsts = [cells[0] for cells in columns.values()]
+    is_frame = {"columns", "data"} <= columns.keys() or all(type(c) is dict for c in firsts)
+    if len(lines) == 1 and is_frame:
+        raise source.error("it is one object, not one a point; in pandas, give orient='records'")
     table = Table(
         source.name,
         len(lines),

@@ -6,10 +6,11 @@ The rule throughout: a line that could be a point is never set aside.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 from qmc_cli.formats.cells import could_be_value, is_integer, is_word
 from qmc_cli.formats.dialect import (
+    BLANKS,
     Dialect,
     Record,
     choose_dialect,
@@ -78,13 +79,15 @@ def is_closing(cells: list[str], dialect: Dialect, follows_a_gap: bool) -> bool:
     return words >= values
 
 
-def _names_columns(cells: list[str], dialect: Dialect, following: list[Record]) -> bool:
+def _names_columns(cells: list[str], line: str, dialect: Dialect, following: list[Record]) -> bool:
     """Whether a line of words could be the header. `following` are the next records, untrimmed."""
     width, firsts = dialect.width, [record.cells[0] for record in following]
     if all("=" in cell for cell in cells):
         return False
     if len(cells) == width - 1:  # R leaves the row names' column out of the header
-        return firsts[:2] == ["1", "2"] or 0 in dialect.text_columns
+        is_printed = dialect.separator == BLANKS and line[:1] == " " and firsts == ["0", "1"]
+        is_short = dialect.separator == BLANKS or not line.endswith(dialect.separator)
+        return is_printed or (is_short and (firsts == ["1", "2"] or 0 in dialect.text_columns))
     if len(cells) > width:  # the last columns may be mostly empty
         return bool(following) and len(following[0].cells) >= len(cells)
     return len(cells) == width
@@ -135,13 +138,13 @@ def _is_heading(record: Record, preamble: Preamble) -> bool:
     if not preamble.headings or len(cells) > dialect.width:
         return _is_words(cells, dialect)
     numeric = [cell for j, cell in enumerate(cells) if j not in dialect.text_columns]
-    if has_number(cells) and len(cells) == dialect.width:
+    if (has_number(cells) and len(cells) == dialect.width) or not any(numeric):
         return False
     has_unit = any(cell and not could_be_value(cell) for cell in numeric)
     return _is_words(cells, dialect) or (has_unit and is_units(cells))
 
 
-def _settle_names(preamble: Preamble, given: Record | None) -> None:
+def _settle_names(preamble: Preamble, given: Record | None, sample: list[Record]) -> None:
     if not preamble.headings:
         found = (behind_a_mark(record, preamble.dialect) for record in preamble.comments[-64:])
         preamble.headings = list(filter(None, found))
@@ -152,8 +155,25 @@ def _settle_names(preamble: Preamble, given: Record | None) -> None:
             preamble.headings.insert(0, last)
     if preamble.headings:
         preamble.header = given or likeliest(preamble.headings)
-        if len(preamble.header.cells) > preamble.dialect.width:
-            preamble.dialect = replace(preamble.dialect, width=len(preamble.header.cells))
+        dialect, width = preamble.dialect, len(preamble.header.cells)
+        if width > dialect.width:  # the last columns are mostly empty
+            rows = [(r.cells + [""] * width)[:width] for r in sample if r.line >= preamble.start]
+            worded = {j for j in text_columns(rows) if any(is_word(cells[j]) for cells in rows)}
+            text = dialect.text_columns | {j for j in worded if j >= dialect.width}
+            preamble.dialect = replace(dialect, width=width, text_columns=text)
+
+
+def _check_commas(source: Source, sample: list[Record]) -> None:
+    """Under a few names, longer rows of whole numbers may be fractions cut at their commas."""
+    names, *rows = (record.cells for record in sample)
+    is_cut = rows and len(names) < usual_width(rows) and all(map(is_integer, chain(*rows)))
+    is_numbered = [cells[0] for cells in rows[:3]] == ["1", "2", "3"]
+    if is_cut and names[1:] and all(map(str.isidentifier, names)) and not is_numbered:
+        raise source.error(
+            f"found {len(names)} names above rows of {usual_width(rows)} values; if some commas "
+            "are decimal, save it with semicolons between the columns",
+            sample[0].line,
+        )
 
 
 def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preamble:
@@ -161,6 +181,8 @@ def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preambl
     dialect = choose_dialect(lines, options.decimal)
     dialect = _shape(source, dialect, dialect.sample(lines))
     sample, width = dialect.sample(lines), dialect.width
+    if dialect.separator == ",":
+        _check_commas(source, sample)
     preamble, given = Preamble(dialect, len(lines) + 1), None
     is_all_text = not any(has_number(record.cells) for record in sample)
     for k, record in enumerate(sample):
@@ -172,13 +194,13 @@ def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preambl
             preamble.counts.append(record)
         elif not is_all_text and _is_heading(record, preamble):
             following = list(islice(dialect.records(lines[record.line - 1 :]), 1, 3))
-            is_full = _names_columns(cells, dialect, following)
+            is_full = _names_columns(cells, lines[record.line - 1], dialect, following)
             (preamble.headings if is_full else preamble.titles).append(record)
         else:
             preamble.start, preamble.first_rows = record.line, sample[k : k + 2]
             break
     list(dialect.records(lines[: preamble.start - 1], 1, preamble.comments))
-    _settle_names(preamble, given)
+    _settle_names(preamble, given, sample)
     return preamble
 
 

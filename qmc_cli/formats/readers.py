@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.formats import limits
 from qmc_cli.formats.delimited import read_delimited
 from qmc_cli.formats.joining import join
@@ -92,6 +92,8 @@ def _read_folder(path: str, purpose: Purpose, note: Note) -> Table:
         raise QmcError(f"{path}: it holds no points")
     whole = join(path, tables)
     names = [name for name in dict.fromkeys(chain(*keys)) if name not in whole.names]
+    if names:
+        note(f"{path}: the names of its folders give the column {listed(names)}")
     whole.fields = whole.fields + [
         _key_field(n, [own.get(n) for own in keys], tables) for n in names
     ]

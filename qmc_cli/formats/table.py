@@ -32,6 +32,7 @@ class Field:
     spelled: bool = False  # the cells are the strings of a text file
     fault: str | None = None  # what kept a column of numbers from being one, and where
     is_index: bool = False  # the file itself says that it labels the rows
+    is_coded: bool = False  # its cells mean something only with their Arrow metadata
     absent: Container[int] = ()  # the rows of JSON that lack its key
 
     def values(self, rows: Sequence[int] | None = None) -> list[Any]:

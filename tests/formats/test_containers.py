@@ -1,6 +1,7 @@
 """Lists, npz, Parquet directories and other programs' results."""
 
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -91,3 +92,53 @@ def test_advice_that_would_be_refused_is_not_given(qmc, cell):
     assert "delete" not in qmc("integrate --values -", stdin=text, status=1).err
     line, text = "generate sobol -n 2 --seed 1 --dist normal --cov -", f"1,0\n{cell},1\n0,1\n"
     assert "--columns" not in qmc(line, stdin=text, status=1).err
+
+
+def test_slices_of_a_frame_join_though_only_the_first_has_the_default_index(qmc):
+    Path("parts").mkdir()
+    for start in (0, 2):
+        index = {"kind": "range", "name": None, "start": start, "stop": start + 2, "step": 1}
+        notes = {"pandas": json.dumps({"index_columns": [index], "columns": []})}
+        table = pa.table(list(POINTS[start : start + 2].T), ["a", "b"], metadata=notes)
+        pq.write_table(table, f"parts/{start}.parquet")
+    assert centered(qmc, "parts") == CENTERED
+
+
+def test_periods_are_not_written_as_their_codes(qmc):
+    month = pa.field("month", pa.int64(), metadata={"ARROW:extension:name": "pandas.period"})
+    month = month.with_metadata(month.metadata | {b"ARROW:extension:metadata": b'{"freq": "M"}'})
+    schema = pa.schema([("x", pa.float64()), month])
+    pq.write_table(pa.table([[0.5, 0.25], [603, 604]], schema=schema), "p.parquet")
+    assert "-f arrow keeps it" in qmc("thin p.parquet -n 2 --seed 1", status=1).err
+    assert "balancing x;" in qmc("thin p.parquet -n 2 --seed 1 -o few.arrow").err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,a\nann,\nbob,0.5\ncy,0.2\n",
+        "name,a,b\nann,,\nbob,0.5,1\ncy,0.2,7\n",
+        "a,b\n1,x y\n2,\n5,z\n",
+    ],
+)
+def test_a_row_with_empty_cells_is_a_row(qmc, text):
+    assert qmc("thin -n 3 --seed 1", stdin=text).out == text
+
+
+def test_a_frame_as_pandas_prints_it(qmc):
+    text = "      a     b\n" + "".join(f"{k}  {a}  {b}\n" for k, (a, b) in enumerate(POINTS))
+    Path("p.txt").write_text(text)
+    assert centered(qmc, "p.txt") == centered(qmc, "p.txt --columns b,a") == CENTERED
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("replicate;y\n0;1.234\n0;987\n1;2.500\n1;750\n", "--decimal"),
+        ("replicate,y\n0,1,25\n0,2,5\n1,3,75\n1,4,8\n", "2 names above rows of 3"),
+        ('{"replicate": {"0": 0, "1": 1}, "y": {"0": 2, "1": 3}}', "orient='records'"),
+        ("replicate,y\n0,1e308\n0,1e308\n1,1e308\n1,1.5e308\n", "too large for a float"),
+    ],
+)
+def test_results_in_doubt_are_refused(qmc, text, words):
+    assert words in qmc("integrate --values -", stdin=text, status=1).err

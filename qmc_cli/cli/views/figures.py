@@ -119,6 +119,9 @@ def _curves(axes: Any, curves: "list[Curve]") -> None:
             look = {"linestyle": ":"} if curve.method == "theory" else _look(k, len(curves))
             axes.plot(list(known), list(known.values()), linewidth=1.3, label=label, **look)
             drawn += [known] if curve.method != "theory" else []
+        elif curve.method != "theory":  # a logarithmic axis has no place for it
+            why = "only bounded" if curve.bounds else "all 0"
+            axes.plot([], [], " ", label=f"{curve.label} ({why})")
     axes.set_xscale("log", base=2)
     axes.set_yscale("log")
     if drawn:

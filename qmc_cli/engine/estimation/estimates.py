@@ -11,6 +11,7 @@ from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.estimation.safeguards import LOOK_BACK, Doubt, hidden_spread, tail_doubt
 from qmc_cli.engine.estimation.summary import Tally
 from qmc_cli.engine.student import student_quantile
+from qmc_cli.errors import QmcError
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ def with_interval(estimate: Estimate, found: Spread, value_variance: Fraction) -
     """`value_variance` is that of one value, which is what plain MC would average."""
     if not found.variance:
         return estimate
+    if math.isinf(abs(estimate.estimate) + found.half_width):
+        raise QmcError("the interval is too large for a float; scale the integrand down")
     gain = value_variance / estimate.evaluations / found.variance
     return replace(
         estimate,
