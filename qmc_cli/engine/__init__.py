@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.compare import COMPARED_FAMILIES as COMPARED_FAMILIES
     from qmc_cli.engine.api.compare import COMPARED_MEASURES as COMPARED_MEASURES
     from qmc_cli.engine.api.compare import compare as compare
+    from qmc_cli.engine.api.designs import DesignTable as DesignTable
     from qmc_cli.engine.api.generate import generate as generate
     from qmc_cli.engine.api.generate import plan_points as plan_points
+    from qmc_cli.engine.api.integrands import is_program as is_program
     from qmc_cli.engine.api.integrate import ToleranceNotMet as ToleranceNotMet
     from qmc_cli.engine.api.integrate import integrate as integrate
     from qmc_cli.engine.api.public import Rows as Rows
     from qmc_cli.engine.api.public import as_command as as_command
     from qmc_cli.engine.api.score import score as score
     from qmc_cli.engine.api.search_lattice import search_lattice as search_lattice
+    from qmc_cli.engine.api.sensitivity import plan_design as plan_design
     from qmc_cli.engine.api.sensitivity import sensitivity as sensitivity
     from qmc_cli.engine.api.thin import thin as thin
     from qmc_cli.engine.context import Context as Context
@@ -79,6 +82,9 @@ _FOR_COMMANDS = {
     "engine.api.public": "as_command Rows",
     "engine.api.generate": "plan_points",
     "engine.api.integrate": "ToleranceNotMet",
+    "engine.api.integrands": "is_program",
+    "engine.api.sensitivity": "plan_design",
+    "engine.api.designs": "DesignTable",
     "engine.api.compare": "COMPARED_FAMILIES COMPARED_MEASURES",
     "engine.context": "Context Floats Ints",
     "engine.curves": "Curve",

@@ -1,6 +1,7 @@
 """Checks on what a Python caller passes; the command line checks its text as it parses it."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -36,6 +37,10 @@ def text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise UsageError(f"{name} must be a string, not {value!r:.60}")
     return value
+
+
+def file_name(name: str, value: object) -> str:
+    return text(name, os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
 def flag(name: str, value: object) -> bool:

@@ -14,6 +14,7 @@ class Curve:
     output: str | None = None
     noise: float = 0.0  # errors this small are rounding, and say nothing about the rate
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    failures: dict[int, int] = field(default_factory=dict)
 
     def _fit(self) -> tuple[float, float] | None:
         usable = [

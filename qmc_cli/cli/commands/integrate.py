@@ -21,7 +21,7 @@ from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.integrate import integrate_report
 from qmc_cli.cli.views.problem import stated
 from qmc_cli.cli.views.report import FORMATS, emit, report_format
-from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate
+from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate, is_program
 
 
 @click.command("integrate", IntegrandCommand)
@@ -29,10 +29,12 @@ from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate
 @dim_option("Integrand")
 @calling_options(exact_option)
 @method_options
-@count_option("Methods", "Points in one set. Default: the good size nearest 4096.")
+@count_option(
+    "Methods", "Points in one set. Default: the good size nearest 4096; for a program, 64."
+)
 @confidence_option
 @accuracy_options
-@values_options
+@values_options("a 'replicate' column, and the values computed on 'generate -r' points")
 @point_options
 @common_options(FORMATS)
 def command(integrand: str | None, common: Common, **options: Any) -> int:
@@ -41,15 +43,18 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     qmc integrate 'exp(x1 * x2)'
     qmc integrate 'sum(x**2)' -d 10 --bounds -1:1 --rtol 1e-6
     qmc integrate model.py:payoff -d 12 --dist brownian --workers 4
+    qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db
     qmc generate sobol -d 3 -n 256 -r 16 | ./simulator | qmc integrate --values -
 
     INTEGRAND is FILE.py[:NAME], MODULE:NAME, builtin:NAME, a lambda, or an expression in NumPy's
-    names over x1, x2, ..., the point x, x, y, z, or the names of --var. It is code, and runs with
-    your rights. With --bounds the result is an integral; with --dist or --var, an expectation.
+    names over x1, x2, ..., the point x, x, y, z, or the names of --var. Or it is exec:COMMAND, a
+    program that gets each {NAME} filled in and prints its result last; without any {NAME}, it reads
+    points as CSV and prints a line for each. It is code, and runs with your rights. With --bounds
+    the result is an integral; with --dist or --var, an expectation.
     """
     format, status = report_format(common), 0
     with common.start() as run:
-        if options["values"] is options["tol"] is options["rtol"] is None:
+        if not (options["values"] or options["tol"] or options["rtol"] or is_program(integrand)):
             options["method"] = options["method"] or DEFAULT_METHODS
         try:
             rows = call_engine(integrate, integrand, options)

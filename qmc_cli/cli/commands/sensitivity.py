@@ -1,61 +1,63 @@
 """qmc sensitivity"""
 
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
-from qmc_cli.cli.options.common import common_options, count_option, dim_option, option, seed_option
-from qmc_cli.cli.options.integrands import (
-    IntegrandCommand,
-    call_engine,
-    calling_options,
-    confidence_option,
-    replicates_option,
-)
+from qmc_cli.cli.options.common import common_options, dim_option, given, plot_option
+from qmc_cli.cli.options.indices import index_options
+from qmc_cli.cli.options.integrands import IntegrandCommand, call_engine, calling_options
 from qmc_cli.cli.options.points import point_options
-from qmc_cli.cli.options.values import one_of
+from qmc_cli.cli.output import choose_format, open_output
 from qmc_cli.cli.terminal import Common
+from qmc_cli.cli.views.figures import draw_indices, picture_format
 from qmc_cli.cli.views.problem import stated
 from qmc_cli.cli.views.report import FORMATS, emit, report_format
 from qmc_cli.cli.views.sensitivity import sensitivity_report
-from qmc_cli.engine import FAMILIES, RANDOMIZATIONS, sensitivity
+from qmc_cli.engine import plan_design, sensitivity
+from qmc_cli.errors import UsageError
+from qmc_cli.formats import layout
+
+
+def _design(plot: str | None, common: Common, options: dict[str, Any]) -> None:
+    from qmc_cli.cli.views.design import write_design
+
+    format = choose_format("json" if common.json else common.format, common.output, layout.FORMATS)
+    if plot or format not in layout.FORMATS:
+        raise UsageError(f"--design has no plot, and writes only {', '.join(layout.FORMATS)}")
+    with common.start() as run:
+        write_design(plan_design(given(options)), format, run)
 
 
 @click.command("sensitivity", IntegrandCommand)
-@click.argument("integrand")
+@click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options()
-@count_option("Methods", "Points in one set, each costing about 2d evaluations. Default: 4096.")
-@confidence_option
-@option(
-    "Methods",
-    "--family",
-    type=one_of("NAME", list(FAMILIES)),
-    help="Default: sobol. It needs 2d dimensions.",
-)
-@option(
-    "Methods",
-    "--randomize",
-    type=one_of("KIND", RANDOMIZATIONS[1:]),
-    help="Default: the family's best.",
-)
-@replicates_option
-@seed_option("Methods")
+@index_options
 @point_options
-@common_options(FORMATS)
-def command(integrand: str, common: Common, **options: Any) -> int:
+@common_options(FORMATS, plot_option, also=[f for f in layout.FORMATS if f not in FORMATS])
+def command(integrand: str | None, plot: str | None, common: Common, **options: Any) -> None:
     """Estimate a function's Sobol' indices.
 
-    qmc sensitivity builtin:ishigami
+    qmc sensitivity builtin:ishigami --second-order --plot indices.png
     qmc sensitivity 'a * exp(-k)' --var a=normal:5,1 --var k=uniform:0,2
-    qmc sensitivity model.py:run -d 8 -n 256 --workers 4
+    qmc sensitivity model.py:run -d 8 -n 256 --workers 4 --surrogate
+    qmc sensitivity --design -d 3 -n 64 | ./model | qmc sensitivity --values -
 
     INTEGRAND is as for qmc integrate. A variable's first-order index is the share of the variance
     that it explains alone; its total index adds its interactions.
     """
-    format = report_format(common)
-    with common.start() as run:
+    if options["design"] and not (integrand or options["values"]):
+        return _design(plot, common, options)
+    format, picture = report_format(common), plot and picture_format(None, plot)
+    if format not in FORMATS:
+        raise UsageError(f"{format} is for --design; a report is one of {', '.join(FORMATS)}")
+    with common.start() as run, ExitStack() as stack:
+        figure = plot and not options["dry_run"] and stack.enter_context(open_output(plot))
         rows = call_engine(sensitivity, integrand, options)
-        return emit(
-            stated("sensitivity", rows, sensitivity_report, options["confidence"]), format, run
-        )
+        if figure and picture:
+            title = integrand or ", ".join(options["values"])
+            figure.write(draw_indices(rows, title, options["confidence"], picture))
+        emit(stated("sensitivity", rows, sensitivity_report, options["confidence"]), format, run)
+    return None

@@ -50,7 +50,7 @@ def bundle(name: str, build: Callable[..., object], *options: Decorator) -> Deco
     return decorate
 
 
-def common_options(formats: Sequence[str], *more: Decorator) -> Decorator:
+def common_options(formats: Sequence[str], *more: Decorator, also: Sequence[str] = ()) -> Decorator:
     listed = f"{', '.join(formats)}. Default: by the extension of -o, else {formats[0]}."
     json = option("Output", "--json", is_flag=True, help="Short for --format json.")
     return bundle(
@@ -65,7 +65,7 @@ def common_options(formats: Sequence[str], *more: Decorator) -> Decorator:
             default="-",
             help="Replaced only once the run succeeds. Default: standard output.",
         ),
-        option("Output", "-f", "--format", type=one_of("NAME", formats), help=listed),
+        option("Output", "-f", "--format", type=one_of("NAME", [*formats, *also]), help=listed),
         *([json] if "json" in formats else []),
         *more,
         option(
@@ -114,13 +114,11 @@ def bounds_option(group: str, help: str) -> Decorator:
 
 
 def var_option(group: str, help: str) -> Decorator:
-    return option(
-        group,
-        "--var",
-        "variables",
-        type=Parsed("NAME=DIST", values.assignment),
-        multiple=True,
-        help=help,
+    kind = Parsed("NAME=DIST", values.assignment)
+    from_file = "Those from a file: NAME=DIST on each line, or SALib's 'name low high'."
+    return together(
+        option(group, "--var", "variables", type=kind, multiple=True, help=help),
+        option(group, "--vars", type=FILE, metavar="FILE", help=from_file),
     )
 
 
@@ -142,5 +140,5 @@ plot_option = option(
     "--plot",
     type=FILE,
     metavar="FILE",
-    help="Also draw it, log-log, to a PNG, SVG or PDF file.",
+    help="Also draw it to a PNG, SVG or PDF file.",
 )

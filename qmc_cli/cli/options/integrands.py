@@ -12,14 +12,24 @@ import click
 
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options import values
-from qmc_cli.cli.options.common import COUNT, FILE, Decorator, given, option, seed_option, together
+from qmc_cli.cli.options.common import (
+    COUNT,
+    FILE,
+    Decorator,
+    given,
+    option,
+    seed_option,
+    time_limit_option,
+    together,
+)
 from qmc_cli.cli.options.reading import text_options
+from qmc_cli.cli.options.running import running_options
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, some_of, whole
-from qmc_cli.engine import CALLS, FAMILIES, METHODS, RANDOMIZATIONS, describe_builtins
+from qmc_cli.engine import CALLS, FAMILIES, METHODS, RANDOMIZATIONS, describe_builtins, is_program
 
 R = TypeVar("R")
 
-_IN_ITS_PLACE = ("--values", "--measure", "-m")
+_IN_ITS_PLACE = ("--values", "--design", "--measure", "-m")
 # Long options, and short ones joined to their values, as in -d2 or -fcsv
 _OPTION = re.compile(r"--.*|-[dnr][\d^e.,]+|-[fm][\w-]+|-o.*\.\w+|-", re.S)
 
@@ -48,6 +58,12 @@ class IntegrandCommand(Command):
         for k in dashed[:1]:
             args = [*args[:k], *args[k + 1 :], "--", args[k]]
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        kept, *written = (ctx.params.get(name) for name in ("journal", "output", "plot"))
+        if kept and os.path.realpath(kept) in [os.path.realpath(path) for path in written if path]:
+            raise click.UsageError("the output would replace the journal; name another file", ctx)
+        return super().invoke(ctx)
 
 
 def _literal(text: str, is_typed: bool) -> Any:
@@ -79,7 +95,10 @@ def call_engine(function: Callable[..., R], integrand: str | None, options: Mapp
     keywords = given(options)
     if "param" in keywords:
         is_typed = not re.fullmatch(r".+\.py(:.+)?|(?!builtin:)[\w.]+:[\w.]+", integrand or "")
-        keywords["param"] = {name: _literal(text, is_typed) for name, text in keywords["param"]}
+        keywords["param"] = {
+            name: text if is_program(integrand) else _literal(text, is_typed)
+            for name, text in keywords["param"]
+        }
     with _prints_diverted():
         return function(integrand, **keywords)
 
@@ -92,7 +111,7 @@ def calling_options(*more: Decorator) -> Decorator:
             "--param",
             type=Parsed("NAME=VALUE", values.assignment),
             multiple=True,
-            help="A keyword for the function, or a constant for the expression.",
+            help="A keyword for the function, or a constant for the expression or command.",
         ),
         option(
             "Integrand",
@@ -107,18 +126,7 @@ def calling_options(*more: Decorator) -> Decorator:
             is_flag=True,
             help="State the variables and the evaluations planned, and evaluate nothing.",
         ),
-        option(
-            "Scale",
-            "--workers",
-            type=Parsed("K", whole(1, 1024)),
-            help="Run the integrand on K local processes.",
-        ),
-        option(
-            "Scale",
-            "--scheduler",
-            metavar="ADDRESS",
-            help="Run it on a Dask cluster that you trust.",
-        ),
+        running_options,
     )
 
 
@@ -140,7 +148,7 @@ replicates_option = option(
     "-r",
     "--replicates",
     type=Parsed("R", whole(1, 2**20)),
-    help="Independent randomisations. Default: 16.",
+    help="Independent randomisations. Default: 16; for a program, 8.",
 )
 
 method_options = together(
@@ -184,6 +192,7 @@ accuracy_options = together(
     option(
         "Accuracy", "--max-evaluations", type=COUNT, help="Then stop and exit 3. Default: 2^26."
     ),
+    time_limit_option("Accuracy", "Likewise after S seconds, with the last complete size."),
     option(
         "Accuracy",
         "--bound",
@@ -198,20 +207,23 @@ accuracy_options = together(
     ),
 )
 
-values_options = together(
-    option(
-        "Another program's values",
-        "--values",
-        type=FILE,
-        metavar="FILE",
-        help="In place of INTEGRAND: a 'replicate' column and the values computed on "
-        "'generate -r' points.",
-    ),
-    option(
-        "Another program's values",
-        "--columns",
-        type=Parsed("LIST", list_of(str)),
-        help="Its value columns, by name, pattern or position. Default: all but x1, x2, ...",
-    ),
-    text_options("Another program's values"),
-)
+
+def values_options(what: str) -> Decorator:
+    group = "Another program's values"
+    return together(
+        option(
+            group,
+            "--values",
+            type=FILE,
+            metavar="FILE",
+            multiple=True,
+            help=f"In place of INTEGRAND: {what}. Repeat it for several files.",
+        ),
+        option(
+            group,
+            "--columns",
+            type=Parsed("LIST", list_of(str)),
+            help="Its value columns, by name, pattern or position. Default: all but the inputs.",
+        ),
+        text_options(group),
+    )

@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from qmc_cli.cli.views.panels import Grid, Panel
 from qmc_cli.errors import UsageError, import_extra
 
 if TYPE_CHECKING:
-    from qmc_cli.engine import Curve
+    from qmc_cli.engine import Curve, Index
 
 FORMATS = ("png", "svg", "pdf")
 _NO_DATE: dict[str, dict[str, None]] = {
@@ -167,4 +168,50 @@ def draw_convergence(curves: "Sequence[Curve]", title: str, quantity: str, forma
                 f": {printable(output)}" if output else ""
             )
             axes.set(xlabel="n", ylabel=quantity, title=heading)
+    return sink.getvalue()
+
+
+def _bars(axes: Any, rows: "Sequence[Index]", looks: dict[str, tuple[str, str]]) -> None:
+    height = 0.8 / len(looks)
+    for k, (key, (label, colour)) in enumerate(looks.items()):
+        found = [[getattr(row, key + end) for row in rows] for end in ("", "_lower", "_upper")]
+        axes.barh(
+            [j + (k + 0.5) * height - 0.4 for j in range(len(rows))],
+            found[0],
+            height,
+            xerr=[(upper - lower) / 2 for lower, upper in zip(*found[1:], strict=True)],
+            color=colour,
+            label=label,
+            error_kw={"linewidth": 0.9, "capsize": 2},
+        )
+    axes.set_yticks(range(len(rows)), [printable(row.variable)[:40] for row in rows])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.update_datalim([(0.1, 0)])  # so that mere noise does not look large
+    axes.autoscale_view(scaley=False)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.grid(axis="x", color="#eeeeee")
+    axes.set_axisbelow(True)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+
+
+def draw_indices(rows: "Sequence[Index]", title: str, confidence: float, format: str) -> bytes:
+    """The largest first: up to 30 variables and 10 pairs, of up to 12 outputs."""
+    alone = {"first": ("alone (first order)", "#5b9bd5"), "total": ("in total", "#f0b27a")}
+    kinds = (("total", alone, 30), ("second", {"second": ("pair (second order)", "#82b366")}, 10))
+    panels, sink = [], io.BytesIO()
+    for output in list(dict.fromkeys(row.output for row in rows))[:12]:
+        for key, looks, most in kinds:
+            own = [r for r in rows if r.output == output and getattr(r, key, None) is not None]
+            own.sort(key=attrgetter(key), reverse=True)
+            cut = f"the largest {most} of {len(own)}" * (len(own) > most)
+            heading = ", ".join(filter(None, (printable(output or ""), cut)))
+            panels += [(own[:most], looks, heading)] * bool(own)
+    heights = [0.5 + 0.18 * len(own) * len(looks) for own, looks, _ in panels]
+    with _figure((7.5, sum(heights) + 0.4 * len(panels) + 0.7), format, sink) as figure:
+        grid = figure.subplots(len(panels), squeeze=False, height_ratios=heights, sharex=True)
+        for axes, (own, looks, heading) in zip(grid[:, 0], panels, strict=True):
+            _bars(axes, own, looks)
+            axes.set_title(heading)
+        axes.set_xlabel(f"share of the variance, with {100 * confidence:.12g}% intervals")
+        figure.suptitle(textwrap.shorten(printable(title), 80), fontsize=10)
     return sink.getvalue()

@@ -51,6 +51,7 @@ def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
                 word for word in (row["family"], row["randomize"]) if word not in (None, "none")
             ),
             f"{row['replicates']} x {row['n']}" if row["replicates"] > 1 else str(row["n"]),
+            str(row.get("failures", "")),
             _estimate(row),
             _half_width(row),
             "" if row["error"] is None else f"{row['error']:.1e}",
@@ -65,6 +66,7 @@ def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
         "method",
         "points",
         "evaluations",
+        "failures",
         "estimate",
         f"± ({100 * confidence:.12g}%)",
         "error",

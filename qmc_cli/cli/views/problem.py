@@ -53,6 +53,9 @@ def _calling(statement: Statement) -> list[str]:
     outputs += f" It has {statement.outputs} outputs." * ((statement.outputs or 1) > 1)
     if statement.kind == "builtin":
         return [outputs.strip()] * bool(outputs)
+    if statement.kind == "program":
+        how = "on blocks of points" if statement.batched else f"once a point, with {_listed(pairs)}"
+        return [f"Run as a {statement.call} {how}.{outputs}"]
     if statement.kind == "expression":
         renamed = [pair for pair in pairs if "=" in pair]
         if statement.whole:

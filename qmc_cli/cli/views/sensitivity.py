@@ -8,7 +8,9 @@ from qmc_cli.engine import SHARE, Index
 
 
 def _pair(row: Index, key: str) -> tuple[str, str]:
-    value, lower, upper = (getattr(row, key + end) for end in ("", "_lower", "_upper"))
+    value, lower, upper = (getattr(row, key + end, None) for end in ("", "_lower", "_upper"))
+    if value is None or lower is None or upper is None:
+        return "", ""
     return f"{value:z.5f}", f"{(upper - lower) / 2:.5f}"
 
 
@@ -36,14 +38,17 @@ def _remarks(mean: Index, superposition: Index, truncation: Index) -> list[str]:
 
 
 def sensitivity_report(rows: Sequence[Index], confidence: float) -> Report:
-    cells = [
-        (row.output or "", row.variable, *_pair(row, "first"), *_pair(row, "total"))
-        for row in rows
-        if row.first is not None
-    ]
+    keys = ("first", "total", "second")
+    lines = [(r.output or "", r.variable, *(c for k in keys for c in _pair(r, k))) for r in rows]
+    cells = [line for line in lines if any(line[2:])]
     margin = f"± ({100 * confidence:.12g}%)"
     dimensions = [list(own)[-3:] for _, own in groupby(rows, lambda row: row.output)]
     remarks = [remark for three in dimensions for remark in _remarks(*three)]
-    view = View(("output", "variable", "first", margin, "total", margin), cells, 2, remarks)
+    view = View(
+        ("output", "variable", "first", margin, "total", margin, "second", margin),
+        cells,
+        2,
+        remarks,
+    )
     value = [row.dimension for row in rows if row.dimension is not None][-1:]
     return Report("sensitivity", list(map(vars, rows)), value, view)

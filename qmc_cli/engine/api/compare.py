@@ -10,6 +10,7 @@ from qmc_cli.engine.api.integrands import (
     Names,
     ProblemKeywords,
     Seed,
+    is_program,
     method_options,
     solve,
 )
@@ -25,6 +26,7 @@ from qmc_cli.engine.distributions.joint import Product
 from qmc_cli.engine.estimation import convergence
 from qmc_cli.engine.estimation.methods import METHODS, DesignMethod, Method
 from qmc_cli.engine.estimation.planning import MethodOptions, Sizes, choose_sizes, plan_methods
+from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.errors import UsageError
@@ -51,7 +53,7 @@ class Measurement:
     upper: float | None
 
 
-def _rows(found: Comparison) -> Rows[Measurement]:
+def _rows(found: Comparison, counts_failures: bool = False) -> Rows[Measurement]:
     rows = Rows(
         Measurement(
             c.method,
@@ -66,6 +68,9 @@ def _rows(found: Comparison) -> Rows[Measurement]:
         for c in found.curves
         for n, error in c.errors.items()
     )
+    if counts_failures:
+        counts = (curve.failures[n] for curve in found.curves for n in curve.errors)
+        rows = Rows(with_keys(row, failures=k) for row, k in zip(rows, counts, strict=True))
     rows.curves, rows.remarks = found.curves, found.remarks
     return rows
 
@@ -168,7 +173,7 @@ def compare(
         measure = one_of("measure", measure, COMPARED_MEASURES)
         return _by_measure(measure, dim, wanted, sizes or _SCORED_SIZES, options, tuning)
     refuse(tuning, "goes with --measure")
-    sizes = sizes or convergence.DEFAULT_SIZES
+    sizes = sizes or (convergence.DEAR_SIZES if is_program(function) else convergence.DEFAULT_SIZES)
     return solve(
         function,
         dim,
@@ -179,6 +184,7 @@ def compare(
             problem, methods, sizes, context
         ),
         lambda problem, methods, runner: _rows(
-            convergence.compare(problem, methods, sizes, runner)
+            convergence.compare(problem, methods, sizes, runner),
+            runner.policy.on_failure is not None,
         ),
     )

@@ -3,17 +3,30 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, Literal, TypedDict, TypeVar
 
 from qmc_cli.engine.api.points import File, PointKeywords, point_options
 from qmc_cli.engine.api.public import Rows, caller
-from qmc_cli.engine.arguments import finite, flag, integer, one_of, optional, several, some_of, text
+from qmc_cli.engine.arguments import (
+    file_name,
+    finite,
+    flag,
+    integer,
+    number,
+    one_of,
+    optional,
+    several,
+    some_of,
+    text,
+)
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods, seed_of
-from qmc_cli.engine.execution.executors import open_executor
-from qmc_cli.engine.execution.jobs import Runner
-from qmc_cli.engine.execution.shipping import for_copies
+from qmc_cli.engine.execution.meter import Meter
+from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.execution.runs import Where, open_run
 from qmc_cli.engine.integrands.integrand import CALLS
 from qmc_cli.engine.integrands.problem import Problem, make_problem
 from qmc_cli.engine.integrands.sources import Source, parse_source
@@ -25,12 +38,14 @@ R = TypeVar("R")
 Given = Callable[..., Any] | File
 Names = str | Sequence[str]
 Seed = int | Literal["draw"]
+Cost = Callable[[Problem, list[Method], Context], int]
 
 
 class IntegrandKeywords(TypedDict, total=False):
     """The function takes one point, one argument a coordinate, or an (n, d) array, and returns one
     value a point, several, or a dict that names them. It may also be text, as on the command line:
-    an expression such as "exp(x1 * x2)", "FILE.py:NAME", "MODULE:NAME" or "builtin:keister".
+    an expression such as "exp(x1 * x2)", "FILE.py:NAME", "MODULE:NAME", "builtin:keister",
+    or a program, "exec:./model {x1} {x2}", for which n and replicates default to 64 and 8.
 
     param: {"name": value, ...}, keywords for the function or constants for the expression.
     call: how to call it; by default that is found out. "point" and "args" make one plain call a
@@ -38,7 +53,12 @@ class IntegrandKeywords(TypedDict, total=False):
         coordinate.
     workers: run it on so many local processes. If it draws random numbers of its own, each gets
         fresh ones, and a seed no longer repeats the run.
-    scheduler: run it on the Dask cluster at this address, which you must trust.
+    scheduler: run it on the Dask cluster at this address, or in this file, which you must trust.
+    journal: an SQLite file that gets each result, and spares a later run the evaluations in it. If
+        the integrand has changed it is refused, unless trust_journal is true.
+    on_failure: "stop" (the default), "skip" for the result given success, or a number to stand in.
+        Rows then have `failures`.
+    retries, timeout: how often a failed evaluation is tried again, and the seconds one may take.
     dry_run: evaluate nothing, and return no rows; their `problem` has the `variables` as they were
         understood, and the `evaluations` planned.
     """
@@ -46,7 +66,12 @@ class IntegrandKeywords(TypedDict, total=False):
     param: Mapping[str, Any] | None
     call: str | None
     workers: int | None
-    scheduler: str | None
+    scheduler: File | None
+    journal: File | None
+    trust_journal: bool
+    on_failure: str | float | None
+    retries: int | None
+    timeout: float | None
     dry_run: bool
 
 
@@ -77,36 +102,76 @@ def _source(function: Any, param: Any) -> Source:
     return Source("object", "", params=params, function=function)
 
 
+def is_program(function: object) -> bool:
+    return isinstance(function, str) and function.startswith("exec:")
+
+
+def policy_of(given: Mapping[str, Any]) -> Policy:
+    on_failure: Any = given.get("on_failure")
+    timeout = optional(number, "timeout", given.get("timeout"), 0)
+    if isinstance(on_failure, str):
+        one_of("on_failure", on_failure, ("stop", "skip"))
+    elif on_failure is not None:
+        on_failure = finite("on_failure", on_failure)
+    if timeout == 0:
+        raise UsageError("--timeout must be above 0")
+    retries = optional(integer, "retries", given.get("retries"), 0) or 0
+    return Policy(on_failure, retries, timeout and min(timeout, 1e7))
+
+
+def _where(given: Mapping[str, Any]) -> Where:
+    return Where(
+        optional(integer, "workers", given.get("workers"), 1),
+        optional(file_name, "scheduler", given.get("scheduler")),
+        optional(file_name, "journal", given.get("journal")),
+        flag("trust_journal", given.get("trust_journal")),
+    )
+
+
+def _remedies(source: Source, methods: Sequence[Method], where: Where) -> list[str]:
+    if source.is_thread_safe:
+        return []
+    cuts = ["a smaller -n or -r"]
+    if methods[1:] and any(method.is_random for method in methods):
+        best = [method for method in methods if method.is_random][-1]
+        cuts.append(
+            f"only --method {best.name}" + f" --randomize {best.randomize}" * bool(best.randomize)
+        )
+    cuts += [] if where.scheduler else ["more --workers" if where.workers else "--workers"]
+    kept = ["--journal FILE would keep each result"] * (not where.journal)
+    return [f"to cut that, give {', or '.join(cuts)}", *kept]
+
+
 def solve(
     function: Given | None,
     dim: int | None,
     wanted: MethodOptions,
     only_best: bool,
     given: Mapping[str, Any],
-    cost: Callable[[Problem, list[Method], Context], int],
+    cost: Cost,
     work: Callable[[Problem, list[Method], Runner], Rows[R]],
+    first_cost: Cost | None = None,
 ) -> Rows[R]:
-    """The rows of the `work`, or for a dry run only its `cost`."""
+    """The rows of the `work`, or for a dry run its `cost`. A run that grows has a `first_cost`."""
     context, points = caller(given.get("threads")), point_options(dim, given)
     source, dry_run = _source(function, given.get("param")), flag("dry_run", given.get("dry_run"))
     call = optional(one_of, "call", given.get("call"), ("auto", *CALLS))
     call, exact = None if call == "auto" else call, several(finite, "exact", given.get("exact"))
-    workers = optional(integer, "workers", given.get("workers"), 1)
-    scheduler = optional(text, "scheduler", given.get("scheduler"))
+    where, policy = _where(given), policy_of(given)
+    problem = make_problem(source, points, call, exact, context)
+    plan = partial(plan_methods, wanted, points, only_best=only_best, is_dear=is_program(function))
+    # Bad usage is refused before a journal is made; and a dry run has no use for a drawn seed.
+    methods = plan(replace(context, note=SILENT.note) if dry_run else SILENT)
+    if policy.skips and (rules := [method.name for method in methods if method.is_weighted]):
+        raise UsageError(f"the {rules[0]} rule needs every point, so it cannot --on-failure skip")
     if dry_run:
-        problem = make_problem(source, points, call, exact, context, evaluate=False)
-        # It has no use for a drawn seed.
-        methods = plan_methods(wanted, points, replace(context, note=SILENT.note), only_best)
         rows = Rows[R]()
         rows.problem = state(problem, cost(problem, methods, context))
         return rows
-    # Workers start while the integrand is probed.
-    with open_executor(workers, scheduler, source, context) as execute:
-        problem = make_problem(source, points, call, exact, context)
-        if source.function and (workers or scheduler):
-            copied = for_copies(problem.integrand, problem.distribution, context)
-            problem = replace(problem, integrand=copied)
-        methods, runner = plan_methods(wanted, points, context, only_best), Runner(execute, context)
-        problem, rows = problem.solve(lambda p: work(p, methods, runner), context)
-    rows.seed, rows.problem = seed_of(methods), state(problem)
+    with open_run(problem, call, where, policy, context) as run:
+        methods = plan(context, seeder=run.seed)
+        planned = cache(lambda: (first_cost or cost)(problem, methods, SILENT))
+        meter = Meter(context, planned, bool(first_cost), _remedies(source, methods, where))
+        solved, rows = run.solve(lambda ready, runner: work(ready, methods, runner), meter)
+    rows.seed, rows.problem = seed_of(methods), state(solved)
     return rows

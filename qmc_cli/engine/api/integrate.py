@@ -1,12 +1,8 @@
 """integrate"""
 
-import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
-
-import numpy as np
 
 from qmc_cli.engine.api.integrands import (
     Given,
@@ -15,30 +11,21 @@ from qmc_cli.engine.api.integrands import (
     ProblemKeywords,
     Seed,
     method_options,
+    policy_of,
     solve,
 )
 from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
-from qmc_cli.engine.api.public import Rows, caller, public, refuse
-from qmc_cli.engine.api.tables import (
-    by_replicate,
-    columns_of,
-    matrix_of,
-    names_for,
-    reading,
-    refuse_file_options,
-    select,
-    stacked,
-)
+from qmc_cli.engine.api.public import Rows, public, refuse
+from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several
-from qmc_cli.engine.context import Floats
+from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation import means
 from qmc_cli.engine.estimation.estimates import Estimate
 from qmc_cli.engine.estimation.methods import Method
 from qmc_cli.engine.estimation.stopping import Goal
-from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.formats.options import ReadOptions
 
 
 class ToleranceNotMet(QmcError):
@@ -53,57 +40,6 @@ def _unless_short(rows: Rows[Estimate], met: bool) -> Rows[Estimate]:
     error = ToleranceNotMet(f"the tolerance was not met; the last estimate was {rows[0]}")
     error.rows = rows
     raise error
-
-
-def _sets(values: Any, wanted: tuple[str, ...] | None) -> tuple[list[Floats], Sequence[str | None]]:
-    """One array a replicate, and the names of its columns."""
-    if (columns := columns_of("values", values)) is not None:
-        groups = list(by_replicate(columns).values())
-        outputs = [name for name in groups[0] if not re.fullmatch(r"x\d+", name)]
-        names = names_for("values", groups[0], wanted or outputs or list(groups[0]))
-        return [stacked("values", select("values", own, names)) for own in groups], names
-    values = values.to_numpy() if hasattr(values, "to_numpy") else values
-    if not np.iterable(values) or not all(map(np.iterable, values)):
-        raise UsageError("values must be an (r, n) or (r, n, outputs) array, or named columns")
-    sets = [
-        matrix_of("each replicate of values", np.ma.asarray(v).reshape(len(v), -1)) for v in values
-    ]
-    widths = {own.shape[1] for own in sets}
-    if len(widths) != 1 or (wanted and {len(wanted)} != widths):
-        raise UsageError("each replicate of values, and columns, must have as many outputs")
-    (width,) = widths
-    first = np.array([own[0, 0] for own in sets])
-    if width == 1 and len(sets) > len(sets[0]) and not (first % 1).any() and np.ptp(first):
-        caller().warn(
-            f"values was read as {len(sets)} replicates of {len(sets[0])} points; if its first "
-            "column labels the replicates, give named columns"
-        )
-    return sets, wanted or ([f"y{k + 1}" for k in range(width)] if width > 1 else [None])
-
-
-def _from_values(
-    values: Any, how: ReadOptions, exact: Sequence[float] | None, goal: Goal
-) -> Rows[Estimate]:
-    context = caller()
-    if not isinstance(values, str | os.PathLike):
-        refuse_file_options(how)
-        found, met = means.from_values(*_sets(values, how.columns), exact, goal, context)
-        return _unless_short(Rows(found), met)
-    from qmc_cli.formats.results import read_results
-
-    file = read_results(os.fspath(values), how, context.note)
-    main = len(file.names) - (0 if len(exact or ()) == len(file.names) else file.extras)
-    sets = [own[:, :main] for own in file.sets]
-    found, met = means.from_values(sets, file.names[:main], exact, goal, context)
-    rows = Rows(found)
-    # A flag such as `converged` must not take the place of the result beside it.
-    if extras := file.names[main:]:
-        sets, plain = [own[:, main:] for own in file.sets], Goal(confidence=goal.confidence)
-        rows += means.from_values(sets, extras, None, plain, context)[0]
-        rows.headline = main - 1
-        if goal.has_tolerance:
-            context.note(f"the tolerance holds for '{extras[0]}' only if --columns names it")
-    return _unless_short(rows, met)
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
@@ -121,6 +57,7 @@ def integrate(
     tol: float | None = None,
     rtol: float | None = None,
     max_evaluations: int | None = None,
+    time_limit: float | None = None,
     exact: float | Sequence[float] | None = None,
     bound: bool = False,
     variation: float | Sequence[float] | None = None,
@@ -149,12 +86,14 @@ def integrate(
     confidence: of the intervals.
     tol, rtol: grow n until the half-width is at most tol, or rtol times the estimate. If
         max_evaluations (2^26) comes first, it raises a QmcError whose `rows` are the estimates.
+    time_limit: likewise, after so many seconds, with the rows of the last complete size.
     exact: the known value of each output, which gives the rows their `error`.
     bound, variation: add the Koksma-Hlawka bound for qmc, as `variation`, `discrepancy`, `bound`
         and `bound_kind`. It is a proof only if the Hardy-Krause variation is given.
     values: in place of a function, what was computed on the points of generate(replicates=r). It is
-        an (r, n) or (r, n, outputs) array, or named columns or a file with "replicate" among them.
-    columns: the outputs among the named columns; by default all but x1, x2, ...
+        an (r, n) or (r, n, outputs) array, or named columns or files with "replicate" among them.
+        It takes on_failure (with n, to count missing rows), bounds, and the variables that made it.
+    columns: the outputs among the named columns; by default all but the variables, or x1, x2, ...
         For an array, the names of its outputs.
     header, encoding, decimal: how to read a file of values, as for `score`.
     """
@@ -163,15 +102,16 @@ def integrate(
             "give an integrand, such as 'exp(x1 * x2)', or --values FILE, but not both"
         )
     if values is not None:
-        unused: dict[str, object] = {"dim": dim, "n": n, "seed": None if seed == "draw" else seed}
-        unused |= {
-            "method": method,
-            "family": family,
-            "randomize": randomize,
-            "replicates": replicates,
-        }
+        unused: dict[str, object] = {"seed": None if seed == "draw" else seed, "method": method}
+        unused |= {"family": family, "randomize": randomize, "replicates": replicates}
+        unused |= {"time_limit": time_limit}
         unused |= {"max_evaluations": max_evaluations, "bound": bound, "variation": variation}
-        refuse({**unused, **options, "threads": None}, "has no effect with --values")
+        used = dict.fromkeys(("threads", "bounds", "variables", "vars", "on_failure"))
+        refuse({**unused, **options, **used}, "has no effect with --values")
+        if not policy_of(options).goes_on:
+            refuse({"n": n}, "has no effect with --values, unless --on-failure counts missing rows")
+        if not options.get("bounds"):
+            refuse({"dim": dim}, "has no effect with --values, unless there are --bounds")
     goal = Goal(
         optional(integer, "n", n, 1),
         finite("confidence", confidence),
@@ -180,10 +120,16 @@ def integrate(
         optional(integer, "max_evaluations", max_evaluations, 1),
         flag("bound", bound),
         several(number, "variation", variation, 0),
+        optional(number, "time_limit", time_limit, 0),
     )
     how = reading(columns, header, encoding, decimal)
     if values is not None:
-        return _from_values(values, how, several(finite, "exact", exact), goal)
+        from qmc_cli.engine.api.values import from_values
+
+        dim, known = optional(integer, "dim", dim, 1), several(finite, "exact", exact)
+        return _unless_short(
+            *from_values(values, how, dim, options, known, goal, policy_of(options))
+        )
     refuse(vars(how), "goes with --values")
     met = True
 
@@ -191,6 +137,9 @@ def integrate(
         nonlocal met
         found, met = means.integrate(problem, methods, goal, runner)
         return Rows(found)
+
+    def first_cost(problem: Problem, methods: list[Method], context: Context) -> int:
+        return means.first_evaluations(problem, methods, goal, context)
 
     rows = solve(
         function,
@@ -202,6 +151,7 @@ def integrate(
             problem, methods, goal, context
         ),
         work,
+        first_cost if goal.has_tolerance else None,
     )
     rows.problem = rows.problem and replace(rows.problem, may_stop_early=goal.has_tolerance)
     return _unless_short(rows, met)

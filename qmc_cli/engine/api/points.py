@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
-from qmc_cli.engine.arguments import by_position, flag, integer, one_of, optional, several, text
+from qmc_cli.engine.arguments import (
+    by_position,
+    file_name,
+    flag,
+    integer,
+    one_of,
+    optional,
+    several,
+    text,
+)
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
@@ -27,11 +36,13 @@ class DomainKeywords(TypedDict, total=False):
         logarithm), exponential[:MEAN], triangular[:LOW,MODE,HIGH], integers:LOW,HIGH,
         choice:A,B,..., scipy.NAME[:P,...], box-muller and brownian[:pca|bridge|steps].
     variables: {"name": "DIST", ...}, each in one of those forms but the last two.
+    vars: a file of those, one NAME=DIST a line; or SALib's "name low high".
     """
 
     bounds: Sequence[tuple[float, float]] | None
     dist: str | None
     variables: Mapping[str, str] | None
+    vars: File | None
 
 
 class ShapeKeywords(TypedDict, total=False):
@@ -90,6 +101,12 @@ def _variables(name: str, variables: Any) -> tuple[tuple[str, str], ...]:
     raise UsageError(f'{name} must be like {{"k": "normal:5,1"}}, not {variables!r:.60}')
 
 
+def _variables_file(name: str, path: Any) -> tuple[tuple[str, str], ...]:
+    from qmc_cli.formats.variables import read_variables
+
+    return read_variables(file_name(name, path))
+
+
 def _covariance(name: str, cov: Any) -> LabelledMatrix:
     if isinstance(cov, str | os.PathLike):
         from qmc_cli.formats.points import read_matrix
@@ -108,14 +125,15 @@ def _covariance(name: str, cov: Any) -> LabelledMatrix:
 def _parameters(name: str, path: Any) -> Parameters:
     from qmc_cli.formats.parameters import read_parameters
 
-    return read_parameters(text(name, os.fspath(path) if isinstance(path, os.PathLike) else path))
+    return read_parameters(file_name(name, path))
 
 
 def distribution_options(given: Mapping[str, Any]) -> DistributionOptions:
     return DistributionOptions(
         optional(_bounds, "bounds", given.get("bounds")),
         optional(text, "dist", given.get("dist")),
-        optional(_variables, "variables", given.get("variables")) or (),
+        (optional(_variables_file, "vars", given.get("vars")) or ())
+        + (optional(_variables, "variables", given.get("variables")) or ()),
         optional(_covariance, "cov", given.get("cov")),
     )
 

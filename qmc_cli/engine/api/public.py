@@ -24,10 +24,11 @@ R = TypeVar("R")
 
 _COMMAND: ContextVar[Context | None] = ContextVar("command", default=None)
 _KEYWORDS = {"-n": "n", "-d": "dim", "-r": "replicates", "-m": "measure", "--var": "variables"}
-_WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|comma|batch|columns|arrays"
-# Quoted text is the user's own, or a shell command; so is all that follows "raised".
+_WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|comma|batch|columns|arrays|skip"
+# Quoted text is the user's own, or a shell command; so is a traceback, or a program's errors.
 _OPTION = (
-    r"(?s)((?<!\w)'[^']*'| raised .*)|(?<![\w-])(--[a-z][a-z-]*|-[ndrm](?![\w-]))"
+    r"(?s)((?<!\w)'[^']*'| raised .*|; its standard error .*)"
+    r"|(?<![\w-])(--[a-z][a-z-]*|-[ndrm](?![\w-]))"
     rf"(?: (?:(\w+)=([A-Z]+)|(\d[\d.e+]*\b|FILE)|((?:{_WORDS}|uniform:LOW,HIGH)(?![\w-]))))?"
 )
 

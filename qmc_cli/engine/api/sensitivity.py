@@ -1,27 +1,121 @@
 """sensitivity"""
 
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
 
 from qmc_cli.engine.api.integrands import (
     Given,
     IntegrandKeywords,
+    Names,
     ProblemKeywords,
     Seed,
     method_options,
+    policy_of,
     solve,
 )
-from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
-from qmc_cli.engine.api.public import Rows, public, refuse
-from qmc_cli.engine.arguments import finite, integer, one_of, optional, text
+from qmc_cli.engine.api.points import (
+    DomainKeywords,
+    ShapeKeywords,
+    distribution_options,
+    point_options,
+)
+from qmc_cli.engine.api.public import Rows, caller, public, refuse
+from qmc_cli.engine.api.tables import reading
+from qmc_cli.engine.arguments import finite, flag, integer, one_of, optional, several, text
 from qmc_cli.engine.estimation import pick_freeze
 from qmc_cli.engine.estimation.indices import Index
+from qmc_cli.engine.estimation.pick_freeze import Study
+from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods
 from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.points.catalog import RANDOMIZATIONS
+from qmc_cli.errors import UsageError
+from qmc_cli.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from qmc_cli.engine.api.designs import DesignTable
+
+_READING = ("columns", "header", "encoding", "decimal")
+
+
+def _study(given: Mapping[str, Any]) -> Study:
+    group = given.get("group") or {}
+    try:
+        pairs = [
+            (name, own) for name, own in (group.items() if isinstance(group, Mapping) else group)
+        ]
+    except (TypeError, ValueError):
+        raise UsageError(f'group must be like {{"g": ["a", "b"]}}, not {group!r:.60}') from None
+    groups = {
+        text("a key of group", name): several(text, "group", own) or () for name, own in pairs
+    }
+    if len(groups) < len(pairs):
+        raise UsageError("each --group needs a name of its own")
+    return Study(groups, *(flag(name, given.get(name)) for name in ("second_order", "surrogate")))
+
+
+def _method(given: Mapping[str, Any]) -> tuple[MethodOptions, Goal]:
+    refuse({"center": given.get("center")}, "would bias the indices")
+    family = text("family", given.get("family", "sobol"))
+    randomize = optional(one_of, "randomize", given.get("randomize"), RANDOMIZATIONS[1:])
+    wanted = method_options(
+        None, family, randomize, given.get("replicates"), given.get("seed", "draw")
+    )
+    confidence = finite("confidence", given.get("confidence", 0.95))
+    return wanted, Goal(optional(integer, "n", given.get("n"), 1), confidence)
+
+
+def plan_design(given: Mapping[str, Any]) -> "DesignTable":
+    """From the arguments of `sensitivity`, for a caller that wants the rows block by block."""
+    from qmc_cli.engine.api.designs import DesignTable
+
+    unused = (*IntegrandKeywords.__annotations__, *_READING, "surrogate")
+    refuse({name: given.get(name) for name in unused}, "has no effect with --design")
+    context, points = caller(given.get("threads")), point_options(given.get("dim"), given)
+    law, (wanted, goal) = points.distribution, _method(given)
+    if not (dim := law.dim(points.dim)):
+        raise UsageError("give the design's variables with --var, or its dimension with -d")
+    distribution = law.build(dim, context)
+    mixes = pick_freeze.mixes_for(distribution, _study(given), context)
+    (method,) = plan_methods(wanted, points, context, only_best=True)
+    sampler = pick_freeze.design_for(distribution, method, goal, context)
+    design = DesignTable(distribution, sampler, mixes, method.replicates, method.seed)
+    context.note(
+        f"the design has {design.count} rows: {len(mixes.taken)} for each of -n {sampler.n} points "
+        f"in -r {method.replicates} replicates"
+    )
+    return design
+
+
+def _design_columns(design: "DesignTable") -> dict[str, Any]:
+    matrix, columns = np.concatenate(list(design.blocks(2**15))), {}
+    for column, values in zip(design.columns, matrix.T, strict=True):
+        typed = values.astype(float if column.kind == "float" else np.int64)
+        columns[column.name] = np.array(column.labels)[typed] if column.labels else typed
+    return columns
+
+
+def _from_values(values: Any, how: ReadOptions, given: Mapping[str, Any]) -> Rows[Index]:
+    from qmc_cli.engine.api.designs import read_design
+
+    refuse({"surrogate": given["surrogate"]}, "needs the points in the cube, which --values lacks")
+    known = (*DomainKeywords.__annotations__, "dim", "group", "second_order", "confidence")
+    unused = {**given, **dict.fromkeys((*known, "on_failure", "threads"))}
+    unused |= {k: None for k, usual in (("seed", "draw"), ("family", "sobol")) if given[k] == usual}
+    refuse(unused, "has no effect with --values")
+    context, policy, study = caller(), policy_of(given), _study(given)
+    inputs = [name for name, _ in distribution_options(given).var]
+    cube, names, mixes = read_design(values, how, inputs, study.second_order, policy, context)
+    if strangers := study.group.keys() - {factor.name for factor in mixes.factors}:
+        raise UsageError(f"the design has no group '{min(strangers)}'; --group goes with --design")
+    confidence = _method(given)[1].confidence
+    return Rows(pick_freeze.from_values(cube, names, mixes, confidence, policy, context))
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
 def sensitivity(
-    function: Given,
+    function: Given | None = None,
     dim: int | None = None,
     *,
     seed: Seed = "draw",
@@ -30,8 +124,17 @@ def sensitivity(
     family: str = "sobol",
     randomize: str | None = None,
     confidence: float = 0.95,
+    group: Mapping[str, Sequence[str]] | None = None,
+    second_order: bool = False,
+    surrogate: bool = False,
+    design: bool = False,
+    values: Any = None,
+    columns: Names | None = None,
+    header: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
     **options: Unpack[ProblemKeywords],
-) -> Rows[Index]:
+) -> Any:
     """A function's Sobol' indices, as the rows of `qmc sensitivity`.
 
     For each `output`, a row a `variable` has its `first` index, the share of the variance that it
@@ -48,23 +151,40 @@ def sensitivity(
     family: one of those that `generate` has, with 2 * dim coordinates.
     randomize: shift, digital-shift, lms or owen. By default the family's best.
     confidence: of the intervals.
+    group: {"name": ["a", "b"], ...}, variables that count as one.
+    second_order: add a row "a:b" for each pair, with its interaction as `second`.
+    surrogate: cut the error with a control variate, fitted to the same evaluations.
+    design: in place of a function, return the points to evaluate, as a dict of columns.
+    values: in place of a function, that design with the results added, as named columns or files.
+    columns: the outputs among those. header, encoding, decimal: how to read files, as for `score`.
     """
-    refuse({"center": options.get("center")}, "would bias the indices")
-    goal = Goal(optional(integer, "n", n, 1), finite("confidence", confidence))
-    family, randomize = (
-        text("family", family),
-        optional(one_of, "randomize", randomize, RANDOMIZATIONS[1:]),
-    )
+    if (function is not None) + flag("design", design) + (values is not None) != 1:
+        raise UsageError("give one of an integrand, such as 'x1 * x2', --design and --values FILE")
+    how = reading(columns, header, encoding, decimal)
+    given: dict[str, Any] = {"dim": dim, "seed": seed, "n": n, "replicates": replicates, **options}
+    given |= {"family": family, "randomize": randomize, "confidence": confidence}
+    given |= {"group": group, "second_order": second_order, "surrogate": surrogate}
+    if values is not None:
+        return _from_values(values, how, given)
+    refuse(vars(how), "goes with --values")
+    if design:
+        table = plan_design(given)
+        if seed == "draw":  # the columns cannot carry it
+            caller().warn(f"drew a seed; --seed {table.seed} gives this design again")
+        return _design_columns(table)
+    (wanted, goal), study = _method(given), _study(given)
+    if study.surrogate and policy_of(given).skips:
+        raise UsageError("--surrogate needs the whole domain, so it cannot --on-failure skip")
     return solve(
         function,
         dim,
-        method_options(None, family, randomize, replicates, seed),
+        wanted,
         True,
         options,
         lambda problem, methods, context: pick_freeze.planned_evaluations(
-            problem, methods[0], goal, context
+            problem, methods[0], goal, study, context
         ),
         lambda problem, methods, runner: Rows(
-            pick_freeze.sensitivity(problem, methods[0], goal, runner)
+            pick_freeze.sensitivity(problem, methods[0], goal, study, runner)
         ),
     )

@@ -1,5 +1,6 @@
 """Arrays, mappings and data frames from a Python caller, as named columns."""
 
+import os
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
@@ -27,6 +28,13 @@ def _array(name: str, data: Any) -> Any:
     if array.dtype.kind == "O" and all(isinstance(cell, Real | Decimal) for cell in array.flat):
         return array.astype(float)
     return array
+
+
+def paths_of(given: Any) -> list[str]:
+    items = given if isinstance(given, list | tuple) else [given]
+    return (
+        list(map(os.fspath, items)) if all(isinstance(i, str | os.PathLike) for i in items) else []
+    )
 
 
 def columns_of(name: str, data: Any) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """thin"""
 
-import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -15,6 +14,7 @@ from qmc_cli.engine.api.tables import (
     matrix_of,
     names_for,
     numeric,
+    paths_of,
     reading,
     refuse_file_options,
     select,
@@ -44,13 +44,6 @@ def _balanced(
             column = np.unique(spelt, return_inverse=True)[1]
         parts.append(column)
     return matrix_of("sample", np.transpose(parts), may_have_gaps=True)
-
-
-def _paths(sample: Any) -> list[str]:
-    items = sample if isinstance(sample, list | tuple) else [sample]
-    return (
-        list(map(os.fspath, items)) if all(isinstance(i, str | os.PathLike) for i in items) else []
-    )
 
 
 def _weights(given: Any, rows: int, are_logs: bool) -> Floats:
@@ -105,7 +98,7 @@ def thin(
     given = log_weight if are_logs else weights
     name = column_name("weights", given) if isinstance(given, str | int) else None
     places = None
-    if paths := _paths(sample):
+    if paths := paths_of(sample):
         file = read_sample(paths, how, name, are_logs, context.note)
         matrix, places, given = file.balanced, file.table.places, file.weights if name else given
     elif (named := columns_of("sample", sample)) is not None:

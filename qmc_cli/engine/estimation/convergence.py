@@ -9,14 +9,15 @@ from qmc_cli.engine.curves import Comparison, Curve
 from qmc_cli.engine.estimation.estimates import spread
 from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.moments import Moments, root, to_float
-from qmc_cli.engine.estimation.planning import Sizes, choose_sizes
+from qmc_cli.engine.estimation.planning import DEAR_COUNT, Sizes, choose_sizes
 from qmc_cli.engine.estimation.reference import Reference, Run, describe_references, find_references
 from qmc_cli.engine.estimation.series import Series
-from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import UsageError
 
 DEFAULT_SIZES = range(2**6, 2**16 + 1)
+DEAR_SIZES = range(2**3, DEAR_COUNT + 1)
 
 
 def _rms(means: Sequence[Fraction], about: Fraction) -> float:
@@ -34,8 +35,8 @@ def _curve(run: Run, output: int, name: str | None, reference: Reference, noise:
         own = _rms(means, Moments.of_fractions(means).mean)
         if error <= reference.reach > 4 * noise and own <= reference.error:
             errors[tally.n], bounds[tally.n] = None, (0.0, error + reference.reach)
-    m = series.method
-    return Curve(m.name, m.family, m.randomize, m.label, errors, name, noise, bounds)
+    m, failures = series.method, {tally.n: tally.failures for tally in tallies}
+    return Curve(m.name, m.family, m.randomize, m.label, errors, name, noise, bounds, failures)
 
 
 def _check(
@@ -111,8 +112,11 @@ def _plan(
 def planned_evaluations(
     problem: Problem, methods: Sequence[Method], sizes: Sizes, context: Context
 ) -> int:
+    return _evaluations(problem, _plan(problem, methods, sizes, context))
+
+
+def _evaluations(problem: Problem, plans: Sequence[Series]) -> int:
     """With those of one reference; outputs that choose different ones cost more."""
-    plans = _plan(problem, methods, sizes, context)
     further = max(series.method.replicates * series.sizes[-1] for series in plans)
     return sum(series.evaluations for series in plans) + further * (problem.exact is None)
 
@@ -121,7 +125,12 @@ def compare(
     problem: Problem, methods: Sequence[Method], sizes: Sizes, runner: Runner
 ) -> Comparison:
     plans = _plan(problem, methods, sizes, runner.context)
+    runner.meter.start(_evaluations(problem, plans))
     runs = [(series, list(series.run(runner))) for series in plans]
+    for series, (*_, last) in runs:
+        if last.failures:
+            remark = runner.policy.remark(last.failures, last.evaluations)
+            runner.context.warn(f"{series.method.label}, n = {last.n}: {remark}")
     remarks = ["Root-mean-square error of one n-point estimate; the rate is its exponent in n."]
     if problem.exact is None:
         references = find_references(runs, runner)
@@ -130,7 +139,7 @@ def compare(
         references = [Reference(Fraction(value)) for value in problem.exact]
     sampled = next((tallies[-1] for series, tallies in runs if not series.method.is_weighted), None)
     curves, verdicts = [], []
-    for k, (name, reference) in enumerate(zip(problem.integrand.outputs, references, strict=True)):
+    for k, (name, reference) in enumerate(zip(runner.outputs, references, strict=True)):
         sd = root(sampled.pooled(k).variance) if sampled else None
         noise = 2.0**-51 * max(abs(to_float(reference.value)), sd or 0)
         _check(runs, k, name, reference, runner.context)

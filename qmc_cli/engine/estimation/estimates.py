@@ -83,9 +83,9 @@ def _doubt(tally: Tally, output: int) -> Doubt | None:
 
 def _hidden_error(tally: Tally, output: int) -> float:
     """The standard error that the replicates' prefixes point to, or 0."""
-    values, summaries = tally.unscaled(output), [each[output] for each in tally.sums]
+    values = tally.unscaled(output)
     unit = max(values.high, -values.low)
-    sums = np.array([summary.prefixes for summary in summaries]).T / unit
+    sums = tally.prefixes(output, unit)
     means = {m: row / m for m, row in zip(tally.marks, sums, strict=True) if m < tally.n}
     # A spread that is only the rounding of these plain sums shows nothing.
     means = {
@@ -95,10 +95,11 @@ def _hidden_error(tally: Tally, output: int) -> float:
     }
     if not means:
         return 0.0
-    means[tally.n] = np.array([float(s.values.mean) / unit for s in summaries])
+    means[tally.n] = np.array([float(mean) / unit for mean in tally.unscaled_means(output)])
     is_nested = bool(tally.sampler and tally.sampler.is_nested)
-    found = hidden_spread(means, values.high / unit - values.low / unit, is_nested)
-    return to_float(Fraction(found / math.sqrt(len(summaries))) * Fraction(unit) * tally.volume)
+    span = (values.high / unit - values.low / unit) / float(tally.success)
+    found = hidden_spread(means, span, is_nested)
+    return to_float(Fraction(found / math.sqrt(len(tally.sums))) * Fraction(unit) * tally.volume)
 
 
 def may_hide_a_jump(tally: Tally, output: int) -> bool:
@@ -106,7 +107,7 @@ def may_hide_a_jump(tally: Tally, output: int) -> bool:
     sampler, values = tally.sampler, tally.unscaled(output)
     if not sampler or sampler.is_sequence or not sampler.is_stratified:
         return False
-    variance = Moments.of_fractions([each[output].values.total for each in tally.sums]).variance
+    variance = Moments.of_fractions([tally.n * m for m in tally.unscaled_means(output)]).variance
     return 0 < root(variance) < values.high / 20 - values.low / 20
 
 

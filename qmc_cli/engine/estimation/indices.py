@@ -8,14 +8,13 @@ from itertools import combinations
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.estimation.mixes import ALL_SUBSETS_UP_TO, Mixes, Subset, Sums
 from qmc_cli.engine.estimation.moments import Moments, root
+from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.student import student_quantile
 
 SHARE = 0.99  # of the variance, that an effective dimension accounts for
-_ALL_SUBSETS_UP_TO = 5
 DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
-
-Subset = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -45,31 +44,35 @@ class Index:
     output: str | None = None
 
 
-def subsets(dim: int) -> list[Subset]:
-    """Each coordinate alone, and then every tail; in few dimensions, everything."""
-    if dim <= _ALL_SUBSETS_UP_TO:
-        return [u for size in range(1, max(dim, 2)) for u in combinations(range(dim), size)]
-    return [(j,) for j in range(dim)] + [tuple(range(k, dim)) for k in range(1, dim - 1)]
+@dataclass(frozen=True, eq=False)
+class Control:
+    """A function whose ratios are known, on the same design."""
+
+    sums: list[Sums]
+    exact: Floats  # one row a replicate
+    scale: Fraction  # that brings its variances to those of the integrand's sums
 
 
-def _ratios(sums: list[Moments], dim: int, scale: Fraction) -> Floats:
-    """One replicate's variance, total indices by subset and first-order indices, over `scale`."""
-    a, b, *rest = sums
-    changes, mixed = rest[:-dim], rest[-dim:]
-    products = [
-        (4 * m.squares - c.squares - b.squares) / (2 * b.count) - c.mean * b.mean
-        for c, m in zip(changes, mixed, strict=False)
-    ]
-    both = a + b
+def _product(half_sum: Moments, x: Moments, y: Moments) -> Fraction:
+    return (4 * half_sum.squares - x.squares - y.squares) / (2 * x.count)
+
+
+def _ratios(sums: Sums, mixes: Mixes, scale: Fraction) -> Floats:
+    """A replicate's variance, totals by subset, and first- and second-order parts, over `scale`."""
+    b, changes, both = sums.b, sums.changes, sums.a + sums.b
     parts = [
         both.squares / both.count - both.mean**2,
         *(c.squares / (2 * c.count) for c in changes),
-        *products,
+        *(_product(m, c, b) - c.mean * b.mean for c, m in zip(changes, sums.firsts, strict=False)),
     ]
+    for (i, j), one, other in zip(mixes.pairs, sums.seconds[::2], sums.seconds[1::2], strict=True):
+        forth = _product(one, changes[i], sums.returns[j])
+        back = _product(other, changes[j], sums.returns[i])
+        parts.append((forth + back) / 2)
     return np.array([float(part / scale) for part in parts])
 
 
-def _bias(sums: list[list[Moments]], dim: int, scale: Fraction) -> Floats:
+def _bias(sums: list[Sums], mixes: Mixes, scale: Fraction) -> Floats:
     """What each replicate's ratios lose by centring on its own means: of order 1/n."""
     r, unit = len(sums), Fraction(root(scale))
 
@@ -77,11 +80,12 @@ def _bias(sums: list[list[Moments]], dim: int, scale: Fraction) -> Floats:
         grand = sum(means) / r
         return np.array([float((mean - grand) / unit) for mean in means])
 
-    lost = np.zeros((r, len(sums[0]) - 1))
-    lost[:, 0] = deviations([(moments[0] + moments[1]).mean for moments in sums]) ** 2
-    b = deviations([moments[1].mean for moments in sums])
+    dim, start = len(mixes.factors), 1 + len(mixes.subsets)
+    lost = np.zeros((r, start + dim + len(mixes.pairs)))
+    lost[:, 0] = deviations([(own.a + own.b).mean for own in sums]) ** 2
+    b = deviations([own.b.mean for own in sums])
     for j in range(dim):
-        lost[:, j - dim] = b * deviations([moments[2 + j].mean for moments in sums])
+        lost[:, start + j] = b * deviations([own.changes[j].mean for own in sums])
     return lost * r / (r - 1)
 
 
@@ -93,13 +97,19 @@ def _interval(part: Floats, variance: Floats, confidence: float) -> Interval:
     return Interval(value, value - half, value + half)
 
 
-def _table(sums: list[list[Moments]], dim: int, scale: Fraction, confidence: float) -> Floats:
+def _table(
+    sums: list[Sums], mixes: Mixes, scale: Fraction, control: Control | None, confidence: float
+) -> Floats:
     """The replicates' ratios. Their bias is taken out where it is not lost in the intervals."""
-    table = np.array([_ratios(moments, dim, scale) for moments in sums])
-    unbiased = table + _bias(sums, dim, scale)
+    table = np.array([_ratios(own, mixes, scale) for own in sums])
+    unbiased, dim = table + _bias(sums, mixes, scale), len(mixes.factors)
+    if control:
+        found = np.array([_ratios(own, mixes, Fraction(1)) for own in control.sums])
+        error = found + _bias(control.sums, mixes, Fraction(1)) - control.exact
+        return np.asarray(unbiased - error * float(control.scale / scale))
     if not table[:, 0].any():
         return unbiased
-    for k in (*range(1, dim + 1), *range(-dim, 0)):
+    for k in (*range(1, dim + 1), *(1 + len(mixes.subsets) + j for j in range(dim))):
         old, new = (_interval(t[:, k], t[:, 0], confidence) for t in (table, unbiased))
         if abs((new.value or 0) - (old.value or 0)) > (old.upper - old.lower) / 20:
             return unbiased
@@ -113,14 +123,14 @@ def _carriers(moments: Moments, centre: Fraction) -> tuple[Fraction, Fraction]:
     return largest, squares / largest**2 if largest else Fraction(0)
 
 
-def _unseen_terms(sums: list[list[Moments]], dim: int) -> list[float]:
+def _unseen_terms(sums: list[Sums], dim: int) -> list[float]:
     """Per coordinate, what one term of f_B (f_j - f_A) can add to its index, if both factors are so
     rarely large that they may never have met; else 0."""
-    values = Moments.joined(moments[0] + moments[1] for moments in sums)
+    values = Moments.joined(own.a + own.b for own in sums)
     largest, carriers = _carriers(values, values.mean)
     share, terms = carriers / values.count, []
     for j in range(dim):
-        changes = Moments.joined(moments[2 + j] for moments in sums)
+        changes = Moments.joined(own.changes[j] for own in sums)
         step, movers = _carriers(changes, Fraction(0))
         is_rare = share < Fraction(1, 30) and share * movers < 10
         terms.append(float(largest * step / changes.count / values.variance) * is_rare)
@@ -136,32 +146,55 @@ def _first_reaching(shares: list[Interval]) -> Interval:
     return Interval(value, lower, upper)
 
 
+def _with_pairs(
+    name: str | None, mixes: Mixes, rows: list[Index], seconds: list[Interval | None]
+) -> list[Index]:
+    """The pairs come before the three dimensions."""
+    rows = [replace(row, output=name) for row in rows]
+    if not mixes.has_pairs:
+        return rows
+    names, keys = [f.name for f in mixes.factors], ("second", "second_lower", "second_upper")
+    pairs = [Index(f"{names[i]}:{names[j]}", output=name) for i, j in mixes.pairs]
+    found = [*[None] * len(names), *seconds, *[None] * len(DIMENSIONS)]
+    return [
+        with_keys(row, **dict(zip(keys, astuple(own) if own else [None] * 3, strict=True)))
+        for row, own in zip([*rows[:-3], *pairs, *rows[-3:]], found, strict=True)
+    ]
+
+
+def without_indices(name: str | None, mixes: Mixes) -> list[Index]:
+    labels = [*(factor.name for factor in mixes.factors), *DIMENSIONS]
+    return _with_pairs(name, mixes, list(map(Index, labels)), [None] * len(mixes.pairs))
+
+
 def estimate_indices(
     name: str | None,
-    variables: list[str],
-    sums: list[list[Moments]],
+    mixes: Mixes,
+    sums: list[Sums],
+    control: Control | None,
     confidence: float,
     context: Context,
 ) -> list[Index]:
-    dim, values = len(variables), Moments.joined(moments[0] + moments[1] for moments in sums)
-    table = _table(sums, dim, values.variance, confidence)
+    variables, values = [f.name for f in mixes.factors], Moments.joined(s.a + s.b for s in sums)
+    dim, table = len(variables), _table(sums, mixes, values.variance, control, confidence)
     variance = table[:, 0]
 
     def interval(part: Floats) -> Interval:
         return _interval(part, variance, confidence)
 
-    totals = dict(zip(subsets(dim), table.T[1:], strict=False))
-    firsts, alone = list(table.T[-dim:]), [totals[j,] for j in range(dim)]
+    totals = dict(zip(mixes.subsets, table.T[1:], strict=False))
+    rest = table.T[1 + len(mixes.subsets) :]
+    firsts, alone = list(rest[:dim]), [totals[j,] for j in range(dim)]
 
     def closed(u: Subset) -> Floats:
         """The variance that the coordinates u explain by themselves."""
-        return np.asarray(variance - totals[tuple(j for j in range(dim) if j not in u)])
+        return np.asarray(variance - totals[mixes.others(u)])
 
     truncation = _first_reaching(
         [interval(closed(tuple(range(k)))) for k in range(1, dim)] or [Interval(1, 1, 1)]
     )
     mean = interval(np.sum(alone, axis=0))
-    if dim <= _ALL_SUBSETS_UP_TO:
+    if dim <= ALL_SUBSETS_UP_TO:
         # The variance of order up to k, by inclusion and exclusion over the closed indices.
         by_size = [
             np.sum([closed(u) for u in combinations(range(dim), s)], axis=0) for s in range(1, dim)
@@ -189,9 +222,8 @@ def estimate_indices(
         if first[j].upper - first[j].lower < 2 * term:
             value, half = first[j].value or 0, -math.log(1 - confidence) * term  # Poisson's limit
             first[j] = Interval(value, value - half, value + half)
-    if first != list(map(interval, firsts)) or _carriers(values, values.mean)[1] < min(
-        10, values.count / 200
-    ):
+    is_rare = _carriers(values, values.mean)[1] < min(10, values.count / 200)
+    if is_rare or first != list(map(interval, firsts)):
         context.warn(
             f"{name + ': ' if name else ''}few points carry the variance, as in a rare event, so "
             "the indices are rough; raise -n"
@@ -200,4 +232,4 @@ def estimate_indices(
     sizes = zip(DIMENSIONS, (mean, superposition, truncation), strict=True)
     rows = [Index(variable, *astuple(a), *astuple(b)) for variable, a, b in each]
     rows += [Index(label, *[None] * 6, *astuple(size)) for label, size in sizes]
-    return [replace(row, output=name) for row in rows]
+    return _with_pairs(name, mixes, rows, list(map(interval, rest[dim:])))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import combinations
 
+import numpy as np
+
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.estimation.estimates import (
     Estimate,
@@ -14,19 +16,22 @@ from qmc_cli.engine.estimation.estimates import (
     may_hide_a_jump,
     with_interval,
 )
-from qmc_cli.engine.estimation.methods import DEFAULT_COUNT, Method, Randomized
-from qmc_cli.engine.estimation.moments import Moments, to_float
+from qmc_cli.engine.estimation.methods import Method, Randomized
+from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.safeguards import Doubt, tail_doubt
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.stopping import Goal, Result, at_fixed_size, growing, until_met
-from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of, prefix_sums
+from qmc_cli.engine.estimation.summary import Summary, Tally
 from qmc_cli.engine.estimation.variation import (
     find_variations,
     grid_side,
     with_bounds,
 )
-from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import powers
 from qmc_cli.errors import QmcError, UsageError, listed
@@ -83,7 +88,7 @@ def _estimates(
             error=error_of(found.mean, exact[k] if exact else None),
         )
         if method.is_random:
-            estimate = with_interval(estimate, found, plain.pooled(k).variance)
+            estimate = with_interval(estimate, found, plain.pooled(k).variance / tally.success)
         estimates.append(estimate)
     if any(may_hide_a_jump(tally, k) for k in tally.outputs):
         context.note(
@@ -108,7 +113,7 @@ def _plan(
         return [growing(problem, method, goal, context) for method in methods]
     dim = problem.distribution.cube_dim
     leader = next((method for method in methods if method.family), None)
-    usual = leader.default_count(dim) if leader else DEFAULT_COUNT
+    usual = leader.default_count(dim) if leader else methods[0].usual_count
     counts = [goal.count or (m.default_count(dim) if m.family else usual) for m in methods]
     plans = [(Series(problem, m, [n], context), n) for m, n in zip(methods, counts, strict=True)]
     for series, n in plans:
@@ -118,6 +123,23 @@ def _plan(
                 f"{series.sizes[0]}"
             )
     return plans
+
+
+def _with_failures(
+    rows: list[Estimate], label: str, tally: Tally, policy: Policy, context: Context
+) -> list[Estimate]:
+    if tally.failures:
+        context.warn(label + policy.remark(tally.failures, tally.evaluations))
+    if policy.on_failure is None:
+        return rows
+    return [with_keys(row, failures=tally.failures) for row in rows]
+
+
+def first_evaluations(
+    problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
+) -> int:
+    """With a tolerance, the fewest that may be made."""
+    return sum(s.method.replicates * n for s, n in _plan(problem, methods, goal, context))
 
 
 def planned_evaluations(
@@ -134,14 +156,21 @@ def integrate(
     problem: Problem, methods: Sequence[Method], goal: Goal, runner: Runner
 ) -> tuple[list[Estimate], bool]:
     """The rows, and whether every method met the tolerance."""
-    context, outputs = runner.context, problem.integrand.outputs
-    variations = find_variations(problem, methods, goal, context)
-    results = [
-        until_met(series, first, goal, runner)
-        if goal.has_tolerance
-        else at_fixed_size(next(series.run(runner)), goal)
-        for series, first in _plan(problem, methods, goal, context)
-    ]
+    context, deadline = (
+        runner.context,
+        Deadline(math.inf if goal.time_limit is None else goal.time_limit),
+    )
+    variations = find_variations(problem, methods, goal, runner)
+    plans, results = _plan(problem, methods, goal, context), list[Result]()
+    runner.meter.start(sum(s.method.replicates * min(n, s.sizes[-1]) for s, n in plans))
+    for series, first in plans:
+        runner.deadline = Deadline(deadline.left / (len(plans) - len(results)))
+        results.append(
+            until_met(series, first, goal, runner)
+            if goal.has_tolerance
+            else at_fixed_size(next(series.run(runner)), goal)
+        )
+    outputs = runner.outputs
     for k, output in enumerate(outputs):
         _check_agreement(
             [m.label for m in methods], [r.spreads[k] for r in results], output, context
@@ -152,13 +181,19 @@ def integrate(
     for method, result in runs:
         own = _estimates(method, result, outputs, problem.exact, plain or result.tally, context)
         if not result.met:
+            limit = (
+                "--time-limit allowed"
+                if result.is_late
+                else "--max-evaluations and the family allow"
+            )
             context.warn(
                 f"{method.label} did not meet the tolerance in {own[0].evaluations} "
-                "evaluations, the most that --max-evaluations and the family allow"
+                f"evaluations, the most that {limit}"
             )
         if variations:
             own = with_bounds(own, method, result.tally, variations, goal, context)
-        rows += own
+        label = f"{method.label}: " * (len(methods) > 1)
+        rows += _with_failures(own, label, result.tally, runner.policy, context)
     return rows, all(result.met for result in results)
 
 
@@ -167,30 +202,41 @@ def from_values(
     names: Sequence[str | None],
     exact: Sequence[float] | None,
     goal: Goal,
+    volume: Fraction,
+    policy: Policy,
     context: Context,
 ) -> tuple[list[Estimate], bool]:
-    """Values that another program computed: one array a replicate, one column an output."""
+    """Values that another program computed: one array a replicate, one column an output, and NaN
+    where it failed. Any rows short of `goal.count` failed too."""
     sizes = sorted({len(values) for values in sets})
     if len(sets) < 2:
         raise QmcError(
             "the values need a 'replicate' column with at least 2 replicates; "
             "make the points with generate and -r 16, and pass that column through"
         )
-    if len(sizes) > 1:
+    n = goal.count or sizes[-1]
+    if sizes[-1] > n:
+        raise QmcError(f"a replicate has {sizes[-1]} values, more than the {n} of -n")
+    if sizes[0] < n and not (policy.skips or (policy.goes_on and goal.count)):
+        remedy = "-n" if policy.goes_on else "--on-failure skip"
         raise QmcError(
-            f"the replicates have from {sizes[0]} to {sizes[-1]} values, and must all have as "
-            "many; did the simulator drop rows, or stop early?"
+            f"the replicates have from {sizes[0]} to {n} values, and must all have as many; "
+            f"if the simulator dropped the rows where it failed, give {remedy}"
         )
     if exact is not None and len(exact) != len(names):
         raise UsageError(f"--exact has {len(exact)} values for {len(names)} columns")
     # The rows are most likely in the order that generate wrote them in.
-    marks = tuple(n for n in powers(2, sizes[0]) if n > 1)
-    sums = [
-        [Summary(Moments.of(v), None, extremes_of(v), prefix_sums(v, marks)) for v in values.T]
-        for values in sets
-    ]
+    marks = tuple(m for m in powers(2, n) if m > 1 and sizes[0] == n)
+    sums = []
+    for values in sets:
+        rows = np.full((len(names), n), np.nan)
+        rows[:, : len(values)] = np.where(np.isfinite(values).all(axis=1), values.T, np.nan)
+        rows, failures = policy.settle(rows)
+        sums.append([Summary.of(row, marks, failures) for row in rows])
     method = Randomized(PointOptions(), replicates=len(sets))
-    result = at_fixed_size(Tally(sizes[0], sums, Fraction(1), None, marks), goal)
+    result = at_fixed_size(Tally(n, sums, volume, None, marks), goal)
     if not result.met:
-        context.warn("the tolerance is not met; run the simulator on more points")
-    return _estimates(method, result, names, exact, result.tally, context), result.met
+        hint = "; or if some columns are its inputs, name them with --var" * (len(names) > 1)
+        context.warn(f"the tolerance is not met; run the simulator on more points{hint}")
+    found = _estimates(method, result, names, exact, result.tally, context)
+    return _with_failures(found, "", result.tally, policy, context), result.met

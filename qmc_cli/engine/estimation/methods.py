@@ -37,6 +37,7 @@ class Method(ABC):
     randomize: str | None = None
     replicates: int = 1
     seed: int | None = None
+    usual_count: int = DEFAULT_COUNT
 
     name: ClassVar[str]
     takes: ClassVar[tuple[str, ...]] = ()  # of the options that not every method does
@@ -66,6 +67,7 @@ class Method(ABC):
 
     def default_count(self, dim: int, near: int = DEFAULT_COUNT) -> int:
         """The good size nearest in ratio."""
+        near = min(near, self.usual_count)
         return min(self.sizes(dim, 64 * near), key=lambda n: max(n / near, near / n), default=near)
 
     def marks(self, last: Sampler, dim: int) -> tuple[int, ...]:

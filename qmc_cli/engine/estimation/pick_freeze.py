@@ -1,135 +1,246 @@
-"""Sobol' indices by pick and freeze, with A and B the halves of one 2d-dimensional point set.
+"""Sobol' indices by pick and freeze, with A and B the halves of one 2d-dimensional point set."""
 
-With f_u the integrand at A with the coordinates u taken from B, the total index of u is
-E(f_u - f_A)^2 / 2 (Jansen), and the first-order index of j is E f_B (f_j - f_A) (Saltelli).
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.distributions.joint import Distribution, Product
-from qmc_cli.engine.estimation.indices import DIMENSIONS, Index, Subset, estimate_indices, subsets
+from qmc_cli.engine.estimation.indices import Control, Index, estimate_indices, without_indices
 from qmc_cli.engine.estimation.methods import Method
+from qmc_cli.engine.estimation.mixes import Mixes, Sums, factors_of
 from qmc_cli.engine.estimation.moments import Moments
 from qmc_cli.engine.estimation.stopping import Goal
-from qmc_cli.engine.execution.jobs import Job, Runner
+from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job
+from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.integrands.results import agree
 from qmc_cli.engine.points.sampler import Sampler
-from qmc_cli.errors import QmcError, listed
+from qmc_cli.errors import QmcError, UsageError, listed
+
+_MOST_KEPT, _MOST_FITTED_DIM = 2**24, 100
 
 
 @dataclass(frozen=True)
-class _PickFreeze(Job[Moments]):
-    """Per output: f_A and f_B; per subset, f_u - f_A; per coordinate, f_j - f_A + f_B."""
+class Study:
+    """Named as on the command line."""
+
+    group: Mapping[str, Sequence[str]]
+    second_order: bool = False
+    surrogate: bool = False
+
+
+def _summed(
+    mixes: Mixes, rows: Sequence[Floats], centre: list[float], policy: Policy, step: int | None
+) -> tuple[list[Sums], Floats]:
+    """By output, from each mix's values. An empty `centre` gets the first that there are."""
+    settled, failures = zip(*map(policy.settle, rows), strict=True)
+    values = np.stack(settled, axis=1)
+    if not centre and (known := ~np.isnan(values[0, 0])).any():
+        centre += values[:, 0, known.argmax()].tolist()
+    middles = centre or [0.0] * len(values)
+    sums = [mixes.sums(v, c, sum(failures), step) for v, c in zip(values, middles, strict=True)]
+    return sums, values
+
+
+@dataclass(frozen=True)
+class _PickFreeze(Job[Any]):
+    """Sums for each output; then, if it `keeps` them, a list of the values."""
 
     distribution: Distribution
     design: Sampler
-    centre: tuple[float, ...]
+    mixes: Mixes
+    centre: list[float]
+    policy: Policy
+    keeps: bool
 
-    def run(self, replicate: int, start: int, count: int) -> list[Moments]:
-        dim = self.distribution.cube_dim
-        u = self.design.draw(replicate, start, count)[0]
+    @property
+    def cost(self) -> int:
+        return len(self.mixes.taken)
 
-        def at(taken: Subset) -> Floats:
-            mixed = u[:, [j + dim * (j in taken) for j in range(dim)]]
-            x = np.ascontiguousarray(self.distribution.apply(np.ascontiguousarray(mixed)))
-            values = self.integrand(x, spot_check=(replicate, start, taken) == (0, 0, ()))
-            # Quartered, so that no sum overflows.
-            return np.asarray(values / 4 - np.array(self.centre)[:, None] / 4)
+    def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
+        both = self.design.draw(replicate, start, count)[0]
+        for k, u in enumerate(self.mixes.taken):
+            x = np.ascontiguousarray(self.distribution.apply(self.mixes.mixed(both, u)))
+            role = "B" if k == 1 else ",".join(map(str, self.mixes.coordinates(u)))
+            yield Batch(x, replicate, start, role, (replicate, start, k) == (0, 0, 0))
 
-        summed = partial(Moments.of, step=self.summed_rows)
-        a, b = at(()), at(tuple(range(dim)))
-        columns = [list(map(summed, a)), list(map(summed, b))]
-        products = []
-        for taken in subsets(dim):
-            change = at(taken) - a
-            columns.append(list(map(summed, change)))
-            if len(taken) == 1:  # a product from three squares, which Moments keeps in range
-                products.append(list(map(summed, change / 2 + b / 2)))
-        return [m for output in zip(*columns, *products, strict=True) for m in output]
+    def summarize(self, evaluated: Evaluated) -> list[Any]:
+        rows = [values for _, values in evaluated]
+        sums, values = _summed(self.mixes, rows, self.centre, self.policy, self.summed_rows)
+        return [*sums, [values] * self.keeps]
 
 
-def _rounding_noise(problem: Problem, design: Sampler) -> Floats:
+def _rounding_noise(problem: Problem, design: Sampler, runner: Runner) -> Floats:
     """Per output, how much the values differ between points that are all but the same."""
-    dim = problem.distribution.cube_dim
-    u = design.draw(0, 0, min(design.n, 32))[0][:, :dim]
+    u = design.draw(0, 0, min(design.n, 32))[0][:, : problem.distribution.cube_dim]
     here, near = (
-        problem.integrand(np.ascontiguousarray(problem.distribution.apply(points)))
-        for points in (u.copy(), u + (0.5 - u) * 2.0**-26)
+        runner.values(problem.integrand, np.ascontiguousarray(problem.distribution.apply(at)), role)
+        for at, role in ((u.copy(), ""), (u + (0.5 - u) * 2.0**-26, "near"))
     )
-    return np.asarray(np.abs(here - near).max(axis=1))
+    return np.asarray(np.nan_to_num(np.abs(here - near)).max(axis=1))
 
 
-def _varying(
-    problem: Problem, design: Sampler, centre: Sequence[float], pooled: Sequence[Moments]
-) -> list[bool]:
-    """Per output, whether it varies by more than its rounding. The moments are of a quarter."""
-    spans = np.array([m.high - m.low for m in pooled])
-    sizes = np.abs(centre) / 4
-    varies = spans > 2.0**-49 * sizes
-    # Cancellation leaves noise that is large beside the values, as in sin(x)^2 + cos(x)^2 - 1.
-    if (suspect := varies & (spans < 1e-9 * np.maximum(sizes, 1))).any():
-        varies &= ~suspect | (_rounding_noise(problem, design) / 4 < spans / 16)
-    return list(map(bool, varies))
+def _spans(outputs: Sequence[Sequence[Sums]]) -> Floats:
+    """Of a quarter of each output."""
+    if not all(sums.a.count for sums in outputs[0]):
+        raise QmcError("in some replicate every point lost an evaluation, so there are no indices")
+    pooled = [Moments.joined(sums.a + sums.b for sums in own) for own in outputs]
+    return np.array([m.high - m.low for m in pooled])
 
 
-def _design(problem: Problem, method: Method, goal: Goal, context: Context) -> Sampler:
-    dim = 2 * problem.distribution.cube_dim
-    return method.samplers([goal.count or method.default_count(dim)], Product(dim), context)[0]
-
-
-def planned_evaluations(problem: Problem, method: Method, goal: Goal, context: Context) -> int:
-    each = 2 + len(subsets(problem.distribution.cube_dim))
-    return method.replicates * _design(problem, method, goal, context).n * each
-
-
-def sensitivity(problem: Problem, method: Method, goal: Goal, runner: Runner) -> list[Index]:
-    distribution, dim = problem.distribution, problem.distribution.cube_dim
-    variables = [column.name for column in distribution.columns]
-    if not isinstance(distribution, Product):
-        variables = [f"u{j + 1}" for j in range(dim)]
-        runner.context.note(
-            "the columns are dependent, so the indices are of the uniform inputs that make them"
+def _rows(
+    names: Sequence[str | None],
+    outputs: Sequence[list[Sums]],
+    varies: Sequence[bool],
+    controls: Sequence[Control | None],
+    mixes: Mixes,
+    n: int,
+    confidence: float,
+    policy: Policy,
+    context: Context,
+) -> list[Index]:
+    if failures := sum(sums.failures for sums in outputs[0]):
+        points, kept = n * len(outputs[0]), sum(sums.a.count for sums in outputs[0])
+        caveat = (
+            f", from the {kept} of {points} points that lost none. It is biased unless failures "
+            "come at random, or each where one variable passes a limit"
         )
-    design = _design(problem, method, goal, runner.context)
-    # Centring on one value keeps the digits of a large mean with a small spread.
-    inner = distribution.apply(design.draw(0, 0, 1)[0][:, :dim].copy())
-    first, again = (problem.integrand(np.ascontiguousarray(inner)) for _ in range(2))
-    if not agree(first, again):
-        runner.context.warn(
-            "the integrand gave two values at one point; its own noise adds to every total index"
-        )
-    centre = tuple(first[:, 0].tolist())
-    sums = runner(
-        _PickFreeze(problem.integrand, distribution, design, centre),
-        range(method.replicates),
-        range(design.n),
-        "Sobol' indices",
-    )
-    names, width = problem.integrand.outputs, len(sums[0]) // len(centre)
-    outputs = [[each[k * width : (k + 1) * width] for each in sums] for k in range(len(names))]
-    pooled = [Moments.joined(moments[0] + moments[1] for moments in own) for own in outputs]
-    varies = _varying(problem, design, centre, pooled)
-    if not all(varies):
-        still = listed(
-            [name or "the integrand" for name, v in zip(names, varies, strict=True) if not v]
-        )
+        context.warn(policy.remark(failures, points * len(mixes.taken)) + caveat * policy.skips)
+    if still := [name or "the integrand" for name, v in zip(names, varies, strict=True) if not v]:
         message = (
-            f"{still} did not vary beyond rounding, so there are no Sobol' indices; "
+            f"{listed(still)} did not vary beyond rounding, so there are no Sobol' indices; "
             "is it constant, or a rare event?"
         )
         if not any(varies):
             raise QmcError(message)
-        runner.context.warn(message)
+        context.warn(message)
     rows = []
-    for name, own, moves in zip(names, outputs, varies, strict=True):
+    for name, own, moves, control in zip(names, outputs, varies, controls, strict=True):
         if moves:
-            rows += estimate_indices(name, variables, own, goal.confidence, runner.context)
+            rows += estimate_indices(name, mixes, own, control, confidence, context)
         else:
-            rows += [Index(label, output=name) for label in (*variables, *DIMENSIONS)]
-    return rows
+            rows += without_indices(name, mixes)
+    return rows if policy.on_failure is None else [with_keys(r, failures=failures) for r in rows]
+
+
+def mixes_for(
+    distribution: Distribution, study: Study, context: Context, own: Sequence[str] = ()
+) -> Mixes:
+    """A function's `own` names for its arguments label them, unless the user has chosen names."""
+    names = aliases = [column.name for column in distribution.columns]
+    if not isinstance(distribution, Product):
+        names = aliases = [f"u{j + 1}" for j in range(distribution.cube_dim)]
+        context.note(
+            "the columns are dependent, so the indices are of the uniform inputs that make them"
+        )
+    elif len(own) == len(names) and not distribution.is_named:
+        names = list(own)
+    return Mixes(factors_of(names, aliases, study.group), study.second_order)
+
+
+def design_for(distribution: Distribution, method: Method, goal: Goal, context: Context) -> Sampler:
+    dim = 2 * distribution.cube_dim
+    return method.samplers([goal.count or method.default_count(dim)], Product(dim), context)[0]
+
+
+def _plan(
+    problem: Problem, method: Method, goal: Goal, study: Study, context: Context
+) -> tuple[Mixes, Sampler, int]:
+    integrand, distribution = problem.integrand, problem.distribution
+    is_spread = integrand.binding.spread and integrand.source.kind != "program"
+    own = () if hasattr(integrand.source.function, "nin") else integrand.binding.parameters
+    mixes = mixes_for(distribution, study, context, own if is_spread else ())
+    design = design_for(distribution, method, goal, context)
+    count = method.replicates * design.n * len(mixes.taken)
+    if study.surrogate and (count > _MOST_KEPT or distribution.cube_dim > _MOST_FITTED_DIM):
+        raise UsageError(
+            f"--surrogate takes up to 2^24 evaluations, in {_MOST_FITTED_DIM} dimensions"
+        )
+    return mixes, design, count
+
+
+def planned_evaluations(
+    problem: Problem, method: Method, goal: Goal, study: Study, context: Context
+) -> int:
+    return _plan(problem, method, goal, study, context)[2]
+
+
+def _first_values(problem: Problem, design: Sampler, runner: Runner) -> list[float]:
+    distribution = problem.distribution
+    x = distribution.apply(design.draw(0, 0, 1)[0][:, : distribution.cube_dim].copy())
+    first, again = (
+        runner.values(problem.integrand, np.ascontiguousarray(x), role) for role in ("", "again")
+    )
+    if not agree(first, again) and not np.isnan([first, again]).any():
+        runner.context.warn(
+            "the integrand gave two values at one point; its own noise adds to every total index"
+        )
+    return [] if np.isnan(first).any() else list(first[:, 0].tolist())
+
+
+def _controls(
+    mixes: Mixes, design: Sampler, kept: Floats, varies: Sequence[bool], runner: Runner
+) -> Iterator[Control | None]:
+    from qmc_cli.engine.estimation.controls import control_for
+
+    both = np.array([design.draw(r, 0, design.n)[0] for r in range(len(kept))])
+    for k, name in enumerate(runner.outputs):
+        yield (control := control_for(mixes, both, kept[:, k]) if varies[k] else None)
+        if varies[k] and not control:
+            runner.context.note(f"no surrogate fits {name or 'the integrand'}, so none was used")
+
+
+def sensitivity(
+    problem: Problem, method: Method, goal: Goal, study: Study, runner: Runner
+) -> list[Index]:
+    context, policy, is_program = runner.context, runner.policy, problem.integrand.is_program
+    mixes, design, count = _plan(problem, method, goal, study, context)
+    runner.meter.start(count)
+    centre = [] if is_program else _first_values(problem, design, runner)
+    job = _PickFreeze(
+        problem.integrand, problem.distribution, design, mixes, centre, policy, study.surrogate
+    )
+    parts = runner(job, range(method.replicates), range(design.n), "Sobol' indices")
+    *outputs, kept = map(list, zip(*parts, strict=True))
+    spans, sizes = _spans(outputs), np.abs(centre) / 4
+    varies = spans > 2.0**-49 * sizes
+    # Cancellation leaves noise that is large beside the values, as in sin(x)^2 + cos(x)^2 - 1.
+    if (suspect := varies & (spans < 1e-9 * np.maximum(sizes, 1))).any() and not is_program:
+        varies &= ~suspect | (_rounding_noise(problem, design, runner) / 4 < spans / 16)
+    controls: list[Control | None] = [None] * len(outputs)
+    if study.surrogate:
+        values = np.array([np.concatenate(blocks, axis=2) for blocks in kept])
+        controls = list(_controls(mixes, design, values, list(varies), runner))
+    return _rows(
+        runner.outputs,
+        outputs,
+        list(varies),
+        controls,
+        mixes,
+        design.n,
+        goal.confidence,
+        policy,
+        context,
+    )
+
+
+def from_values(
+    values: Floats,
+    names: Sequence[str | None],
+    mixes: Mixes,
+    confidence: float,
+    policy: Policy,
+    context: Context,
+) -> list[Index]:
+    """From values[replicate, mix, output, point], with NaN where the model failed."""
+    centre: list[float] = []
+    parts = [_summed(mixes, list(rows), centre, policy, None)[0] for rows in values]
+    outputs = list(map(list, zip(*parts, strict=True)))
+    varies = list(_spans(outputs) > 2.0**-51 * np.abs(centre))
+    controls, n = [None] * len(names), values.shape[-1]
+    return _rows(names, outputs, varies, controls, mixes, n, confidence, policy, context)

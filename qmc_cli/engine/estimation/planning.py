@@ -1,6 +1,6 @@
 """From a user's lists of methods, families and randomisations to the runs that they mean."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from qmc_cli.engine.context import Context
@@ -13,6 +13,7 @@ from qmc_cli.errors import UsageError
 
 DEFAULT_METHODS = ("mc", "qmc", "rqmc")
 DEFAULT_REPLICATES = 16
+DEAR_COUNT, DEAR_REPLICATES = 64, 8
 Sizes = range | Sequence[int]  # a range stands for the good sizes within it
 
 
@@ -47,9 +48,16 @@ def _check_randomizations(kinds: Sequence[str], families: Sequence[str]) -> None
 
 
 def plan_methods(
-    options: MethodOptions, points: PointOptions, context: Context, only_best: bool = False
+    options: MethodOptions,
+    points: PointOptions,
+    context: Context,
+    only_best: bool = False,
+    is_dear: bool = False,
+    seeder: Callable[[int | None], int] | None = None,
 ) -> list[Method]:
-    """With `only_best`, the default is the best randomised method alone."""
+    """With `only_best`, the default is the best randomised method alone; and if each evaluation
+    `is_dear`, a small one. The `seeder` settles the seed, given or not."""
+    only_best |= is_dear
     names = options.method or (DEFAULT_METHODS[-1:] if only_best else DEFAULT_METHODS)
     kinds, families = [METHODS[name] for name in names], list(options.family or ["sobol"])
     for option in ("randomize", "family"):
@@ -63,6 +71,8 @@ def plan_methods(
     if not any(kind.is_random for kind in kinds):
         if seed is not None or (options.replicates or 1) > 1:
             context.warn("--seed and --replicates have no effect, since no method here is random")
+    elif seeder:
+        seed = seeder(seed)
     elif seed is None:
         seed = draw_seed(context)
     wishes = Wishes(
@@ -70,13 +80,13 @@ def plan_methods(
         dict(zip(families, shares, strict=True)),
         options.randomize,
         only_best,
-        options.replicates or DEFAULT_REPLICATES,
+        options.replicates or (DEAR_REPLICATES if is_dear else DEFAULT_REPLICATES),
         seed,
     )
     methods = [method for kind in kinds for method in kind.plan(wishes, context)]
     if not methods:
         raise UsageError(f"{families[0]} is random, so it goes with --method rqmc")
-    return methods
+    return [replace(m, usual_count=DEAR_COUNT) for m in methods] if is_dear else methods
 
 
 def seed_of(methods: Sequence[Method]) -> int | None:

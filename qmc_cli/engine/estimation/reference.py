@@ -11,7 +11,7 @@ from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.safeguards import tail_doubt
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.summary import Tally
-from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.student import student_quantile
 
 Run = tuple[Series, list[Tally]]
@@ -58,8 +58,7 @@ def find_references(runs: Sequence[Run], runner: Runner) -> list[Reference]:
         reach = error * student_quantile(0.9995, found.freedom)
         return Reference(found.mean, error, half_width, reach, origin)
 
-    outputs = runs[0][0].problem.integrand.outputs
-    return [reference(k, name) for k, name in enumerate(outputs)]
+    return [reference(k, name) for k, name in enumerate(runner.outputs)]
 
 
 def describe_references(references: Sequence[Reference]) -> str:

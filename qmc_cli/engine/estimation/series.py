@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.methods import Method
-from qmc_cli.engine.estimation.moments import Moments
-from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of, prefix_sums
-from qmc_cli.engine.execution.jobs import Job, Runner, add
+from qmc_cli.engine.estimation.summary import Summary, Tally
+from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job, add
+from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.arithmetic import show_count
@@ -20,21 +21,21 @@ class _MeanJob(Job[Summary]):
 
     sampler: Sampler
     marks: tuple[int, ...]
+    policy: Policy
 
-    def run(self, replicate: int, start: int, count: int) -> list[Summary]:
+    def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
         x, weights = self.sampler.draw(replicate, start, count)
         # Checking the first blocks of each doubling keeps the extra calls to a handful.
-        rows = self.integrand(x, spot_check=replicate == 0 and start.bit_count() < 2 and count > 8)
-        paired, marks = self.sampler.is_paired, [mark - start for mark in self.marks]
-        step = self.summed_rows or count
+        spot_check = replicate == 0 and start.bit_count() < 2 and count > 8
+        yield Batch(x, replicate, start, "", spot_check, weights)
+
+    def summarize(self, evaluated: Evaluated) -> list[Summary]:
+        ((batch, rows),) = evaluated
+        rows, failures = self.policy.settle(rows)
+        marks = [mark - batch.start for mark in self.marks]
         return [
-            Summary(
-                Moments.of(values, step),
-                Moments.of(values[::2] / 2 + values[1::2] / 2, step // 2) if paired else None,
-                extremes_of(values),
-                prefix_sums(values, marks),
-            )
-            for values in (rows if weights is None else rows * weights)
+            Summary.of(values, marks, failures, self.summed_rows, self.sampler.is_paired)
+            for values in (rows if batch.weights is None else rows * batch.weights)
         ]
 
 
@@ -79,7 +80,7 @@ class Series:
         self, earlier: Tally | None, sampler: Sampler, replicates: range, runner: Runner
     ) -> Tally:
         problem, kept = self.problem, earlier if sampler.is_sequence else None
-        job = _MeanJob(problem.integrand, sampler, self.marks)
+        job = _MeanJob(problem.integrand, sampler, self.marks, runner.policy)
         label = f"{self.method.label}, n = {show_count(sampler.n)}"
         sums = runner(job, replicates, range(kept.n if kept else 0, sampler.n), label)
         return Tally(

@@ -9,10 +9,11 @@ from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.summary import Tally
-from qmc_cli.engine.execution.jobs import Runner
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.parallel import OutOfTime
 from qmc_cli.engine.points.family import MAX_INDEX
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 
 DEFAULT_BUDGET = 2**26
 _FIRST_COUNT = 2**8
@@ -30,6 +31,7 @@ class Goal:
     max_evaluations: int | None = None
     bound: bool = False
     variation: Sequence[float] | None = None
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.confidence < 1:
@@ -40,6 +42,10 @@ class Goal:
             raise UsageError(f"--confidence must be at least {_NEAREST:g} away from 0 and 1")
         if self.max_evaluations and not self.has_tolerance:
             raise UsageError("--max-evaluations goes with --tol or --rtol")
+        if self.time_limit is not None and not self.has_tolerance:
+            raise UsageError(
+                "--time-limit goes with --tol or --rtol; --timeout limits one evaluation"
+            )
 
     @property
     def has_tolerance(self) -> bool:
@@ -59,6 +65,7 @@ class Result:
     tally: Tally
     spreads: list[Spread]
     met: bool
+    is_late: bool = False  # the time limit stopped it
 
 
 def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> tuple[Series, int]:
@@ -98,7 +105,18 @@ def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
     """Stopping favours a spread that is small by chance, which would spoil the coverage. So an
     interval here is no narrower than the one before it, shrunk like 1/n."""
     earlier: Result | None = None
-    for tally in series.run(runner):
+    tallies = series.run(runner)
+    while True:
+        try:
+            if not (tally := next(tallies, None)):
+                break
+        except OutOfTime:
+            if earlier:
+                return replace(earlier, met=False, is_late=True)
+            raise QmcError(
+                f"--time-limit passed before {series.method.label} had its first "
+                f"{series.sizes[0] * series.method.replicates} evaluations; raise it, or lower -n"
+            ) from None
         result = at_fixed_size(tally, goal)
         found = result.spreads
         if earlier and not series.method.is_independent:

@@ -41,6 +41,28 @@ class Summary:
     pairs: Moments | None = None  # of the means of antithetic pairs
     extremes: Floats = field(default_factory=_NOTHING.copy)
     prefixes: Floats = field(default_factory=_NOTHING.copy)  # the sum up to each of some indices
+    failures: int = 0
+    skipped: Floats | float = 0.0  # the points left out, up to each of those
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        marks: Sequence[int],
+        failures: int = 0,
+        step: int | None = None,
+        is_paired: bool = False,
+    ) -> "Summary":
+        """NaN is a point that is skipped."""
+        if failures and (gaps := np.isnan(values)).any():
+            kept, sums = values[~gaps], prefix_sums(np.where(gaps, 0, values), marks)
+            moments = Moments.of(kept, step) if len(kept) else Moments()
+            skipped = prefix_sums(gaps.astype(float), marks)
+            return cls(moments, None, extremes_of(kept), sums, failures, skipped)
+        half = step and step // 2
+        pairs = Moments.of(values[::2] / 2 + values[1::2] / 2, half) if is_paired else None
+        sums = prefix_sums(values, marks)
+        return cls(Moments.of(values, step), pairs, extremes_of(values), sums, failures)
 
     def __add__(self, other: "Summary") -> "Summary":
         with np.errstate(all="ignore"):
@@ -49,6 +71,8 @@ class Summary:
                 self.pairs and other.pairs and self.pairs + other.pairs,
                 extremes_of(np.concatenate([self.extremes, other.extremes])),
                 self.prefixes + other.prefixes,
+                self.failures + other.failures,
+                self.skipped + other.skipped,
             )
 
 
@@ -64,6 +88,10 @@ class Tally:
     is_independent: bool = False  # the values are, so that their own spread tells the error
 
     def __post_init__(self) -> None:
+        if self.failures == self.evaluations:
+            raise QmcError(f"all {self.evaluations} evaluations failed")
+        if self.success < 1 and self.sampler and self.sampler.is_paired:  # some pairs are broken
+            object.__setattr__(self, "is_independent", False)
         for values in map(self.unscaled, self.outputs if self.volume < 1 else ()):
             size = max(abs(values.mean), Fraction(root(values.squares / values.count)))
             if 0 < (size := size * self.volume) < sys.float_info.min:
@@ -77,8 +105,39 @@ class Tally:
     def outputs(self) -> range:
         return range(len(self.sums[0]))
 
+    @property
+    def evaluations(self) -> int:
+        return self.n * len(self.sums)
+
+    @property
+    def failures(self) -> int:
+        return sum(each[0].failures for each in self.sums)
+
+    @property
+    def success(self) -> Fraction:
+        """The share of the points that was not skipped."""
+        return Fraction(self.unscaled(0).count, self.evaluations)
+
+    def unscaled_means(self, output: int) -> list[Fraction]:
+        """Where points are skipped, the estimate is the ratio of two pooled sums, whose bias is far
+        less than each replicate's own ratio has. These are its linearisation."""
+        own = [each[output].values for each in self.sums]
+        if self.success == 1:
+            return [values.mean for values in own]
+        mean, usual = self.unscaled(output).mean, self.success * self.n
+        return [mean + (values.total - mean * values.count) / usual for values in own]
+
     def means(self, output: int) -> list[Fraction]:
-        return [self.volume * each[output].values.mean for each in self.sums]
+        return [self.volume * mean for mean in self.unscaled_means(output)]
+
+    def prefixes(self, output: int, unit: float) -> Floats:
+        """The sums at each mark, one column a replicate, linearised as the means are."""
+        sums = np.array([each[output].prefixes for each in self.sums]) / unit
+        if self.success < 1:
+            mean, marks = float(self.unscaled(output).mean) / unit, np.array(self.marks)
+            counts = np.array([marks - each[output].skipped for each in self.sums])
+            sums = mean * marks + (sums - mean * counts) / float(self.success)
+        return np.asarray(sums.T)
 
     @cached_property
     def _totals(self) -> list[Moments]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import cycle
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.planning import require_taker
 from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.design import Design
@@ -74,21 +76,22 @@ def _check(given: Sequence[float], tally: Tally) -> None:
             )
 
 
-def _estimated(problem: Problem, context: Context) -> list[float | None]:
+def _estimated(problem: Problem, runner: Runner) -> list[float | None]:
     """Per output, from below, on a grid of the cube."""
-    dim = problem.distribution.cube_dim
+    dim, context = problem.distribution.cube_dim, runner.context
     side = grid_side(dim)
     with np.errstate(all="ignore"):
         x = problem.distribution.apply(grid_indices(0, side**dim, side, dim) / (side - 1))
     try:
         if not np.isfinite(x).all():
             raise IntegrandError
-        grids = problem.integrand(np.ascontiguousarray(x)).reshape(-1, *[side] * dim)
+        grids = runner.values(problem.integrand, np.ascontiguousarray(x), "grid")
+        grids = grids.reshape(-1, *[side] * dim)
     except IntegrandError:
         context.warn(
             "the integrand is not finite on the cube's edge, so there is no Koksma-Hlawka bound"
         )
-        return [None] * len(problem.integrand.outputs)
+        return [None] * (len(runner.outputs) or 1)
     fine = [_mixed_differences(grid) for grid in grids]
     coarse = [_mixed_differences(grid[(slice(None, None, 2),) * dim]) for grid in grids]
     if any(f > 1.1 * c for f, c in zip(fine, coarse, strict=True)):
@@ -100,18 +103,18 @@ def _estimated(problem: Problem, context: Context) -> list[float | None]:
 
 
 def find_variations(
-    problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
+    problem: Problem, methods: Sequence[Method], goal: Goal, runner: Runner
 ) -> list[float | None]:
     """Per output, times the volume; none if no bound is wanted."""
-    outputs = len(problem.integrand.outputs)
     if not goal.bound and goal.variation is None:
         return []
     require_taker("bound", methods)
+    if runner.policy.goes_on:
+        raise UsageError("--bound needs a value at every point, so it cannot go with --on-failure")
     if goal.variation is None:
-        return _estimated(problem, context)
-    if len(goal.variation) != outputs:
-        raise UsageError(f"--variation has {len(goal.variation)} values for {outputs} outputs")
-    return _scaled(problem, goal.variation, context)
+        return _estimated(problem, runner)
+    runner.require_outputs("--variation", len(goal.variation))
+    return _scaled(problem, goal.variation, runner.context)
 
 
 def with_bounds(
@@ -138,5 +141,5 @@ def with_bounds(
             bound=v and math.nextafter(v * upper, math.inf),
             bound_kind=None if v is None else kind,
         )
-        for row, v in zip(rows, variations, strict=True)
+        for row, v in zip(rows, cycle(variations), strict=False)
     ]

@@ -1,13 +1,11 @@
 """Work as a recipe and an index range, so that it runs anywhere and gives the same bits."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from itertools import islice
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
-from qmc_cli.engine.context import Context
+from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
 from qmc_cli.engine.parallel import map_threads
 from qmc_cli.errors import QmcError
@@ -15,9 +13,22 @@ from qmc_cli.errors import QmcError
 Part = TypeVar("Part")
 Watch = Callable[[float], None]
 
-USER_CODE = threading.RLock()
-_TASKS_AT_ONCE = 1024
 SHORT_ROWS = 2**10
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Points to evaluate, from index `start` of a replicate."""
+
+    x: Floats
+    replicate: int
+    start: int
+    role: str = ""  # tells apart the batches that one index range needs
+    spot_check: bool = False
+    weights: Floats | None = None
+
+
+Evaluated = Iterator[tuple[Batch, Floats]]  # one row an output, and NaN where a point failed
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,16 @@ class Job(ABC, Generic[Part]):
     integrand: Integrand
 
     @abstractmethod
-    def run(self, replicate: int, start: int, count: int) -> list[Part]: ...
+    def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]: ...
+
+    @abstractmethod
+    def summarize(self, evaluated: Evaluated) -> list[Part]:
+        """Takes the batches of one index range, and no more."""
+
+    @property
+    def cost(self) -> int:
+        """The batches of an index range, and so the evaluations of an index."""
+        return 1
 
     def block_rows(self, points: int) -> int:
         """Small enough to share out and to fit the cache. It never depends on who does the work."""
@@ -55,77 +75,47 @@ class Task:
     start: int
     count: int
 
+    def batches(self) -> Iterator[Batch]:
+        return self.job.batches(self.replicate, self.start, self.count)
+
     def run(self) -> list[Any]:
-        if self.job.integrand.source.is_thread_safe:
-            return self.job.run(self.replicate, self.start, self.count)
-        with USER_CODE:  # a cluster's workers may have several threads
-            return self.job.run(self.replicate, self.start, self.count)
-
-
-class Executor(Protocol):
-    def __call__(self, tasks: Sequence[Task], watch: Watch) -> list[list[Any]]:
-        """Results in order. If several tasks fail, the first one's error is raised."""
-
-
-@dataclass(frozen=True)
-class Runner:
-    execute: Executor
-    context: Context
-
-    def __call__(
-        self, job: Job[Part], replicates: range, indices: range, label: str
-    ) -> list[list[Part]]:
-        """Each replicate's parts over the indices, in memory that does not grow with them."""
-        step = job.block_rows(len(indices) * len(replicates))
-        starts = indices[::step]
-        tasks: Iterator[Task] = (
-            Task(job, r, start, min(step, indices.stop - start))
-            for r in replicates
-            for start in starts
-        )
-        totals: dict[int, list[Any]] = {}
-        done, count = 0, len(starts) * len(replicates)
-        while batch := list(islice(tasks, _TASKS_AT_ONCE)):
-
-            def watch(share: float, done: int = done, size: int = len(batch)) -> None:
-                self.context.progress(label, (done + share * size) / count)
-
-            for task, parts in zip(batch, self.execute(batch, watch), strict=True):
-                totals[task.replicate] = add(totals.get(task.replicate), parts)
-            done += len(batch)
-        return [totals[r] for r in replicates]
+        integrand = self.job.integrand
+        return self.job.summarize((b, integrand(b.x, b.spot_check)) for b in self.batches())
 
 
 def add(earlier: list[Any] | None, more: list[Any]) -> list[Any]:
     return more if earlier is None else [a + b for a, b in zip(earlier, more, strict=True)]
 
 
-Outcome = list[Any] | Exception
-
-
-def attempt(task: Task) -> Outcome:
-    """A failure is a result, so that which one is reported does not depend on timing."""
+def attempt(work: Callable[[], Any]) -> Any:
+    """An error is an outcome, so that which one is reported does not depend on timing."""
     try:
-        return task.run()
+        return work()
     except (QmcError, BatchDisagrees, MemoryError) as error:
         return error
 
 
-def unwrap(outcome: Outcome) -> list[Any]:
-    if isinstance(outcome, Exception):
+def unwrap(outcome: Any) -> Any:
+    if isinstance(outcome, BaseException):
         raise outcome
     return outcome
 
 
-def side_by_side(
-    tasks: Sequence[Task], run: Callable[[Task], Outcome], threads: int, watch: Watch
-) -> list[list[Any]]:
-    failed = [len(tasks)]
+def in_process(threads: int, tasks: Sequence[Task], watch: Watch) -> list[list[Any]]:
+    """Results in order. If several tasks fail, the first one's error is raised."""
+    integrand, failed = tasks[0].job.integrand, [len(tasks)]
 
-    def one(position: int, _: object) -> Outcome:
-        outcome = run(tasks[position]) if position < min(failed) else []
+    def one(position: int, _: object) -> Any:
+        outcome = attempt(tasks[position].run) if position < min(failed) else []
         if isinstance(outcome, Exception):
             failed.append(position)
         return outcome
 
-    return [unwrap(outcome) for outcome in map_threads(range(len(tasks)), one, threads, watch)]
+    large = tasks[0].count * len(integrand.columns) >= 2**14
+    if large and integrand.source.is_thread_safe and integrand.mode != "single":
+        return list(map(unwrap, map_threads(range(len(tasks)), one, threads, watch)))
+    results: list[list[Any]] = []
+    for task in tasks:
+        watch(len(results) / len(tasks))
+        results.append(task.run())
+    return results

@@ -1,59 +1,69 @@
-"""A task as bytes, for another process. Only a function that Python passed needs any care."""
+"""An integrand, and work on it, as bytes for another process."""
 
 import importlib
 import io
+import os
 import pickle
+import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
-from qmc_cli.engine.context import Context
-from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.execution.jobs import Task
-from qmc_cli.engine.integrands.binding import Function
+import numpy as np
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.integrands import modules
+from qmc_cli.engine.integrands.failures import CAUGHT, describe
+from qmc_cli.engine.integrands.fingerprints import local_modules
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.probing import probe_points
-from qmc_cli.engine.integrands.randomness import watch
+from qmc_cli.engine.integrands.probing import Probed
 from qmc_cli.engine.integrands.sources import Source
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 
 _UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError)
 
 
-def _pickler(function: Function | None) -> Any:
-    """Dask brings cloudpickle, which can send a function that no worker could import."""
+def pack(work: Callable[[], Any], source: Source) -> bytes:
+    """Without the source, which a worker has already."""
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, value: object) -> str | None:
+            return "source" if value is source else None
+
+    Packer(packed := io.BytesIO()).dump(work)
+    return packed.getvalue()
+
+
+def unpack(packed: bytes, source: Source | None) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, _: str) -> Source | None:
+            return source
+
+    return Unpacker(io.BytesIO(packed)).load()
+
+
+def _pickled(integrand: Integrand) -> bytes:
+    source, random, packed = integrand.source, sys.modules.get("numpy.random"), io.BytesIO()
+    if source.function is None and not source.params:
+        return pickle.dumps(source)
+    generators = (random.BitGenerator, random.SeedSequence) if random and integrand.draws else ()
+    base: Any = pickle.Pickler
+    with suppress(ImportError):  # Dask brings it, and it can send what no worker could import
+        base = importlib.import_module("cloudpickle").Pickler
+
+    class Packer(base):  # type: ignore[misc]
+        def reducer_override(self, value: object) -> Any:
+            if isinstance(value, generators):  # or each worker would repeat the same draws
+                return type(value), ()
+            inner = getattr(super(), "reducer_override", None)
+            return inner(value) if inner else NotImplemented
+
     try:
-        return importlib.import_module("cloudpickle").Pickler
-    except ImportError:
-        if getattr(function, "__module__", None) == "__main__":
-            raise pickle.PicklingError("it is defined in __main__") from None
-        return pickle.Pickler
-
-
-def pack(task: Task, is_inherited: bool = False) -> bytes:
-    """A fork has the integrand's source already."""
-    integrand, packed = task.job.integrand, io.BytesIO()
-    source, module = integrand.source, sys.modules.get("numpy.random")
-    if source.function is None:
-        with suppress(*_UNPICKLABLE):  # a parameter may be a lambda
-            return pickle.dumps(task)
-    generators = (module.BitGenerator, module.SeedSequence) if module and integrand.draws else ()
-    try:
-        base = pickle.Pickler if is_inherited else _pickler(source.function)
-
-        class Packer(base):  # type: ignore[misc,valid-type]
-            def persistent_id(self, value: object) -> str | None:
-                return "source" if is_inherited and value is source else None
-
-            def reducer_override(self, value: object) -> Any:
-                if isinstance(value, generators):  # or each task would repeat the same draws
-                    return type(value), ()
-                inner = getattr(super(), "reducer_override", None)
-                return inner(value) if inner else NotImplemented
-
-        Packer(packed).dump(task)
+        if base is pickle.Pickler and getattr(source.function, "__module__", None) == "__main__":
+            raise pickle.PicklingError("it is defined in __main__")
+        Packer(packed).dump(source)
     except _UNPICKLABLE as error:
         raise UsageError(
             f"the integrand or its --param cannot be sent to another process ({error}); "
@@ -62,38 +72,56 @@ def pack(task: Task, is_inherited: bool = False) -> bytes:
     return packed.getvalue()
 
 
-def unpack(stream: IO[bytes], inherited: Source | None = None) -> Task:
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, _: str) -> Source | None:
-            return inherited
-
-    task: Task = Unpacker(stream).load()
-    return task
-
-
-# Their pools of threads do not survive a fork, and a copy would wait on them for ever.
-_THREADED = {
-    "polars",
-    "torch",
-    "jax",
-    "tensorflow",
-    "numba",
-    "sklearn",
-    "xgboost",
-    "lightgbm",
-    "duckdb",
-}
+def unpack_source(packed: bytes) -> Any:
+    folder, shipped, source = pickle.loads(packed)
+    with suppress(OSError):
+        os.chdir(folder)
+    modules.serve(shipped)
+    try:
+        return pickle.loads(source)
+    except CAUGHT as error:
+        raise describe("on a worker, loading the integrand raised", error) from None
 
 
-def for_copies(integrand: Integrand, distribution: Distribution, context: Context) -> Integrand:
-    """What other processes must know of a function that they get as a copy."""
-    seen = watch(partial(integrand, probe_points(distribution)[-2:]))
-    if seen.draws:
-        context.warn(
-            "the integrand draws random numbers, and each worker gets fresh ones, so the seed does "
-            "not repeat this run"
+def _load(integrand: Integrand) -> None:
+    """Apart from any evaluation, so that a time-out does not count it."""
+    integrand.source.load([column.name for column in integrand.columns])
+
+
+def _confirm(integrand: Integrand, x: Floats, known: Floats) -> None:
+    """Other data or libraries give other values; so does noise, but it also differs from itself."""
+    where = f"the Dask worker on {socket.gethostname()}"
+    try:
+        _load(integrand)
+    except QmcError as error:
+        raise QmcError(f"on {where}, {error}") from None
+    for _ in range(3):  # a model may fail now and then
+        if not (found := integrand.attempts(x)).reasons:
+            break
+    else:
+        reason = next(iter(found.reasons.values()))
+        raise QmcError(f"on {where}, though not here, {reason}")
+    size = np.abs(np.nan_to_num(known)).max(axis=1, keepdims=True)
+    digits = 1e-5 if (known == known.astype(np.float32)).all() else 1e-9
+    alike = np.isclose(found.values, known, digits, digits * 1e-3 * size, equal_nan=True)
+    if not alike.all() and np.array_equal(integrand.attempts(x).values, found.values, True):
+        k, row = np.argwhere(~alike)[0]
+        raise QmcError(
+            f"at {integrand.show(x[row])} {where} gets {found.values[k, row]:.12g}, and this "
+            f"machine {known[k, row]:.12g}; it needs the same data files and libraries"
         )
-    is_compiled = type(integrand.source.function).__module__.partition(".")[0] in _THREADED
-    return replace(
-        integrand, draws=seen.draws, can_fork=not (seen.packages & _THREADED or is_compiled)
-    )
+
+
+def setup_for(probed: Probed, is_remote: bool) -> list[bytes]:
+    """What a new worker is asked first."""
+    integrand, source = probed.integrand, probed.integrand.source
+    if source.kind == "program":
+        return []
+    shipped = local_modules(source) if is_remote else {}
+    check = partial(_load, integrand)
+    if is_remote and not (integrand.draws or integrand.coupled):
+        rows = slice(None)
+        if probed.seconds > 0.05 and integrand.mode == "single":
+            rows = slice(k := int(np.abs(np.nan_to_num(probed.values[0])).argmax()), k + 1)
+        check = partial(_confirm, integrand, probed.x[rows], probed.values[:, rows])
+    return [pickle.dumps((os.getcwd(), shipped, _pickled(integrand))), pack(check, source)]

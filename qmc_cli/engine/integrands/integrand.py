@@ -1,5 +1,6 @@
 """Calling an integrand on a block of points, and checking what comes back."""
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
@@ -9,12 +10,18 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.binding import Binding, Function
-from qmc_cli.engine.integrands.failures import CAUGHT, IntegrandError, describe
+from qmc_cli.engine.integrands.failures import (
+    CAUGHT,
+    Attempts,
+    IntegrandError,
+    not_finite,
+    reason_for,
+    unless_ours,
+)
 from qmc_cli.engine.integrands.results import BadResult, agree, real
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
-from qmc_cli.errors import QmcError
 from qmc_cli.records import Column
 
 CALLS = {
@@ -56,6 +63,11 @@ class Integrand:
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @property
+    def is_program(self) -> bool:
+        """Then it is launched, and never called."""
+        return self.source.kind == "program"
 
     @cached_property
     def _function(self) -> Function:
@@ -187,15 +199,58 @@ class Integrand:
                 step = self.traced_rows
                 parts = [self._traced(x[k : k + step]) for k in range(0, len(x), step)]
                 values = np.concatenate(parts, axis=1) if parts[1:] else parts[0]
-        if not len(values) or (self.outputs and len(values) != len(self.outputs)):
-            raise BadResult(
-                f"{len(values)} values"
-                + (f" where it gave {len(self.outputs)} before" * bool(self.outputs))
-            )
+        self._check_count(len(values))
         return values
 
+    def _check_count(self, count: int) -> None:
+        if not count or (self.outputs and count != len(self.outputs)):
+            before = f" where it gave {len(self.outputs)} before" * bool(self.outputs)
+            raise BadResult(f"{count} values{before}")
+
+    def _try_singly(self, x: Floats) -> Iterator[list[float] | str]:
+        function = self._function
+        for arguments in self._each(x):
+            try:
+                result = function(*arguments)
+                row = [result] if isinstance(result, float) else self._row(result)
+                self._check_count(len(row))
+                yield row
+            except CAUGHT as error:
+                yield reason_for(unless_ours(error))
+
+    def _try(self, x: Floats) -> tuple[Floats, dict[int, str]]:
+        if self.mode == "single":
+            with np.errstate(all="ignore"):
+                rows = list(self._try_singly(x))
+            reasons = {k: row for k, row in enumerate(rows) if isinstance(row, str)}
+            width = len(self.outputs or next((r for r in rows if not isinstance(r, str)), ()))
+            filled = [[np.nan] * width if isinstance(row, str) else row for row in rows]
+            return np.array(filled, dtype=float).T, reasons
+        try:
+            return self.unchecked(x), {}
+        except CAUGHT as error:
+            reason = reason_for(unless_ours(error))
+        if self.replaces:
+            return self.pointwise._try(x)
+        if not (half := len(x) // 2):
+            return np.full((len(self.outputs), 1), np.nan), {0: reason}
+        (first, early), (second, late) = self._try(x[:half]), self._try(x[half:])
+        return np.c_[first, second], early | {half + k: text for k, text in late.items()}
+
+    def attempts(self, x: Floats, spot_check: bool = False) -> Attempts:
+        """A failure costs only its own point."""
+        began = time.perf_counter()
+        found = Attempts(*self._try(x), time.perf_counter() - began)
+        if self.replaces and (spot_check or self.may_pool) and (good := ~found.failed).any():
+            self._spot_check(x[good], found.values[:, good])
+        return found
+
+    def rows(self, x: Floats) -> list[tuple[Any, ...]]:
+        """As Python's floats, integers and labels."""
+        return list(zip(*(column.tolist() for column in self._typed(x, True)), strict=True))
+
     def show(self, point: Floats) -> str:
-        values = [column[0].item() for column in self._typed(point[None], True)]
+        (values,) = self.rows(point[None])
         shown = ", ".join(f"{c.name}={v!r}" for c, v in zip(self.columns[:8], values, strict=False))
         return f"({shown}{', ...' if values[8:] else ''})"
 
@@ -213,9 +268,7 @@ class Integrand:
         place = (
             f"at {self.show(x[0])}" if len(x) == 1 else f"on {len(x)} points from {self.show(x[0])}"
         )
-        if isinstance(error, BadResult):
-            return IntegrandError(f"{place} the integrand returned {error}")
-        return describe(f"{place} the integrand raised", error)
+        return IntegrandError(f"{place} {reason_for(error)}")
 
     def _spot_check(self, x: Floats, values: Floats) -> None:
         """A net under the proof, and under a batch call taken at its word."""
@@ -233,18 +286,13 @@ class Integrand:
         try:
             values = self.unchecked(x)
         except CAUGHT as error:
-            if isinstance(error, QmcError | MemoryError):
-                raise
+            unless_ours(error)
             if self.mode == "whole" and self.replaces and len(x) > 1:
                 return self.pointwise(x)  # a branch that takes no arrays, perhaps
             raise self.failure(x, error) from None
         if not (finite := np.isfinite(values)).all():
             row = int(finite.all(axis=0).argmin())
-            value = values[finite[:, row].argmin(), row]
-            raise IntegrandError(
-                f"at {self.show(x[row])} the integrand returned {value}; "
-                "it must be finite over the whole domain"
-            )
+            raise IntegrandError(f"at {self.show(x[row])} {not_finite(values[:, row])}")
         if self.replaces and (spot_check or self.may_pool):
             self._spot_check(x, values)
         return values

@@ -5,8 +5,10 @@ that the points stay apart; that a few samples agree proves nothing. A function 
 is taken at its word, unless its trace shows that it pools the points.
 """
 
+import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -17,7 +19,7 @@ from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands.binding import Binding, bind
 from qmc_cli.engine.integrands.failures import CAUGHT, IntegrandError, user_frames
 from qmc_cli.engine.integrands.integrand import CALLS, POINTWISE, SPREAD, Integrand
-from qmc_cli.engine.integrands.randomness import watch
+from qmc_cli.engine.integrands.randomness import launches, watch
 from qmc_cli.engine.integrands.results import BadResult, agree
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.traced import INVERTS, Trace
@@ -28,6 +30,14 @@ Failure = tuple[Integrand, BaseException]
 
 _TRACED_VALUES = 2**21  # in one array of a traced call
 _KEPT_VALUES = 2**26  # in all of them, since the function may keep every one
+
+
+@dataclass(frozen=True, eq=False)
+class Probed:
+    integrand: Integrand
+    x: Floats = field(default_factory=partial(np.zeros, (0, 0)))
+    values: Floats = field(default_factory=partial(np.zeros, (0, 0)))  # at x
+    seconds: float = 0.0  # that a point takes; 0 if that did not show
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,9 @@ def _traced(integrand: Integrand, trace: Trace) -> Integrand:
 class _Probe:
     x: Floats
     context: Context
+    pace: Callable[[float], None] | None  # hears what a point takes, as soon as that shows
     failures: list[Failure] = field(default_factory=list)
+    seconds: float = 0.0
 
     def attempt(self, integrand: Integrand, rows: slice = slice(None)) -> _Tried | None:
         """A batch is tried with its outputs along either axis."""
@@ -120,13 +132,57 @@ class _Probe:
                     break
         return None
 
+    def timed(self, integrand: Integrand, rows: slice) -> tuple[_Tried | None, float]:
+        began = time.perf_counter()
+        return self.attempt(integrand, rows), time.perf_counter() - began
+
+    def singly(self, integrand: Integrand, is_chosen: bool) -> tuple[_Tried, bool] | None:
+        """Also whether that settles it. A wrapper would write arrays into its program's input."""
+        first, took = self.timed(integrand, slice(1))
+        if not first:
+            return None
+        with launches(took > 2e-4) as launched:  # not in the first call, which may import
+            second, again = self.timed(integrand, slice(1, 2))
+        self.seconds = min(took, again)
+        if self.pace and self.seconds > 0.05:  # beyond any overhead that tracing would spread
+            self.pace(self.seconds)
+        if launched and not second:
+            raise integrand.failure(self.x[1:2], self.failures[-1][1])
+        if not second or len(first.values) != len(second.values):
+            return (whole, False) if (whole := self.attempt(integrand)) else None
+        if is_chosen or (launched and not self.may_take_batches(first)):
+            self.x = self.x[:2]
+            if not is_chosen:
+                self.context.note(
+                    "the integrand starts a program, so it gets one point at a time; "
+                    "'exec:COMMAND' would run that directly"
+                )
+            return _Tried(integrand, np.c_[first.values, second.values]), True
+        rest = self.attempt(replace(integrand, outputs=()), slice(2, None))
+        if not rest or len(rest.values) != len(first.values):
+            return (whole, False) if rest and (whole := self.attempt(integrand)) else None
+        return _Tried(integrand, np.c_[first.values, second.values, rest.values]), False
+
+    def may_take_batches(self, first: _Tried) -> bool:
+        """As one does that gives a lone point an array of one value, or a value a coordinate."""
+        if len(first.values) > 1:
+            return len(first.values) == self.x.shape[1] and first.integrand.call == "point"
+        with suppress(*CAUGHT):
+            return isinstance(result := first.integrand.raw(self.x), np.ndarray) and result.ndim > 0
+        return False
+
     def draws(self, integrand: Integrand) -> bool:
         seen = watch(partial(self.attempt, integrand, slice(-2, None)))
         return seen.draws or seen.seeds
 
     def agrees_with_itself(self, batch: _Tried) -> bool:
         # Parts of two and more, since squeezing can break a batch of one.
-        parts = [self.attempt(batch.integrand, rows) for rows in (slice(2), slice(2, None))]
+        (few, short), (many, long) = (
+            self.timed(batch.integrand, rows) for rows in (slice(2), slice(2, None))
+        )
+        parts, more = (few, many), len(self.x) - 4
+        if self.pace and more > 0 and long > max(1.5 * short, 0.005):
+            self.pace((long - short) / more)
         found = [part.values for part in parts if part and len(part.values) == len(batch.values)]
         return len(found) == 2 and agree(batch.values, np.concatenate(found, axis=1))
 
@@ -208,10 +264,11 @@ class _Probe:
         return _Tried(fast if proved else replace(integrand, short_sums=not same), single.values)
 
     def choose(self, ways: list[Integrand], chosen: bool) -> _Tried:
-        singles = (self.attempt(c) for c in ways if c.mode == "single")
         batches = [c for c in ways if c.mode == "whole"]
-        if single := next(filter(None, singles), None):
-            return self.from_single(single, batches) if batches else single
+        singles = (self.singly(c, not batches) for c in ways if c.mode == "single")
+        if found := next(filter(None, singles), None):
+            single, is_settled = found
+            return single if is_settled or not batches else self.from_single(single, batches)
         pooling = None
         for batch in filter(None, map(self.attempt, batches)):
             if taken := self.as_batch(batch, chosen):
@@ -238,22 +295,32 @@ class _Probe:
 
     def named(self, found: _Tried) -> Integrand:
         count = len(found.values)
-        with np.errstate(all="ignore"):
-            result = count > 1 and found.integrand.raw(self.x)
+        try:
+            with np.errstate(all="ignore"):
+                result = count > 1 and found.integrand.raw(self.x)
+        except CAUGHT as error:  # it fails at random
+            raise found.integrand.failure(self.x[:1], error) from None
         names = result if isinstance(result, Mapping) else (f"y{k + 1}" for k in range(count))
         return replace(found.integrand, outputs=tuple(map(str, names)) if count > 1 else (None,))
 
 
 def probe(
-    source: Source, distribution: Distribution, call: str | None, context: Context
-) -> Integrand:
+    source: Source,
+    distribution: Distribution,
+    call: str | None,
+    context: Context,
+    x: Floats | None = None,
+    pace: Callable[[float], None] | None = None,
+) -> Probed:
     ways = candidates(source, distribution, call)
-    trial = _Probe(probe_points(distribution), context)
+    trial = _Probe(probe_points(distribution) if x is None else x, context, pace)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a wrong guess may well provoke some
         try:
-            return trial.named(trial.choose(ways, call is not None))
+            found = trial.choose(ways, call is not None)
+            seconds = trial.seconds * (found.integrand.mode == "single")
+            return Probed(trial.named(found), trial.x, found.values, seconds)
         except IntegrandError:
             if (other := source.over_rows()) is None:
                 raise
-    return probe(other, distribution, call, context)
+    return probe(other, distribution, call, context, x, pace)

@@ -1,25 +1,23 @@
 """An integrand together with its domain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TypeVar
 
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands import expressions
 from qmc_cli.engine.integrands.binding import hides_its_names, required_arguments
-from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
+from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.library import find_builtin, make_builtin
-from qmc_cli.engine.integrands.probing import candidates, probe
+from qmc_cli.engine.integrands.probing import candidates
+from qmc_cli.engine.integrands.programs import numbered, program
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
 from qmc_cli.errors import UsageError
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,34 +31,26 @@ class Problem:
     exact: tuple[float, ...] | None
     call_is_known: bool = True
 
-    def solve(self, method: Callable[["Problem"], T], context: Context) -> tuple["Problem", T]:
-        """Starts again with single calls if a spot check catches the batch call out. So it also
-        returns the problem that was solved."""
-        try:
-            return self, method(self)
-        except BatchDisagrees:
-            context.note(
-                "a batch call differed from single calls, so each point is now called alone"
-            )
-            alone = replace(self, integrand=replace(self.integrand.pointwise, short_sums=True))
-            return alone, method(alone)
-
 
 def _dimension(source: Source, points: PointOptions) -> int:
     law = points.distribution
-    asked = law.dim(points.dim)
+    asked, is_program = law.dim(points.dim), source.kind == "program"
     dim = (
         asked
         or (implied_dim("halton", points.family) if points.family.vector else None)
-        or source.implied_dim()
+        or (max(numbered(source), default=-1) + 1 if is_program else source.implied_dim())
         or (implied_dim("net", points.family) if points.family.parameters else None)
     )
     if not dim:
         raise UsageError("the integrand does not show its dimension; give it with -d")
     if dim > MAX_DIM:
         raise UsageError(f"the dimension is at most {MAX_DIM}, not {dim}")
-    if not asked and dim > 1 and source.kind == "expression" and law.volume(1) != 1:
-        used = expressions.used_coordinates(source.text, list(source.params))
+    if not asked and dim > 1 and source.kind in ("expression", "program") and law.volume(1) != 1:
+        used = (
+            numbered(source)
+            if is_program
+            else expressions.used_coordinates(source.text, list(source.params))
+        )
         if used is not None and len(used) < dim:
             raise UsageError(
                 f"the integrand uses {len(used)} of {dim} coordinates (x, y, z are x1, x2, x3), "
@@ -76,7 +66,7 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
     if twice := [name for name in names if name in source.params]:
         raise UsageError(f"{twice[0]} is given by both --var and --param")
     if source.kind != "expression":
-        if names[1:] and hides_its_names(source.load(names)):
+        if source.kind != "program" and names[1:] and hides_its_names(source.load(names)):
             context.warn(
                 "the integrand takes *args and **kwargs, so --var goes to it by position, in the "
                 "order given; a decorator shows the names if it uses functools.wraps"
@@ -95,7 +85,7 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
 
 def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]) -> None:
     """Without --var a covariance goes by position, which must not belie the integrand's names."""
-    if not law.cov or source.kind == "builtin":
+    if not law.cov or source.kind in ("builtin", "program"):
         return
     if source.kind == "expression":
         places = expressions.coordinate_names(source.text, names, list(source.params))
@@ -116,9 +106,8 @@ def make_problem(
     call: str | None = None,
     exact: tuple[float, ...] | None = None,
     context: Context = SILENT,
-    evaluate: bool = True,
 ) -> Problem:
-    """Unless it may `evaluate` the integrand, the problem can be stated but not solved."""
+    """It evaluates nothing, so a function has yet to be probed."""
     law, dim = points.distribution, _dimension(source, points)
     if source.kind == "builtin":
         dists = find_builtin(source.text).dists
@@ -138,16 +127,11 @@ def make_problem(
         _check_names(source, distribution, context)
     else:
         _check_labels(source, law, [column.name for column in distribution.columns])
-    if not evaluate:
+    if source.kind == "program":
+        if call:
+            raise UsageError("--call is for Python functions; a program's command shows its call")
+        ways = [program(source, distribution.columns, context)]
+    else:
         ways = candidates(source, distribution, call)
-        settled = len(ways) == 1 or source.kind == "expression"
-        return Problem(ways[0], distribution, law, law.volume(dim), exact, settled)
-    integrand = probe(source, distribution, call, context)
-    if exact is not None and len(exact) != len(integrand.outputs):
-        raise UsageError(f"--exact has {len(exact)} values for {len(integrand.outputs)} outputs")
-    if integrand.biased:
-        context.warn(
-            "each value depends on the other points of its batch, so the result depends on the "
-            "size of the batches, by an amount that no interval shows"
-        )
-    return Problem(integrand, distribution, law, law.volume(dim), exact)
+    settled = len(ways) == 1 or source.kind == "expression"
+    return Problem(ways[0], distribution, law, law.volume(dim), exact, settled)

@@ -1,10 +1,12 @@
-"""Noticing that a function draws random numbers, which its values need not show."""
+"""Noticing what a function's values need not show: that it draws random numbers, or runs others."""
 
 import gc
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import compress
 from types import FrameType
 from typing import Any
@@ -42,6 +44,33 @@ def reseed() -> None:
             generator.state = type(generator)().state
     for other in [value for value in gc.get_objects() if type(value) is kind]:
         other.seed()
+
+
+_LAUNCHES = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
+
+
+@cache
+def _listeners() -> list[list[str]]:
+    listeners: list[list[str]] = []
+
+    def hear(event: str, _: object) -> None:
+        for listener in listeners if event in _LAUNCHES else ():
+            listener.append(event)
+
+    sys.addaudithook(hear)
+    return listeners
+
+
+@contextmanager
+def launches(is_slow: bool) -> Iterator[list[str]]:
+    """The programs that are started meanwhile. The hook stays for good, so quick code is spared."""
+    listeners = _listeners() if is_slow else []
+    heard: list[str] = []
+    listeners.append(heard)
+    try:
+        yield heard
+    finally:
+        listeners.pop()
 
 
 def watch(call: Callable[[], object]) -> Doings:

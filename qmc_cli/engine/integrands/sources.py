@@ -20,6 +20,12 @@ from qmc_cli.engine.integrands.library import find_builtin, make_builtin
 from qmc_cli.errors import QmcError, UsageError
 
 
+def run_code(path: str, code: bytes, module: ModuleType) -> None:
+    # So that tracebacks show the lines on a worker that lacks the file.
+    linecache.cache[path] = (len(code), None, code.decode(errors="replace").splitlines(True), path)
+    exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+
+
 def _search_first(folder: str) -> None:
     if folder not in sys.path:
         sys.path.insert(0, folder)
@@ -34,11 +40,9 @@ def _run_file(path: str, code: bytes) -> ModuleType:
     module = ModuleType(f"{name}_integrand" if taken else name)
     module.__file__ = path
     sys.modules[module.__name__] = module
-    # So that tracebacks show the lines on a worker that lacks the file.
-    linecache.cache[path] = (len(code), None, code.decode(errors="replace").splitlines(True), path)
     arguments, sys.argv = sys.argv, [path]
     try:
-        exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+        run_code(path, code, module)
     finally:
         sys.argv = arguments
     return module
@@ -64,12 +68,13 @@ def _pick(module: ModuleType, name: str | None, place: str) -> Function:
 
 @dataclass(frozen=True)
 class Source:
-    kind: Literal["file", "module", "builtin", "lambda", "expression", "object"]
+    kind: Literal["file", "module", "builtin", "lambda", "expression", "object", "program"]
     text: str
     name: str | None = None
     params: Mapping[str, Any] = field(default_factory=dict)
     code: bytes = field(default=b"", repr=False)
     function: Function | None = None
+    words: tuple[str, ...] = ()  # of a program's command
 
     @property
     def is_thread_safe(self) -> bool:
@@ -127,7 +132,27 @@ class Source:
         return len(required) if required and len(required) > 1 else None
 
 
+def _words(command: str) -> tuple[str, ...]:
+    import shlex
+
+    try:
+        words = shlex.split(command)
+    except ValueError as error:
+        raise UsageError(f"cannot split the command into words: {str(error).lower()}") from None
+    if not words:
+        raise UsageError("exec: needs a command, such as 'exec:./model {x1} {x2}'")
+    bare = re.sub(r"""\\.|'[^']*'|"(\\.|[^"\\])*\"""", "_", command)
+    if mark := re.search(r"[|;]|&&|(?<!\S)(\d?[<>]|&(?!\S))", bare):
+        raise UsageError(
+            f"no shell runs the command, so '{mark[0]}' would be an argument; quote it, or put "
+            "the command in a script"
+        )
+    return tuple(os.path.expanduser(word) if word[:2] == "~/" else word for word in words)
+
+
 def parse_source(text: str, params: Mapping[str, Any]) -> Source:
+    if text.startswith("exec:"):
+        return Source("program", text[5:], params=params, words=_words(text[5:]))
     if text.startswith("builtin:"):
         find_builtin(text[8:])
         return Source("builtin", text[8:], params=params)

@@ -42,19 +42,22 @@ def state(problem: Problem, evaluations: int | None = None) -> Statement:
     integrand, law = problem.integrand, problem.law
     source, binding, probed = integrand.source, integrand.binding, bool(integrand.outputs)
     columns = [column.name for column in integrand.columns]
-    spread = integrand.call in ("args", "arrays")
+    spread = integrand.call in ("args", "arrays", "program", "filter")
     names = {name: j for j, name in enumerate(binding.parameters)} if spread else {}
     whole = None if spread else next(iter(binding.parameters), "x")
     if source.kind == "expression":
         names = expressions.coordinate_names(source.text, columns, list(source.params))
         free = set(expressions.free_names(source.text)) - {*names, *source.params}
         whole = "x" if "x" in free else None
+    batched = integrand.mode != "single" if probed else None
+    if source.kind == "program":
+        batched = integrand.call == "filter"
     return Statement(
         len(columns),
         integrand.call if problem.call_is_known else None,
         _volume(problem),
         problem.distribution.variables(),
-        integrand.mode != "single" if probed else None,
+        batched,
         evaluations,
         law.cov is not None,
         source.kind,

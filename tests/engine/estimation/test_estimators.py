@@ -35,7 +35,7 @@ def test_it_makes_the_evaluations_that_it_plans_and_reports(method):
     calls, options = [], {"method": method, "n": 100, "call": "point", "seed": 1}
     rows = integrate(lambda x: calls.append(1) or x[0], 2, **options)
     planned = integrate(f, 2, **options, dry_run=True).problem.evaluations
-    assert planned == sum(row.evaluations for row in rows) == len(calls) - 7  # the probe
+    assert planned == sum(row.evaluations for row in rows) == len(calls) - 2  # the probe
 
 
 @every_method

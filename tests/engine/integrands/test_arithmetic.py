@@ -107,7 +107,7 @@ def test_a_condition_is_a_number():
     for text, value in (formula(rng, 3) for _ in range(40)):
         expected = [[value(x) for x in POINTS.tolist()]]
         for form in (text, f"lambda x1, x2, x3: {text}"):
-            integrand = probe(parse_source(form, {}), Product(3), None, SILENT)
+            integrand = probe(parse_source(form, {}), Product(3), None, SILENT).integrand
             for way in (integrand, integrand.pointwise):
                 np.testing.assert_allclose(way(POINTS), expected, atol=1e-12, err_msg=form)
 

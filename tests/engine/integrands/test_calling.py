@@ -29,7 +29,7 @@ def write(code):
 
 
 def probed(function):
-    return probe(Source("object", "", function=function), Product(3), None, SILENT)
+    return probe(Source("object", "", function=function), Product(3), None, SILENT).integrand
 
 
 def holds(row, exact):

@@ -1,0 +1,165 @@
+"""integrate --values: what another program computed, from files or from memory."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from qmc_cli.engine.api.points import distribution_options
+from qmc_cli.engine.api.public import Rows, caller
+from qmc_cli.engine.api.tables import (
+    by_replicate,
+    columns_of,
+    matrix_of,
+    names_for,
+    paths_of,
+    refuse_file_options,
+    select,
+)
+from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.distributions.catalog import DistributionOptions
+from qmc_cli.engine.estimation import means
+from qmc_cli.engine.estimation.estimates import Estimate
+from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.formats.options import Purpose, ReadOptions
+from qmc_cli.formats.readers import read_tables
+from qmc_cli.formats.results import Results, is_input, results_of
+from qmc_cli.formats.table import Field, Table
+
+
+def results_table(values: Any, how: ReadOptions, policy: Policy, context: Context) -> Table:
+    if paths := paths_of(values):
+        purpose = Purpose(keeps_cells=policy.goes_on, needs_every_row=True)
+        return read_tables(paths, how, purpose, context.note)
+    refuse_file_options(how)
+    if (columns := columns_of("values", values)) is None:
+        raise UsageError("values must be files, or named columns")
+    fields = [
+        Field(name, column.astype(float) if column.dtype.kind in "iuf" else None, column.tolist())
+        for name, column in columns.items()
+    ]
+    return Table("values", len(fields[0].cells), fields, True)
+
+
+def _named(
+    columns: Mapping[str, Any], wanted: Any, inputs: Sequence[str], has_gaps: bool
+) -> Results:
+    groups = list(by_replicate(columns).values())
+    echoed = [name for name in groups[0] if is_input(name, inputs)]
+    outputs = [name for name in groups[0] if name not in echoed]
+    names = names_for("values", groups[0], wanted or outputs or echoed)
+
+    def matrix(own: Mapping[str, Any]) -> Floats:
+        chosen = select("values", own, names).items()
+        return np.hstack([matrix_of(f"values['{k}']", c[:, None], has_gaps) for k, c in chosen])
+
+    known = {name: columns[name] for name in echoed if columns[name].dtype.kind in "iuf"}
+    return Results(list(map(matrix, groups)), names, inputs=known)
+
+
+def _plain(values: Any, wanted: tuple[str, ...] | None, has_gaps: bool) -> Results:
+    values = values.to_numpy() if hasattr(values, "to_numpy") else values
+    if not np.iterable(values) or not all(map(np.iterable, values)):
+        raise UsageError("values must be an (r, n) or (r, n, outputs) array, or named columns")
+    sets = [
+        matrix_of("each replicate of values", np.ma.asarray(v).reshape(len(v), -1), has_gaps)
+        for v in values
+    ]
+    widths = {own.shape[1] for own in sets}
+    if len(widths) != 1 or (wanted and {len(wanted)} != widths):
+        raise UsageError("each replicate of values, and columns, must have as many outputs")
+    (width,) = widths
+    first = np.nan_to_num([own[0, 0] for own in sets])
+    if width == 1 and len(sets) > len(sets[0]) and not (first % 1).any() and np.ptp(first):
+        caller().warn(
+            f"values was read as {len(sets)} replicates of {len(sets[0])} points; if its first "
+            "column labels the replicates, give named columns"
+        )
+    return Results(sets, wanted or ([f"y{k + 1}" for k in range(width)] if width > 1 else [None]))
+
+
+@np.errstate(all="ignore")
+def _check_distinct(found: Results) -> None:
+    """Only by signs that discrete or symmetric functions cannot give."""
+    cure = "; was a file joined to itself, or a seed used twice?"
+    for column in found.inputs.values():
+        if (column != column.round(7)).mean() > 0.9:  # so that none recur by chance
+            points = np.column_stack(list(found.inputs.values()))
+            if (again := len(points) - len(np.unique(points, axis=0))) > len(points) / 20:
+                raise QmcError(f"{again} of the {len(points)} rows repeat another's point{cure}")
+            return
+    if found.copies > 1:
+        raise QmcError(f"the values are the same rows {found.copies} times over{cure}")
+    rich = [own for own in found.sets if len(np.unique(own[:, 0])) == len(own) >= 8]
+    kinds = {np.sort(own[:, 0]).tobytes() for own in rich}
+    if len({own.tobytes() for own in rich}) < len(rich) and len(kinds) > 1:
+        raise QmcError(f"some replicates have the very same values{cure}")
+
+
+def _volume(
+    law: DistributionOptions, dim: int | None, found: Results, context: Context
+) -> Fraction:
+    dim = law.dim(dim)
+    if not law.bounds:
+        return Fraction(1)
+    echoed = {int(n[1:]): x for n, x in found.inputs.items() if re.fullmatch(r"x[1-9]\d{0,8}", n)}
+    if not dim and (not echoed or max(echoed) > len(echoed)):
+        raise UsageError("the volume of --bounds needs the dimension; give it with -d")
+    if dim and max(echoed, default=0) > dim:
+        raise QmcError(f"the values have a column x{max(echoed)}, but the dimension is {dim}")
+    dim = dim or len(echoed)
+    for j, x in echoed.items():
+        low, high = law.bounds[(j - 1) % len(law.bounds)]
+        inner = (x - low) / (high - low)
+        if not -0.01 < inner.min() <= inner.max() < 1.01 or (len(x) >= 64 and np.ptp(inner) < 0.75):
+            raise QmcError(
+                f"x{j} runs from {x.min():.6g} to {x.max():.6g}, so the points were not made "
+                f"with these --bounds, {low:g}:{high:g}"
+            )
+    context.note(f"the result is an integral over --bounds in {dim} dimension{'s' * (dim > 1)}")
+    return law.volume(dim)
+
+
+def from_values(
+    values: Any,
+    how: ReadOptions,
+    dim: int | None,
+    domain: Mapping[str, Any],
+    exact: Sequence[float] | None,
+    goal: Goal,
+    policy: Policy,
+) -> tuple[Rows[Estimate], bool]:
+    context, law = caller(), distribution_options(domain)
+    inputs = [name for name, _ in law.var]
+    if paths_of(values):
+        table = results_table(values, how, policy, context)
+        found = results_of(table, how, inputs, policy.goes_on, context.note)
+    else:
+        refuse_file_options(how)
+        if (columns := columns_of("values", values)) is None:
+            found = _plain(values, how.columns, policy.goes_on)
+        else:
+            found = _named(columns, how.columns, inputs, policy.goes_on)
+    _check_distinct(found)
+    volume, names = _volume(law, dim, found, context), found.names
+    if policy.skips and not goal.count and len({len(own) for own in found.sets}) > 1:
+        context.note(
+            "the longest replicate is taken as whole; with -n, all missing rows would count"
+        )
+    main = len(names) - (0 if len(exact or ()) == len(names) else found.extras)
+    sets = [own[:, :main] for own in found.sets]
+    estimates, met = means.from_values(sets, names[:main], exact, goal, volume, policy, context)
+    rows = Rows(estimates)
+    # A flag such as `converged` must not take the place of the result beside it.
+    if extras := names[main:]:
+        sets, plain = [own[:, main:] for own in found.sets], replace(goal, tol=None, rtol=None)
+        rows += means.from_values(sets, extras, None, plain, volume, policy, context)[0]
+        rows.headline = main - 1
+        if goal.has_tolerance:
+            context.note(f"the tolerance holds for '{extras[0]}' only if --columns names it")
+    return rows, met

@@ -1,0 +1,54 @@
+"""The processes of one run on one machine: workers for Python, and the programs launched."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qmc_cli.engine.execution import launching
+from qmc_cli.engine.execution.children import Brood
+from qmc_cli.engine.execution.jobs import attempt
+from qmc_cli.engine.execution.workers import Worker
+from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.programs import Launch
+
+
+class Crew:
+    def __init__(self, setup: list[bytes], copy_of: Integrand | None = None) -> None:
+        self.setup, self.copy_of, self.brood = setup, copy_of, Brood()
+        self.idle: deque[Worker] = deque()
+
+    def _worker(self) -> Worker:
+        while True:
+            try:
+                worker = self.idle.pop()
+            except IndexError:
+                return Worker(self.brood, self.setup, self.copy_of)
+            if not worker.is_dead:
+                return worker
+            worker.close()
+
+    def assign(self, work: Launch | bytes, timeout: float | None) -> Callable[[], Any]:
+        """Any fork is made by the calling thread; any other may then wait for the outcome."""
+        if isinstance(work, Launch):
+            return partial(attempt, partial(launching.run, work, timeout, self.brood))
+        worker = self._worker()
+
+        def call() -> Any:
+            outcome = worker.call(work, timeout)
+            self.idle.append(worker)
+            return outcome
+
+        return call
+
+    def close(self, is_orderly: bool) -> None:
+        idle = list(self.idle)
+        try:
+            for worker in idle if is_orderly else ():
+                worker.leave()
+            for worker in idle if is_orderly else ():
+                worker.close()
+        finally:
+            self.brood.close(is_orderly)
+        for worker in list(self.idle):
+            worker.close()

@@ -1,0 +1,86 @@
+"""What runs on a Dask worker. It passes work on to processes that are new for each run, so that no
+module or data is left from another, and a crash or a time-out spares the worker itself."""
+
+import os
+import pickle
+import socket
+import threading
+import time
+from dataclasses import dataclass, field
+
+from qmc_cli import __version__
+from qmc_cli.engine.execution.crew import Crew
+from qmc_cli.engine.integrands.fingerprints import file_digest
+from qmc_cli.errors import QmcError
+
+_IDLE_SECONDS = 120  # then its client is taken for dead
+
+
+@dataclass
+class _Run:
+    crew: Crew
+    busy: int = 0
+    used: float = field(default_factory=time.monotonic)
+
+
+_LOCK = threading.Lock()
+_RUNS: dict[str, _Run] = {}
+_FINISHED: set[str] = set()
+
+
+def _expire(name: str, run: _Run) -> None:
+    while True:
+        time.sleep(5)
+        with _LOCK:
+            if _RUNS.get(name) is not run:
+                return
+            if not run.busy and time.monotonic() - run.used > _IDLE_SECONDS:
+                del _RUNS[name]
+                break
+    run.crew.close(True)
+
+
+def _join(name: str, setup: list[bytes], files: dict[str, str]) -> _Run:
+    with _LOCK:
+        if name in _FINISHED:
+            raise QmcError("the run is over")
+        if name not in _RUNS:
+            for path, digest in files.items():
+                if (own := file_digest(path)) != digest:
+                    raise QmcError(
+                        f"the Dask worker on {socket.gethostname()} has "
+                        f"{'another' if own else 'no'} '{path}'; it needs the same as here"
+                    )
+            _RUNS[name] = _Run(Crew(setup))
+            threading.Thread(target=_expire, args=(name, _RUNS[name]), daemon=True).start()
+        _RUNS[name].busy += 1
+        return _RUNS[name]
+
+
+def relay(version: str, packed: bytes) -> bytes:
+    """Bytes both ways, so that Dask does not take them apart in search of its own objects."""
+    try:
+        if version != __version__:
+            raise QmcError(
+                f"a Dask worker has qmc {__version__}, and this is {version}; install the same"
+            )
+        name, setup, folder, files, work, timeout = pickle.loads(packed)
+        base = folder if os.path.isdir(folder) else ""
+        run = _join(name, setup, {os.path.join(base, path): files[path] for path in files})
+    except QmcError as error:
+        return pickle.dumps(error)
+    try:
+        return pickle.dumps(run.crew.assign(work, timeout)())
+    finally:
+        with _LOCK:
+            run.busy, run.used = run.busy - 1, time.monotonic()
+
+
+async def finish(name: str, is_orderly: bool) -> None:
+    import asyncio
+
+    with _LOCK:
+        _FINISHED.add(name)
+        run = _RUNS.pop(name, None)
+    if run:
+        await asyncio.to_thread(run.crew.close, is_orderly)
