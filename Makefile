@@ -25,7 +25,7 @@ check: lint test
 reference: $(VENV)/installed
 	$(BIN)/python tests/reference.py > docs/reference.md
 
-# ONLY names some of: peers, star, scaling, thinning, workers.
+# ONLY names some of: peers, star, scaling, thinning, workers, sensitivity.
 bench: $(VENV)/installed $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 

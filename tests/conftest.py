@@ -114,3 +114,14 @@ def spawn(tmp_path):
         process.kill()
         with process:
             pass
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Writes a shell script that can be run as ./NAME."""
+
+    def write(body, name="model"):
+        (path := tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        path.chmod(0o755)
+
+    return write

@@ -49,3 +49,21 @@ def test_the_makefile(shell, tmp_path):
     assert len(set(fixture)) == 201
     assert set(fixture) <= set((out / "requests.csv").read_text().splitlines())
     assert "exact" in (out / "fixture-check.md").read_text()
+
+
+def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
+    out = shell("cd examples; sh beam.sh --json 2> notes")
+    (mean,), indices = (json.loads("{" + part)["rows"] for part in f"\n{out}".split("\n{")[1:])
+    assert "interrupted" in (tmp_path / "examples" / "notes").read_text()
+
+    def moment(power, low, high):
+        if power == -1:
+            return math.log(high / low) / (high - low)
+        return (high ** (power + 1) - low ** (power + 1)) / (power + 1) / (high - low)
+
+    factors = [(1, 800, 1200), (-1, 190, 210), (-3, 0.105, 0.2)]
+    exact = 6.4e-4 * math.prod(moment(*factor) for factor in factors)
+    assert mean["lower"] < exact < mean["upper"] and 20 < mean["failures"] < 32
+    spreads = [moment(2 * p, *ends) / moment(p, *ends) ** 2 for p, *ends in factors]
+    for row, spread in zip(indices, spreads, strict=False):
+        assert row["first_lower"] < (spread - 1) / (math.prod(spreads) - 1) < row["first_upper"]

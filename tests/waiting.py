@@ -1,5 +1,6 @@
 """Waiting for another process."""
 
+import subprocess
 import time
 
 
@@ -9,3 +10,13 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
     return result
+
+
+def pids(log):
+    return set(map(int, log.read_text().split())) if log.exists() else set()
+
+
+def is_alive(pid):
+    """An orphan that nobody has waited for is not."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
+    return state.strip()[:1] not in (b"", b"Z")

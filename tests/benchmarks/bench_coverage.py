@@ -26,6 +26,7 @@ HARD = [
     ("exp(x2) + (x1 < c)", (0, 1), lambda c: math.e - 1 + c),
     ("x1 < c", (0, 1), lambda c: c),
     ("x1 + x2 + x3 > 3 - c", (0.1, 0.5), lambda c: c**3 / 6),
+    ("where(x1 + x2 < c, x1, nan)", (0.5, 1), lambda c: c / 3),
 ]
 
 
@@ -38,7 +39,8 @@ def problems(case):
         ] * RUNS
     text, ends, integral = HARD[case]
     drawn = np.random.default_rng(case).uniform(*ends, RUNS).tolist()
-    return [({"function": text, "param": {"c": c}}, integral(c)) for c in drawn]
+    stated = {"function": text, "on_failure": "skip" if "nan" in text else None}
+    return [({**stated, "param": {"c": c}}, integral(c)) for c in drawn]
 
 
 def cell(case, replicates, kind):
@@ -50,6 +52,7 @@ def cell(case, replicates, kind):
         stated, exact = problem
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
+            warnings.filterwarnings("ignore", r"\d+ of \d+ evaluations failed")
             try:
                 (found,) = integrate(**stated, **method, **goal, seed=seed)
             except QmcError as short:

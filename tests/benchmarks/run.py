@@ -7,5 +7,12 @@ import tempfile
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name in sys.argv[1:] or ["peers", "star", "scaling", "thinning", "workers"]:
+        for name in sys.argv[1:] or [
+            "peers",
+            "star",
+            "scaling",
+            "thinning",
+            "workers",
+            "sensitivity",
+        ]:
             importlib.import_module(f"bench_{name}").main()

@@ -60,5 +60,6 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
             rows = call_engine(integrate, integrand, options)
         except ToleranceNotMet as short:
             rows, status = short.rows, 3
-        report = stated("integrate", rows, integrate_report, options["confidence"])
+        skips = options["on_failure"] == "skip"
+        report = stated("integrate", rows, integrate_report, options["confidence"], skips)
         return emit(replace(report, status=status), format, run)

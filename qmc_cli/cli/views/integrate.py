@@ -38,11 +38,9 @@ def _bound(row: Row, scaled: bool) -> str:
     )
 
 
-def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
-    rows, scaled = (
-        list(map(vars, found)),
-        bool(found.problem and found.problem.volume not in (None, 1)),
-    )
+def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> Report:
+    rows = list(map(vars, found))
+    scaled = bool(found.problem and found.problem.volume not in (None, 1))
     cells = [
         (
             row["output"] or "",
@@ -72,7 +70,8 @@ def integrate_report(found: Rows[Estimate], confidence: float) -> Report:
         "error",
         "variance\nreduction",
     )
-    bounds = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
-    return Report(
-        "integrate", rows, [found[found.headline].estimate], View(headers, cells, 3, bounds)
-    )
+    remarks = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
+    if skips and any(row["failures"] for row in rows):
+        remarks.append(f"The estimate is the mean given success{', times the volume' * scaled}.")
+    view = View(headers, cells, 3, remarks)
+    return Report("integrate", rows, [found[found.headline].estimate], view)

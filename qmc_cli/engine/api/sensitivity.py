@@ -24,13 +24,14 @@ from qmc_cli.engine.api.points import (
 from qmc_cli.engine.api.public import Rows, caller, public, refuse
 from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, flag, integer, one_of, optional, several, text
+from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.estimation import pick_freeze
 from qmc_cli.engine.estimation.indices import Index
 from qmc_cli.engine.estimation.pick_freeze import Study
 from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods
 from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.points.catalog import RANDOMIZATIONS
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -66,13 +67,10 @@ def _method(given: Mapping[str, Any]) -> tuple[MethodOptions, Goal]:
     return wanted, Goal(optional(integer, "n", given.get("n"), 1), confidence)
 
 
-def plan_design(given: Mapping[str, Any]) -> "DesignTable":
-    """From the arguments of `sensitivity`, for a caller that wants the rows block by block."""
+def _design(given: Mapping[str, Any], context: Context) -> "DesignTable":
     from qmc_cli.engine.api.designs import DesignTable
 
-    unused = (*IntegrandKeywords.__annotations__, *_READING, "surrogate")
-    refuse({name: given.get(name) for name in unused}, "has no effect with --design")
-    context, points = caller(given.get("threads")), point_options(given.get("dim"), given)
+    points = point_options(given.get("dim"), given)
     law, (wanted, goal) = points.distribution, _method(given)
     if not (dim := law.dim(points.dim)):
         raise UsageError("give the design's variables with --var, or its dimension with -d")
@@ -80,10 +78,17 @@ def plan_design(given: Mapping[str, Any]) -> "DesignTable":
     mixes = pick_freeze.mixes_for(distribution, _study(given), context)
     (method,) = plan_methods(wanted, points, context, only_best=True)
     sampler = pick_freeze.design_for(distribution, method, goal, context)
-    design = DesignTable(distribution, sampler, mixes, method.replicates, method.seed)
+    return DesignTable(distribution, sampler, mixes, method.replicates, method.seed)
+
+
+def plan_design(given: Mapping[str, Any]) -> "DesignTable":
+    """From the arguments of `sensitivity`, for a caller that wants the rows block by block."""
+    unused = (*IntegrandKeywords.__annotations__, *_READING, "surrogate")
+    refuse({name: given.get(name) for name in unused}, "has no effect with --design")
+    design = _design(given, context := caller(given.get("threads")))
     context.note(
-        f"the design has {design.count} rows: {len(mixes.taken)} for each of -n {sampler.n} points "
-        f"in -r {method.replicates} replicates"
+        f"the design has {design.count} rows: {len(design.mixes.taken)} for each of "
+        f"-n {design.sampler.n} points in -r {design.replicates} replicates"
     )
     return design
 
@@ -99,18 +104,27 @@ def _design_columns(design: "DesignTable") -> dict[str, Any]:
 def _from_values(values: Any, how: ReadOptions, given: Mapping[str, Any]) -> Rows[Index]:
     from qmc_cli.engine.api.designs import read_design
 
-    refuse({"surrogate": given["surrogate"]}, "needs the points in the cube, which --values lacks")
-    known = (*DomainKeywords.__annotations__, "dim", "group", "second_order", "confidence")
-    unused = {**given, **dict.fromkeys((*known, "on_failure", "threads"))}
-    unused |= {k: None for k, usual in (("seed", "draw"), ("family", "sobol")) if given[k] == usual}
-    refuse(unused, "has no effect with --values")
+    unused = {name: given.get(name) for name in IntegrandKeywords.__annotations__}
+    refuse(unused | {"on_failure": None}, "has no effect with --values")
     context, policy, study = caller(), policy_of(given), _study(given)
+    if study.surrogate and given["seed"] == "draw":
+        raise UsageError("--surrogate needs the --seed and the other options that made the design")
     inputs = [name for name, _ in distribution_options(given).var]
     cube, names, mixes = read_design(values, how, inputs, study.second_order, policy, context)
     if strangers := study.group.keys() - {factor.name for factor in mixes.factors}:
         raise UsageError(f"the design has no group '{min(strangers)}'; --group goes with --design")
-    confidence = _method(given)[1].confidence
-    return Rows(pick_freeze.from_values(cube, names, mixes, confidence, policy, context))
+    (wanted, goal), (r, count, _, n), fitted = _method(given), cube.shape, None
+    if (goal.count or n, wanted.replicates or r) != (n, r):
+        raise QmcError(f"the values are of a design with -n {n} and -r {r}")
+    if study.surrogate:
+        same = {"n": n, "replicates": r, "second_order": mixes.has_pairs}
+        design = _design({**given, **same}, SILENT)
+        if [f.name for f in design.mixes.factors] != [f.name for f in mixes.factors]:
+            raise UsageError("--surrogate needs the --var and --group that made the design")
+        pick_freeze.check_surrogate(r * count * n, design.distribution)
+        mixes, fitted = design.mixes, design.sampler
+    confidence = goal.confidence
+    return Rows(pick_freeze.from_values(cube, names, mixes, fitted, confidence, policy, context))
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
@@ -156,6 +170,7 @@ def sensitivity(
     surrogate: cut the error with a control variate, fitted to the same evaluations.
     design: in place of a function, return the points to evaluate, as a dict of columns.
     values: in place of a function, that design with the results added, as named columns or files.
+        With surrogate, repeat the arguments that made it.
     columns: the outputs among those. header, encoding, decimal: how to read files, as for `score`.
     """
     if (function is not None) + flag("design", design) + (values is not None) != 1:
@@ -164,6 +179,8 @@ def sensitivity(
     given: dict[str, Any] = {"dim": dim, "seed": seed, "n": n, "replicates": replicates, **options}
     given |= {"family": family, "randomize": randomize, "confidence": confidence}
     given |= {"group": group, "second_order": second_order, "surrogate": surrogate}
+    if surrogate and policy_of(given).skips:
+        raise UsageError("--surrogate needs the whole domain, so it cannot --on-failure skip")
     if values is not None:
         return _from_values(values, how, given)
     refuse(vars(how), "goes with --values")
@@ -173,8 +190,6 @@ def sensitivity(
             caller().warn(f"drew a seed; --seed {table.seed} gives this design again")
         return _design_columns(table)
     (wanted, goal), study = _method(given), _study(given)
-    if study.surrogate and policy_of(given).skips:
-        raise UsageError("--surrogate needs the whole domain, so it cannot --on-failure skip")
     return solve(
         function,
         dim,

@@ -34,7 +34,7 @@ from qmc_cli.formats.table import Field, Table
 
 def results_table(values: Any, how: ReadOptions, policy: Policy, context: Context) -> Table:
     if paths := paths_of(values):
-        purpose = Purpose(keeps_cells=policy.goes_on, needs_every_row=True)
+        purpose = Purpose(keeps_cells=policy.goes_on or len(paths) > 1, needs_every_row=True)
         return read_tables(paths, how, purpose, context.note)
     refuse_file_options(how)
     if (columns := columns_of("values", values)) is None:

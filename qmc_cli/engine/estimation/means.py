@@ -22,11 +22,7 @@ from qmc_cli.engine.estimation.safeguards import Doubt, tail_doubt
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.stopping import Goal, Result, at_fixed_size, growing, until_met
 from qmc_cli.engine.estimation.summary import Summary, Tally
-from qmc_cli.engine.estimation.variation import (
-    find_variations,
-    grid_side,
-    with_bounds,
-)
+from qmc_cli.engine.estimation.variation import find_variations, grid_side, with_bounds
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.extras import with_keys
@@ -156,10 +152,8 @@ def integrate(
     problem: Problem, methods: Sequence[Method], goal: Goal, runner: Runner
 ) -> tuple[list[Estimate], bool]:
     """The rows, and whether every method met the tolerance."""
-    context, deadline = (
-        runner.context,
-        Deadline(math.inf if goal.time_limit is None else goal.time_limit),
-    )
+    context = runner.context
+    deadline = Deadline(math.inf if goal.time_limit is None else goal.time_limit)
     variations = find_variations(problem, methods, goal, runner)
     plans, results = _plan(problem, methods, goal, context), list[Result]()
     runner.meter.start(sum(s.method.replicates * min(n, s.sizes[-1]) for s, n in plans))

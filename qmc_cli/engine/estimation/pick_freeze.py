@@ -148,6 +148,13 @@ def design_for(distribution: Distribution, method: Method, goal: Goal, context: 
     return method.samplers([goal.count or method.default_count(dim)], Product(dim), context)[0]
 
 
+def check_surrogate(count: int, distribution: Distribution) -> None:
+    if count > _MOST_KEPT or distribution.cube_dim > _MOST_FITTED_DIM:
+        raise UsageError(
+            f"--surrogate takes up to 2^24 evaluations, in {_MOST_FITTED_DIM} dimensions"
+        )
+
+
 def _plan(
     problem: Problem, method: Method, goal: Goal, study: Study, context: Context
 ) -> tuple[Mixes, Sampler, int]:
@@ -157,10 +164,8 @@ def _plan(
     mixes = mixes_for(distribution, study, context, own if is_spread else ())
     design = design_for(distribution, method, goal, context)
     count = method.replicates * design.n * len(mixes.taken)
-    if study.surrogate and (count > _MOST_KEPT or distribution.cube_dim > _MOST_FITTED_DIM):
-        raise UsageError(
-            f"--surrogate takes up to 2^24 evaluations, in {_MOST_FITTED_DIM} dimensions"
-        )
+    if study.surrogate:
+        check_surrogate(count, distribution)
     return mixes, design, count
 
 
@@ -184,15 +189,24 @@ def _first_values(problem: Problem, design: Sampler, runner: Runner) -> list[flo
 
 
 def _controls(
-    mixes: Mixes, design: Sampler, kept: Floats, varies: Sequence[bool], runner: Runner
-) -> Iterator[Control | None]:
-    from qmc_cli.engine.estimation.controls import control_for
+    mixes: Mixes,
+    design: Sampler | None,
+    values: Floats,
+    names: Sequence[str | None],
+    varies: Sequence[bool],
+    context: Context,
+) -> list[Control | None]:
+    """From values[replicate, output, mix, point]; none without the design."""
+    controls: list[Control | None] = [None] * len(names)
+    if design:
+        from qmc_cli.engine.estimation.controls import control_for
 
-    both = np.array([design.draw(r, 0, design.n)[0] for r in range(len(kept))])
-    for k, name in enumerate(runner.outputs):
-        yield (control := control_for(mixes, both, kept[:, k]) if varies[k] else None)
-        if varies[k] and not control:
-            runner.context.note(f"no surrogate fits {name or 'the integrand'}, so none was used")
+        both = np.array([design.draw(r, 0, design.n)[0] for r in range(len(values))])
+        for k in np.flatnonzero(varies).tolist():
+            controls[k] = control_for(mixes, both, values[:, k])
+            if not controls[k]:
+                context.note(f"no surrogate fits {names[k] or 'the integrand'}, so none was used")
+    return controls
 
 
 def sensitivity(
@@ -212,35 +226,26 @@ def sensitivity(
     # Cancellation leaves noise that is large beside the values, as in sin(x)^2 + cos(x)^2 - 1.
     if (suspect := varies & (spans < 1e-9 * np.maximum(sizes, 1))).any() and not is_program:
         varies &= ~suspect | (_rounding_noise(problem, design, runner) / 4 < spans / 16)
-    controls: list[Control | None] = [None] * len(outputs)
-    if study.surrogate:
-        values = np.array([np.concatenate(blocks, axis=2) for blocks in kept])
-        controls = list(_controls(mixes, design, values, list(varies), runner))
-    return _rows(
-        runner.outputs,
-        outputs,
-        list(varies),
-        controls,
-        mixes,
-        design.n,
-        goal.confidence,
-        policy,
-        context,
-    )
+    values = np.array([np.concatenate(blocks, axis=2) for blocks in kept if blocks])
+    names, moves, fitted = runner.outputs, list(varies), design if study.surrogate else None
+    controls = _controls(mixes, fitted, values, names, moves, context)
+    return _rows(names, outputs, moves, controls, mixes, design.n, goal.confidence, policy, context)
 
 
 def from_values(
     values: Floats,
     names: Sequence[str | None],
     mixes: Mixes,
+    fitted: Sampler | None,
     confidence: float,
     policy: Policy,
     context: Context,
 ) -> list[Index]:
-    """From values[replicate, mix, output, point], with NaN where the model failed."""
+    """From values[replicate, mix, output, point], with NaN where the model failed. A surrogate is
+    `fitted` only if the design is known."""
     centre: list[float] = []
-    parts = [_summed(mixes, list(rows), centre, policy, None)[0] for rows in values]
+    parts, kept = zip(*(_summed(mixes, list(v), centre, policy, None) for v in values), strict=True)
     outputs = list(map(list, zip(*parts, strict=True)))
     varies = list(_spans(outputs) > 2.0**-51 * np.abs(centre))
-    controls, n = [None] * len(names), values.shape[-1]
+    controls, n = _controls(mixes, fitted, np.array(kept), names, varies, context), values.shape[-1]
     return _rows(names, outputs, varies, controls, mixes, n, confidence, policy, context)

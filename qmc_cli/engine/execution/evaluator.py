@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _OPEN_VALUES = 2**22  # held while a slow point keeps the batches behind it waiting
 _PIECE_VALUES = 2**18
+_LOOKED_AHEAD = 2**15
 _SPLIT = 8
 
 
@@ -239,6 +240,8 @@ class _Stream:
 
     def run(self, tick: Callable[[], None]) -> Evaluated:
         shared, pool = self.shared, self.shared.pool
+        while shared.journal and self.opened < _LOOKED_AHEAD and self._open_next():
+            pass  # so that the cost that we tell leaves out what it has
         while self.open or self.opened < self.count:
             tick()
             while pool.has_room and (piece := self._next_piece()):

@@ -25,9 +25,11 @@ class Meter:
         self.context, self.planned, self.grows, self.remedies = context, planned, grows, remedies
         self.total = self.done = self.free = 0  # the free ones were in the journal
         self._began, self._is_told, self._has_waited = time.monotonic(), False, False
+        self._first: tuple[float, int] | None = None  # when the first came, and how many
 
     def start(self, total: int) -> None:
         self.total, self.done, self.free, self._began = total, 0, 0, time.monotonic()
+        self._first = None
 
     def reserve(self, count: int) -> None:
         """So many are next, perhaps beyond the plan."""
@@ -52,8 +54,12 @@ class Meter:
     def show(self, label: str, paces: bool = False) -> None:
         """If it `paces`, the time so far is all that is known of an evaluation's."""
         elapsed, made = time.monotonic() - self._began, self.done - self.free
-        if elapsed > 1 and made and paces:
-            self.pace(elapsed / made)
+        if made and paces:
+            waited, first = self._first = self._first or (elapsed, made)
+            if made > first and elapsed > waited + 1:  # which leaves out the workers' start
+                self.pace((elapsed - waited) / (made - first))
+            elif elapsed > 5:
+                self.pace(elapsed / made)
         elif elapsed > 5 and not (made or self._is_told or self._has_waited) and self.remedies:
             self._has_waited = True
             self.context.note(

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -18,6 +19,7 @@ from qmc_cli.errors import QmcError, listed
 Result = dict[str | None, float]
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.A | re.I)
+_PLAIN = re.compile(r"[-+.,eE0-9]+")
 _WORDS = {"true": 1.0, "false": 0.0, **dict.fromkeys(("", "na", "null", "none"), math.nan)}
 # Two whole numbers hardly look like this, and a decimal comma nearly always does.
 _DECIMAL_COMMA = re.compile(r"(?<![^\s;])[-+]?\d+,(0\d+|\d{4,}|\d+e[-+]\d+)(?![^\s;])", re.I)
@@ -104,6 +106,15 @@ def _header(line: str) -> list[str] | None:
     return cells if is_names and len(set(cells)) == len(cells) else None
 
 
+def _plain(lines: list[str], width: int) -> Floats | None:
+    """The usual reply, read at once: finite numbers, and nothing else but commas."""
+    if {line.count(",") for line in lines} == {width - 1} and _PLAIN.fullmatch(",".join(lines)):
+        with suppress(ValueError):
+            values = np.array(",".join(lines).split(","), dtype=float).reshape(-1, width).T
+            return values if np.isfinite(values).all() else None
+    return None
+
+
 def check_names(found: tuple[str | None, ...], known: tuple[str | None, ...]) -> None:
     """An error and no failure, since which of the two came first is a matter of timing."""
     if set(found) != set(known):
@@ -130,6 +141,9 @@ def read(program: Integrand, x: Floats, reply: Reply) -> Attempts | Lost:
             reply.errors,
         )
     names = [column.name for column in program.columns]
+    outputs: tuple[str | None, ...] = tuple(header or [None])
+    if not set(outputs) & set(names) and (plain := _plain(lines, len(outputs))) is not None:
+        return Attempts(plain, {}, reply.seconds, outputs)
     results, reasons = {}, {}
     for row, (line, point) in enumerate(zip(lines, program.rows(x), strict=True)):
         try:

@@ -25,7 +25,7 @@ def cluster(tmp_path_factory):
         address = wait_for(lambda: re.search(r"tcp://127\.0\.0\.1:\d+", log.read_text()))[0]
         logs = [start("worker", address, "--no-nanny", "--nthreads", "2") for _ in range(2)]
         wait_for(lambda: all("Registered to" in log.read_text() for log in logs))
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()

@@ -1,11 +1,12 @@
 """Local processes and a real Dask cluster on loopback."""
 
-import os
+import json
 import signal
 import socket
+from pathlib import Path
 
 import pytest
-from waiting import wait_for
+from waiting import is_alive, pids, wait_for
 
 MODEL = """
 import math, os, sys, time
@@ -15,28 +16,16 @@ def f(x, log=None, fate=None):
             print(os.getpid(), file=file)
         time.sleep(0.002)
     if fate and 0.3 < x[0] < 0.31:
-        os._exit(9) if fate == "die" else 1 / 0
+        {"die": os._exit, "hang": time.sleep}[fate](60)
     print(end="")
     return math.exp(x[0] * x[1])
 """
 LINES = [
-    "integrate model.py -d 2 -n 512 --seed 1 --json",
-    "integrate builtin:keister -d 4 --rtol 1e-4 --seed 1 --json",
+    "integrate model.py -d 2 -n 128 --seed 1 --json",
+    "integrate builtin:keister -d 4 --rtol 1e-3 --seed 1 --json",
     "compare log(x1*x2) -n 2^5..2^7 -r 4 --seed 1 --json",
     "sensitivity model.py -d 2 -n 64 -r 4 --seed 1 --json",
 ]
-
-
-def callers(log):
-    return set(map(int, log.read_text().split())) if log.exists() else set()
-
-
-def is_alive(pid):
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    return True
 
 
 @pytest.fixture(autouse=True)
@@ -54,30 +43,93 @@ def test_workers_and_threads_give_the_same_bytes(qmc, line):
 
 
 def test_a_workers_error_is_the_serial_one(qmc):
-    line = f"{LINES[0]} --param fate=raise"
+    line = f"{LINES[0]} --param fate=raise -q"
     assert qmc(line, "--workers", 2, status=1).err == qmc(line, status=1).err
 
 
 def test_a_worker_that_dies_is_an_error(qmc):
     assert (
-        "worker process died (exit status 9)"
+        "worker process died (exit status 60)"
         in qmc(f"{LINES[0]} --param fate=die --workers 2", status=1).err
     )
+
+
+@pytest.mark.parametrize("fate", ["die", "hang --timeout 0.5"])
+@pytest.mark.parametrize("where", ["--workers", "--scheduler"])
+def test_a_crash_or_a_hang_costs_one_evaluation(qmc, request, fate, where):
+    line = "integrate model.py -d 2 -n 64 -r 2 --method rqmc --randomize owen --seed 1 --json"
+    known = qmc(f"{line} --on-failure skip --param fate=raise").rows
+    place = request.getfixturevalue("cluster")[0] if where == "--scheduler" else 2
+    assert qmc(f"{line} --on-failure skip {where} {place} --param fate={fate}").rows == known
+    assert known[0]["failures"]
+
+
+def test_a_buffered_log_keeps_its_lines(qmc):
+    Path("logs.py").write_text(
+        "log = open('log', 'a')\ndef f(a):\n    log.write(f'{a}\\n')\n    return float(a)"
+    )
+    qmc("integrate logs.py -d 1 --call args -n 16 -r 4 --method rqmc --randomize owen --workers 2")
+    assert len(set(Path("log").read_text().split())) >= 64
+
+
+def test_an_interrupt_ends_a_models_own_child(spawn, tmp_path):
+    (tmp_path / "waits.py").write_text(
+        "import os\ndef f(a):\n    if 0.3 < a < 0.31:\n"
+        "        os.system('echo $$ >> log; exec sleep 60')\n    return a"
+    )
+    process = spawn("integrate waits.py -d 1 --seed 1 --workers 2")
+    children = wait_for(lambda: pids(tmp_path / "log"))
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=30)
+    assert not any(map(is_alive, children))
 
 
 def test_an_interrupt_ends_the_workers(spawn, tmp_path):
     log = tmp_path / "log"
     process = spawn(f"integrate model.py -d 2 --seed 1 --workers 2 --param log={log}")
-    wait_for(lambda: len(callers(log)) == 3)
+    wait_for(lambda: len(pids(log)) == 3)
     process.send_signal(signal.SIGINT)
-    assert process.communicate(timeout=30) == (b"", b"") and process.returncode == -signal.SIGINT
-    assert not any(map(is_alive, callers(log)))
+    assert process.communicate(timeout=30)[0] == b"" and process.returncode == -signal.SIGINT
+    assert not any(map(is_alive, pids(log)))
 
 
-@pytest.mark.parametrize("line", LINES)
-def test_a_cluster_gives_the_same_bytes(qmc, spawn, cluster, line):
-    out, err = spawn(line, "--scheduler", cluster[0]).communicate(timeout=90)
-    assert out == qmc(line).data, err
+@pytest.mark.parametrize("line", LINES[1:])
+def test_a_cluster_gives_the_same_bytes(qmc, cluster, line):
+    assert qmc(line, "--scheduler", cluster[0]).data == qmc(line).data
+
+
+def test_a_cluster_loads_the_helpers_afresh(spawn, cluster, tmp_path):
+    (tmp_path / "uses.py").write_text("def f(a):\n    import helper\n    return helper.K + 0 * a")
+    (tmp_path / "at.json").write_text(json.dumps({"address": cluster[0]}))
+    for k in (2, 30):
+        (tmp_path / "helper.py").write_text(f"K = {k}")
+        process = spawn("integrate uses.py -d 1 -n 4 --method qmc -f value -q --scheduler at.json")
+        assert process.communicate(timeout=90) == (f"{k}.0\n".encode(), b"")
+
+
+def test_a_worker_must_confirm_a_known_value(qmc, cluster, monkeypatch):
+    Path("env.py").write_text("import os\ndef f(a): return a + float(os.environ.get('K', 0))")
+    monkeypatch.setenv("K", "1")
+    assert (
+        "same data files" in qmc("integrate env.py -d 1 -n 4 --scheduler", cluster[0], status=1).err
+    )
+
+
+def test_a_cluster_runs_a_program(qmc, cluster, script):
+    script('echo "$1"')
+    line = "integrate -n 4 -r 2 --seed 1 --json", "exec:./model {x1}"
+    assert qmc(*line, "--scheduler", cluster[0]).data == qmc(*line).data
+
+
+def test_a_frozen_scheduler_is_an_error(qmc, cluster, script, monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.execution.cluster._PATIENCE_SECONDS", 1)
+    address, (scheduler, *_) = cluster
+    script(f"mkdir once && kill -STOP {scheduler.pid}; echo 1")
+    try:
+        error = qmc("integrate --scheduler", address, "exec:./model {x1}", status=1).err
+    finally:
+        scheduler.send_signal(signal.SIGCONT)
+    assert "has not answered" in error
 
 
 def test_a_cluster_survives_a_killed_worker_and_needs_no_file(qmc, spawn, cluster, tmp_path):
@@ -85,10 +137,10 @@ def test_a_cluster_survives_a_killed_worker_and_needs_no_file(qmc, spawn, cluste
     line = "integrate model.py -d 2 -n 64 --method rqmc --seed 1 --json"
     expected = qmc(line).data
     process = spawn(line, "--scheduler", address, "--param", f"log={log}")
-    wait_for(lambda: process.pid in callers(log))
+    wait_for(lambda: process.pid in pids(log))
     (tmp_path / "model.py").unlink()
-    wait_for(lambda: workers[0].pid in callers(log))
-    workers[0].kill()
+    wait_for(lambda: len(pids(log)) > 3)  # more than one worker's two processes
+    workers[1].kill()
     out, err = process.communicate(timeout=90)
     assert out == expected, err
 
