@@ -1,5 +1,6 @@
 """The `qmc` command and its one error boundary."""
 
+import faulthandler
 import gc
 import importlib
 import os
@@ -121,7 +122,10 @@ def main() -> NoReturn:
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _on_signal)
-    if not {"integrate", "compare", "sensitivity"} & set(sys.argv[1:2]):
+    if {"integrate", "compare", "sensitivity"} & set(sys.argv[1:2]):
+        with suppress(OSError, RuntimeError):  # there may be no standard error
+            faulthandler.enable(2, all_threads=False)  # names the line where a model crashed
+    else:
         # Only users' code calls BLAS, whose idle threads would spin on the cores that we need.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = run(sys.argv[1:])

@@ -15,6 +15,9 @@ _Ints = NDArray[np.int64]
 def limit_simd(level: int, /) -> int:
     """Use at most baseline (0), AVX2 (1) or AVX-512 (2); returns the level now in force."""
 
+def fail_on_exit(message: str, /) -> None:
+    """If this thread calls C's exit(), print the message and give status 1; "" undoes that."""
+
 class Stop:
     """Ends the loops that were given it, from another thread."""
 

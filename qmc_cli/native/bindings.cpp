@@ -5,6 +5,9 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <cstdio>
+#include <cstdlib>
+
 #include "discrepancy.hpp"
 #include "points.hpp"
 
@@ -21,6 +24,16 @@ using Words = const Array<const u64>&;
 using Halves = const Array<const u32>&;
 using Ints = const Array<const i64>&;
 using Free = nb::call_guard<nb::gil_scoped_release>;
+
+// Python never hears of a library's exit(), so it could not report it.
+thread_local char last_words[256];
+
+void say_last_words() {
+    if (!*last_words) return;
+    std::fputs(last_words, stderr);
+    std::fflush(nullptr);
+    std::_Exit(1);
+}
 
 void require(bool holds) {
     if (!holds) throw std::invalid_argument("array of the wrong shape");
@@ -164,6 +177,10 @@ NB_MODULE(_core, m) {
     nb::set_leak_warnings(false);
     simd_level = best_simd_level();
     m.def("limit_simd", [](int level) { return simd_level = std::min(level, best_simd_level()); });
+    std::atexit(say_last_words);
+    m.def("fail_on_exit", [](const char* text) {
+        std::snprintf(last_words, sizeof last_words, "%s", text);
+    });
     nb::class_<Stop>(m, "Stop")
         .def(nb::init<>())
         .def("set", [](Stop& self) { self.flag = true; })

@@ -278,7 +278,7 @@ def test_a_warning_points_at_the_callers_line():
         (lambda: integrate(stress, variables={"k": "normal"}), '`variables={"load": DIST}`'),
         (lambda: integrate("x", center=True), '`center` goes with `method="qmc"`'),
         (lambda: integrate("x", max_evaluations=9), "`max_evaluations` goes with `tol`"),
-        (lambda: integrate(values=[[1], [2]], n=4), "`n` has no effect with `values`"),
+        (lambda: integrate(values=[[1], [2]], seed=4), "`seed` has no effect with `values`"),
         (lambda: integrate(3), "function must be"),
         (lambda: compare("x", q=2), "`q` goes with `measure`"),
         (lambda: sensitivity("x*y", center=True), "`center` would bias"),

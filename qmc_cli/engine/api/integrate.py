@@ -92,7 +92,7 @@ def integrate(
         and `bound_kind`. It is a proof only if the Hardy-Krause variation is given.
     values: in place of a function, what was computed on the points of generate(replicates=r). It is
         an (r, n) or (r, n, outputs) array, or named columns or files with "replicate" among them.
-        It takes on_failure (with n, to count missing rows), bounds, and the variables that made it.
+        It takes on_failure, and the n (to count missing rows), bounds and variables that made it.
     columns: the outputs among the named columns; by default all but the variables, or x1, x2, ...
         For an array, the names of its outputs.
     header, encoding, decimal: how to read a file of values, as for `score`.
@@ -108,8 +108,6 @@ def integrate(
         unused |= {"max_evaluations": max_evaluations, "bound": bound, "variation": variation}
         used = dict.fromkeys(("threads", "bounds", "variables", "vars", "on_failure"))
         refuse({**unused, **options, **used}, "has no effect with --values")
-        if not policy_of(options).goes_on:
-            refuse({"n": n}, "has no effect with --values, unless --on-failure counts missing rows")
         if not options.get("bounds"):
             refuse({"dim": dim}, "has no effect with --values, unless there are --bounds")
     goal = Goal(

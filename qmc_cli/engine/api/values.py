@@ -87,10 +87,12 @@ def _plain(values: Any, wanted: tuple[str, ...] | None, has_gaps: bool) -> Resul
 def _check_distinct(found: Results) -> None:
     """Only by signs that discrete or symmetric functions cannot give."""
     cure = "; was a file joined to itself, or a seed used twice?"
+    is_ragged = len({len(own) for own in found.sets}) > 1
     for column in found.inputs.values():
         if (column != column.round(7)).mean() > 0.9:  # so that none recur by chance
             points = np.column_stack(list(found.inputs.values()))
-            if (again := len(points) - len(np.unique(points, axis=0))) > len(points) / 20:
+            share = min(1e-7 * len(points), 0.05) if is_ragged else 0.05
+            if (again := len(points) - len(np.unique(points, axis=0))) > share * len(points):
                 raise QmcError(f"{again} of the {len(points)} rows repeat another's point{cure}")
             return
     if found.copies > 1:
@@ -99,6 +101,20 @@ def _check_distinct(found: Results) -> None:
     kinds = {np.sort(own[:, 0]).tobytes() for own in rich}
     if len({own.tobytes() for own in rich}) < len(rich) and len(kinds) > 1:
         raise QmcError(f"some replicates have the very same values{cure}")
+
+
+def _check_whole(found: Results, context: Context) -> None:
+    """Past a limit on one coordinate, every replicate of a net loses as many rows."""
+    for name, x in found.inputs.items() if len(found.sets[0]).bit_count() > 1 else ():
+        edges = np.r_[0, np.sort(x), 1]
+        k, is_unit = int(np.diff(edges).argmax()), 0 < x.min() <= x.max() < 1
+        is_wide = edges[k + 1] - edges[k] > (np.log(len(x)) + 7) / len(x)
+        if is_unit and is_wide and 2 * len(np.unique(x)) > len(x):
+            context.warn(
+                f"{name} has no value from {edges[k]:.3g} to {edges[k + 1]:.3g}; if rows were "
+                "dropped there, give --on-failure and the -n that made the points"
+            )
+            return
 
 
 def _volume(
@@ -147,7 +163,9 @@ def from_values(
             found = _named(columns, how.columns, inputs, policy.goes_on)
     _check_distinct(found)
     volume, names = _volume(law, dim, found, context), found.names
-    if policy.skips and not goal.count and len({len(own) for own in found.sets}) > 1:
+    if not (goal.count or inputs or law.bounds):
+        _check_whole(found, context)
+    if policy.goes_on and not goal.count:
         context.note(
             "the longest replicate is taken as whole; with -n, all missing rows would count"
         )

@@ -214,7 +214,7 @@ def from_values(
     if sizes[0] < n and not (policy.skips or (policy.goes_on and goal.count)):
         remedy = "-n" if policy.goes_on else "--on-failure skip"
         raise QmcError(
-            f"the replicates have from {sizes[0]} to {n} values, and must all have as many; "
+            f"some replicates have {sizes[0]} values, and must all have as many as {n}; "
             f"if the simulator dropped the rows where it failed, give {remedy}"
         )
     if exact is not None and len(exact) != len(names):

@@ -8,7 +8,13 @@ import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.distributions.joint import Distribution, Product
-from qmc_cli.engine.estimation.indices import Control, Index, estimate_indices, without_indices
+from qmc_cli.engine.estimation.indices import (
+    DIMENSIONS,
+    Control,
+    Index,
+    estimate_indices,
+    without_indices,
+)
 from qmc_cli.engine.estimation.methods import Method
 from qmc_cli.engine.estimation.mixes import Mixes, Sums, factors_of
 from qmc_cli.engine.estimation.moments import Moments
@@ -248,4 +254,10 @@ def from_values(
     outputs = list(map(list, zip(*parts, strict=True)))
     varies = list(_spans(outputs) > 2.0**-51 * np.abs(centre))
     controls, n = _controls(mixes, fitted, np.array(kept), names, varies, context), values.shape[-1]
-    return _rows(names, outputs, varies, controls, mixes, n, confidence, policy, context)
+    rows = _rows(names, outputs, varies, controls, mixes, n, confidence, policy, context)
+    if fitted and not any(controls):
+        context.note("nor does any fit if --seed or another option differs from the design's")
+    means = (row for row in rows if row.variable == DIMENSIONS[0] and row.dimension is not None)
+    if any(4 * (row.dimension_upper or 1) - 3 * (row.dimension or 1) < 0.9 for row in means):
+        context.warn("the totals sum to less than 1, which cannot be; is each result in its row?")
+    return rows

@@ -1,11 +1,14 @@
 """What runs on a Dask worker. It passes work on to processes that are new for each run, so that no
 module or data is left from another, and a crash or a time-out spares the worker itself."""
 
+import importlib
 import os
 import pickle
 import socket
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from qmc_cli import __version__
@@ -19,7 +22,7 @@ _IDLE_SECONDS = 120  # then its client is taken for dead
 @dataclass
 class _Run:
     crew: Crew
-    busy: int = 0
+    busy: list[Callable[[], bool]] = field(default_factory=list)  # whether each is still wanted
     used: float = field(default_factory=time.monotonic)
 
 
@@ -30,17 +33,27 @@ _FINISHED: set[str] = set()
 
 def _expire(name: str, run: _Run) -> None:
     while True:
-        time.sleep(5)
+        time.sleep(1)
         with _LOCK:
             if _RUNS.get(name) is not run:
                 return
-            if not run.busy and time.monotonic() - run.used > _IDLE_SECONDS:
+            is_idle = not run.busy and time.monotonic() - run.used > _IDLE_SECONDS
+            if is_idle or (run.busy and not any(is_wanted() for is_wanted in run.busy)):
                 del _RUNS[name]
                 break
-    run.crew.close(True)
+    run.crew.close(is_idle)
 
 
-def _join(name: str, setup: list[bytes], files: dict[str, str]) -> _Run:
+def _is_wanted() -> Callable[[], bool]:
+    """Dask cancels the tasks of a client that has died, but lets them run on."""
+    with suppress(ImportError, AttributeError, LookupError, ValueError):
+        worker = importlib.import_module("distributed").get_worker()
+        task = worker.state.tasks[worker.get_current_task()]
+        return lambda: task.state != "cancelled"
+    return lambda: True
+
+
+def _join(name: str, setup: list[bytes], files: dict[str, str], wanted: Callable[[], bool]) -> _Run:
     with _LOCK:
         if name in _FINISHED:
             raise QmcError("the run is over")
@@ -53,7 +66,7 @@ def _join(name: str, setup: list[bytes], files: dict[str, str]) -> _Run:
                     )
             _RUNS[name] = _Run(Crew(setup))
             threading.Thread(target=_expire, args=(name, _RUNS[name]), daemon=True).start()
-        _RUNS[name].busy += 1
+        _RUNS[name].busy.append(wanted)
         return _RUNS[name]
 
 
@@ -66,14 +79,16 @@ def relay(version: str, packed: bytes) -> bytes:
             )
         name, setup, folder, files, work, timeout = pickle.loads(packed)
         base = folder if os.path.isdir(folder) else ""
-        run = _join(name, setup, {os.path.join(base, path): files[path] for path in files})
+        files = {os.path.join(base, path): files[path] for path in files}
+        run = _join(name, setup, files, wanted := _is_wanted())
     except QmcError as error:
         return pickle.dumps(error)
     try:
         return pickle.dumps(run.crew.assign(work, timeout)())
     finally:
         with _LOCK:
-            run.busy, run.used = run.busy - 1, time.monotonic()
+            run.busy.remove(wanted)
+            run.used = time.monotonic()
 
 
 async def finish(name: str, is_orderly: bool) -> None:

@@ -1,5 +1,6 @@
 """One run of an integrand: its processes, its journal and its probe, from start to end."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from qmc_cli.engine.integrands.probing import Probed
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import UsageError
+from qmc_cli.native import core
 
 if TYPE_CHECKING:
     from qmc_cli.engine.execution.journal import Journal
@@ -24,6 +26,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _SLOW = 2e-4  # seconds a point, beside which sending points one by one costs little
+_EXITED = "qmc: error: the integrand ended the process; --on-failure can make that one failure\n"
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: core.fail_on_exit(""))
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,10 @@ def open_run(
     problem: Problem, call: str | None, where: Where, policy: Policy, context: Context
 ) -> Iterator[Run]:
     integrand, pool, journal = problem.integrand, None, None
+    outlives_crashes = policy.expects_failures and integrand.source.kind in ("file", "module")
     with ExitStack() as stack:
+        core.fail_on_exit(_EXITED)  # or Fortran's STOP would pass for success
+        stack.callback(core.fail_on_exit, "")
         if where.journal is not None:
             from qmc_cli.engine.execution.journal import open_journal
             from qmc_cli.engine.execution.resuming import claim
@@ -138,6 +147,6 @@ def open_run(
             from qmc_cli.engine.execution.cluster import dask_pool
 
             pool = stack.enter_context(dask_pool(where.scheduler, context))
-        elif where.workers or integrand.is_program or policy.timeout:
+        elif where.workers or integrand.is_program or policy.timeout or outlives_crashes:
             pool = stack.enter_context(local_pool(where.workers or 1))
         yield Run(problem, call, policy, pool, journal, context)

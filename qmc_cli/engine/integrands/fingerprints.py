@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -14,6 +16,8 @@ import numpy as np
 
 from qmc_cli.engine.integrands.modules import Module, closure, imported_by, is_local
 from qmc_cli.engine.integrands.sources import Source
+
+_SCRIPTS = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".R", ".r", ".jl", ".m", ".js", ".lua"}
 
 
 def digest(data: bytes) -> str:
@@ -109,16 +113,43 @@ def local_modules(source: Source) -> dict[str, Module]:
     return closure(names)
 
 
+def _named_code(text: str, folder: str) -> Iterator[str]:
+    """The scripts, programs and Python modules that its words may name."""
+    for word in set(re.findall(r"[\w.+~@/-]+", text)):
+        dotted = word.strip("./").replace(".", os.sep)
+        for name in (word, word.lstrip("/"), f"{dotted}.py", os.path.join(dotted, "__init__.py")):
+            for path in {os.path.normpath(os.path.join(base, name)) for base in ("", folder)}:
+                is_here = not os.path.isabs(name) and os.path.isfile(path)
+                if is_here and (Path(path).suffix in _SCRIPTS or os.access(path, os.X_OK)):
+                    yield path
+
+
+def _with_their_code(paths: list[str]) -> set[str]:
+    """Also what those that are scripts run or import, as far as their text shows."""
+    found: set[str] = set()
+    while paths:
+        if (path := paths.pop()) not in found and os.path.isfile(path):
+            found.add(path)
+            with suppress(OSError), open(path, "rb") as file:
+                head = file.read(2**20)
+                text = " ".join(imported_by(head)) + " " + head.decode(errors="replace")
+                if head[:2] == b"#!" or Path(path).suffix in _SCRIPTS:
+                    paths += _named_code(re.sub(r"(?m)^\s*#.*", "", text), os.path.dirname(path))
+    return found
+
+
 def program_files(source: Source, only_scripts: bool = False) -> dict[str, str]:
     """The files that a command names. With `only_scripts`, those that it surely runs."""
     if source.kind != "program":
         return {}
     first, *rest = source.words
     if only_scripts:
-        paths = [first] if os.sep in first else [w for w in rest[:1] if Path(w).suffix]
+        paths = {first} if os.sep in first else {w for w in rest[:1] if Path(w).suffix}
     else:
-        paths = [shutil.which(first) or first, *rest, *(w.partition("=")[2] for w in rest)]
-    return {path: found for path in paths if os.path.isfile(path) and (found := file_digest(path))}
+        named = [shutil.which(first) or first, *rest, *(w.partition("=")[2] for w in rest)]
+        named += _named_code(" ".join(rest), "")
+        paths = _with_their_code([os.path.normpath(path) for path in named])
+    return {p: found for p in sorted(paths) if os.path.isfile(p) and (found := file_digest(p))}
 
 
 def identity(source: Source, call: str | None) -> dict[str, str]:

@@ -83,6 +83,12 @@ def test_values_fail_as_a_function_does(qmc, cell, policy):
         assert found[key] == pytest.approx(known[key], 1e-12)
 
 
+def test_rows_that_every_replicate_lost(qmc):
+    text = table(qmc, lambda a, b: None if a > 0.75 else b)
+    assert "x1 has no value from 0.7" in qmc("integrate --values -", stdin=text).err
+    assert "as many as 32" in qmc("integrate --values - -n 32", stdin=text, status=1).err
+
+
 def test_values_in_parts_and_joined_to_themselves(qmc):
     head, *rows = (text := table(qmc, math.hypot)).splitlines(True)
     Path("a.csv").write_text("".join([head, *rows[:50]]))
@@ -90,6 +96,8 @@ def test_values_in_parts_and_joined_to_themselves(qmc):
     whole = qmc("integrate --values - --json", stdin=text).rows
     assert qmc("integrate --values a.csv --values b.csv --json").rows == whole
     assert "joined to itself" in qmc("integrate --values -", stdin=text * 2, status=1).err
+    again = text + rows[0]
+    assert "repeat" in qmc("integrate --values - --on-failure skip", stdin=again, status=1).err
     bare = "".join(f"{row.split(',')[0]},{row.split(',')[-1]}" for row in [head, *rows * 2])
     assert "joined to itself" in qmc("integrate --values -", stdin=bare, status=1).err
 

@@ -264,7 +264,7 @@ def test_values_from_a_simulator(qmc):
         assert (a["lower"], a["upper"]) == pytest.approx((b["lower"], b["upper"]), rel=1e-12)
     qmc("integrate --values - --tol 1e-9", stdin=text, status=3)
     assert (
-        "63 to 64" in qmc("integrate --values -", stdin=text[: text.rindex("\n0,")], status=1).err
+        "have 63 values" in qmc("integrate --values -", stdin=text[: text.rindex("\n0,")], status=1).err
     )
     assert "replicate" in qmc("integrate --values -", stdin="y\n1\n2\n", status=1).err
 

@@ -1,6 +1,7 @@
 """The journal: nothing is evaluated twice, nothing is lost, and the bytes stay the same."""
 
 import resource
+import shutil
 import sqlite3
 import sys
 from contextlib import closing, suppress
@@ -115,6 +116,23 @@ def test_a_changed_program_is_refused(qmc, script):
     assert "model' has changed" in qmc(line, "exec:./model {x1} log", status=1).err
 
 
+@pytest.mark.parametrize("command", ["sh -c './model {x1} | tail -1'", "./model {x1}"])
+def test_what_a_script_runs_counts(qmc, script, command):
+    script('./solver "$1"')
+    script("echo 1", "solver")
+    qmc(line := "integrate -n 2 -r 2 --journal runs.db", f"exec:{command}")
+    script("echo 2", "solver")
+    assert "'solver' has changed" in qmc(line, f"exec:{command}", status=1).err
+
+
+def test_what_a_python_program_imports_counts(qmc):
+    Path("main.py").write_text("from helper import SCALE\nprint(SCALE)")
+    line = "integrate -n 1 -r 2 --journal runs.db", f"exec:{sys.executable} -S -m main {{x1}}"
+    qmc(*line)
+    Path("helper.py").write_text("SCALE = 20")
+    assert "'helper.py' has changed" in qmc(*line, status=1).err
+
+
 def test_a_closure_is_known_by_its_values(qmc):
     def scaled(by):
         return lambda a: by * float(a)
@@ -168,3 +186,10 @@ def test_a_full_disk(qmc, spawn):
     assert b"if the disk is full" in process.communicate(timeout=60)[1] and process.returncode == 1
     assert query("PRAGMA integrity_check") == [("ok",)] and has(1)
     assert qmc(KEPT, "-n", 64).data == qmc(LINE, "-n", 64, "--seed", 1).data
+
+
+def test_a_journal_of_format_1_serves(qmc, script):
+    script('touch ran; echo "$1"')
+    shutil.copy(Path(__file__).parents[2] / "release" / "journal-1.db", "runs.db")
+    result = qmc("integrate -n 2 -r 2 --journal runs.db -f value", "exec:./model {x1}")
+    assert result.out == "0.43137362352767816\n" and not Path("ran").exists()

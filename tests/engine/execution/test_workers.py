@@ -64,6 +64,15 @@ def test_a_crash_or_a_hang_costs_one_evaluation(qmc, request, fate, where):
     assert known[0]["failures"]
 
 
+def test_a_librarys_exit_is_no_success(qmc, spawn):
+    Path("stops.py").write_text(
+        "import ctypes\ndef f(a, b): return ctypes.CDLL(None).exit(0) if float(a) > 0.75 else b"
+    )
+    process = spawn(line := "integrate stops.py -n 8 -r 2 --method rqmc --randomize owen --json")
+    assert b"ended the process" in process.communicate(timeout=30)[1] and process.returncode == 1
+    assert qmc(line, "--on-failure", "skip").rows[0]["failures"] == 4
+
+
 def test_a_buffered_log_keeps_its_lines(qmc):
     Path("logs.py").write_text(
         "log = open('log', 'a')\ndef f(a):\n    log.write(f'{a}\\n')\n    return float(a)"
@@ -119,6 +128,14 @@ def test_a_cluster_runs_a_program(qmc, cluster, script):
     script('echo "$1"')
     line = "integrate -n 4 -r 2 --seed 1 --json", "exec:./model {x1}"
     assert qmc(*line, "--scheduler", cluster[0]).data == qmc(*line).data
+
+
+def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_path):
+    script("echo $$ >> log; exec sleep 60")
+    process = spawn("integrate --scheduler", cluster[0], "exec:./model {x1}")
+    wait_for(lambda: len(pids(tmp_path / "log")) == 4)
+    process.kill()
+    wait_for(lambda: not any(map(is_alive, pids(tmp_path / "log"))), 20)
 
 
 def test_a_frozen_scheduler_is_an_error(qmc, cluster, script, monkeypatch):
