@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import os
@@ -27,6 +28,12 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--rounds", type=int, default=1, help="multiplies the seeded random cases")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def few_objects():
+    """Each probe looks for generators among all objects, of which pytest holds a great many."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
 
     factors = [(1, 800, 1200), (-1, 190, 210), (-3, 0.105, 0.2)]
     exact = 6.4e-4 * math.prod(moment(*factor) for factor in factors)
-    assert mean["lower"] < exact < mean["upper"] and 20 < mean["failures"] < 32
+    assert mean["lower"] < exact < mean["upper"] and 8 <= mean["failures"] <= 16
     spreads = [moment(2 * p, *ends) / moment(p, *ends) ** 2 for p, *ends in factors]
     for row, spread in zip(indices, spreads, strict=False):
         assert row["first_lower"] < (spread - 1) / (math.prod(spreads) - 1) < row["first_upper"]

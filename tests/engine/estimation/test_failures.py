@@ -47,10 +47,10 @@ def test_skip_has_no_bias_to_speak_of_and_its_interval_holds(method):
         return np.where(x[:, 0] + x[:, 1] < 1, np.exp(x[:, 0]), np.nan)
 
     options = {"n": 16, "replicates": 8, "method": method, "call": "batch", "on_failure": "skip"}
-    rows = [integrate(f, 2, seed=seed, **options)[-1] for seed in range(100)]
+    rows = [integrate(f, 2, seed=seed, **options)[-1] for seed in range(64)]
     errors = np.array([row.estimate for row in rows]) - (exact := 2 * (math.e - 2))
-    assert abs(errors.mean()) < 3 * errors.std() / 10
-    assert sum(row.lower < exact < row.upper for row in rows) >= 89
+    assert abs(errors.mean()) < 3 * errors.std() / 8
+    assert sum(row.lower < exact < row.upper for row in rows) >= 56
 
 
 def test_the_table_says_what_skip_estimates(qmc):

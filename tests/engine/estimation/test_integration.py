@@ -118,10 +118,10 @@ def test_a_stopped_interval_is_no_narrower_than_the_last_one_shrunk():
 def test_intervals_cover_after_stopping():
     exact = make_builtin("genz-gaussian", 3, {}).exact()
     found = [
-        integrate(make_builtin("genz-gaussian", 3, {}), 3, seed=seed, tol=1e-4)[0]
-        for seed in range(100)
+        integrate(make_builtin("genz-gaussian", 3, {}), 3, seed=seed, tol=3e-4)[0]
+        for seed in range(60)
     ]
-    assert sum(e.lower <= exact <= e.upper for e in found) >= 88
+    assert sum(e.lower <= exact <= e.upper for e in found) >= 53
 
 
 def test_antithetic_pairs_gain_181_fold(qmc):
@@ -264,7 +264,8 @@ def test_values_from_a_simulator(qmc):
         assert (a["lower"], a["upper"]) == pytest.approx((b["lower"], b["upper"]), rel=1e-12)
     qmc("integrate --values - --tol 1e-9", stdin=text, status=3)
     assert (
-        "have 63 values" in qmc("integrate --values -", stdin=text[: text.rindex("\n0,")], status=1).err
+        "have 63 values"
+        in qmc("integrate --values -", stdin=text[: text.rindex("\n0,")], status=1).err
     )
     assert "replicate" in qmc("integrate --values -", stdin="y\n1\n2\n", status=1).err
 

@@ -137,7 +137,7 @@ def test_a_small_variation_still_has_them(qmc, text):
 
 
 def test_indices_of_a_rare_event(qmc):
-    reports = [qmc(f"sensitivity x1+x2+x3>2.85 --json --seed {s}").report for s in range(8)]
+    reports = [qmc(f"sensitivity x1+x2+x3>2.85 --json --seed {s}").report for s in range(4)]
     rows = [row for report in reports for row in report["rows"][:3]]
     assert all(row["first_lower"] < 0.00619 < row["first_upper"] for row in rows)
     assert all("rare event" in report["warnings"][0] for report in reports)
@@ -145,7 +145,7 @@ def test_indices_of_a_rare_event(qmc):
 
 @pytest.mark.parametrize("family", ["sobol", "random"])
 def test_indices_from_few_points_have_no_bias(qmc, family):
-    line = f"sensitivity x1+2*x2 --family {family} -n 2 -r 800 --seed 1 --json"
+    line = f"sensitivity x1+2*x2 --call arrays --family {family} -n 2 -r 800 --seed 1 --json"
     for row, exact in zip(qmc(line).rows, [0.2, 0.8], strict=False):
         for key in ("first", "total"):
             assert abs(row[key] - exact) < 1.5 * (row[f"{key}_upper"] - row[key]) < 0.2

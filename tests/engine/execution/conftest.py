@@ -23,7 +23,7 @@ def cluster(tmp_path_factory):
     try:
         log = start("scheduler", "--port", "0")
         address = wait_for(lambda: re.search(r"tcp://127\.0\.0\.1:\d+", log.read_text()))[0]
-        logs = [start("worker", address, "--no-nanny", "--nthreads", "2") for _ in range(2)]
+        logs = [start("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2)]
         wait_for(lambda: all("Registered to" in log.read_text() for log in logs))
         yield address, processes
     finally:

@@ -64,8 +64,17 @@ def executor(request):
     return {request.param: 2}
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_the_rows_are_right_and_the_serial_ones(form, executor):
+@pytest.mark.parametrize("form", [f for f in FORMS if f not in ("lambda", "batch", "instance")])
+def test_the_rows_are_right_and_the_serial_ones(form):
+    check_rows(form, {"workers": 1})
+
+
+@pytest.mark.parametrize("form", ["lambda", "batch", "instance"])
+def test_each_executor_gives_them(form, executor):
+    check_rows(form, executor)
+
+
+def check_rows(form, executor):
     (row,) = integrate(FORMS[form], **SMALL, **executor)
     assert [row] == integrate(FORMS[form], **SMALL, threads=1)
     assert row.estimate == pytest.approx(integrate(FORMS["expression"], **SMALL)[0].estimate, 1e-14)

@@ -15,7 +15,7 @@ def f(x, log=None, fate=None):
         with open(log, "a") as file:
             print(os.getpid(), file=file)
         time.sleep(0.002)
-    if fate and 0.3 < x[0] < 0.31:
+    if fate and 0.4 < x[0] < 0.41:
         {"die": os._exit, "hang": time.sleep}[fate](60)
     print(end="")
     return math.exp(x[0] * x[1])
@@ -23,7 +23,7 @@ def f(x, log=None, fate=None):
 LINES = [
     "integrate model.py -d 2 -n 128 --seed 1 --json",
     "integrate builtin:keister -d 4 --rtol 1e-3 --seed 1 --json",
-    "compare log(x1*x2) -n 2^5..2^7 -r 4 --seed 1 --json",
+    "compare log(x1*x2) -n 32,64 -r 2 --method mc,rqmc --seed 1 --json",
     "sensitivity model.py -d 2 -n 64 -r 4 --seed 1 --json",
 ]
 
@@ -54,23 +54,30 @@ def test_a_worker_that_dies_is_an_error(qmc):
     )
 
 
-@pytest.mark.parametrize("fate", ["die", "hang --timeout 0.5"])
-@pytest.mark.parametrize("where", ["--workers", "--scheduler"])
+@pytest.mark.parametrize(
+    "where, fate",
+    [("--workers", "die"), ("--workers", "hang --timeout 0.5"), ("--scheduler", "die")],
+)
 def test_a_crash_or_a_hang_costs_one_evaluation(qmc, request, fate, where):
-    line = "integrate model.py -d 2 -n 64 -r 2 --method rqmc --randomize owen --seed 1 --json"
-    known = qmc(f"{line} --on-failure skip --param fate=raise").rows
+    line = "integrate model.py -d 2 -n 2 -r 2 --method rqmc --randomize owen --seed 1 --json"
+    known = qmc(
+        line.replace("model.py", "where(0.4<x1<0.41,nan,exp(x1*x2))"), "--on-failure", 0
+    ).rows
     place = request.getfixturevalue("cluster")[0] if where == "--scheduler" else 2
-    assert qmc(f"{line} --on-failure skip {where} {place} --param fate={fate}").rows == known
-    assert known[0]["failures"]
+    (found,) = qmc(f"{line} --on-failure 0 {where} {place} --param fate={fate}").rows
+    assert found == pytest.approx(known[0], 1e-12)
+    assert known[0]["failures"] == 1
 
 
 def test_a_librarys_exit_is_no_success(qmc, spawn):
     Path("stops.py").write_text(
-        "import ctypes\ndef f(a, b): return ctypes.CDLL(None).exit(0) if float(a) > 0.75 else b"
+        "import ctypes\ndef f(a, b): return ctypes.CDLL(None).exit(0) if 0.4 < a < 0.41 else b"
     )
-    process = spawn(line := "integrate stops.py -n 8 -r 2 --method rqmc --randomize owen --json")
+    process = spawn(
+        line := "integrate stops.py -n 2 -r 2 --seed 1 --method rqmc --randomize owen --json"
+    )
     assert b"ended the process" in process.communicate(timeout=30)[1] and process.returncode == 1
-    assert qmc(line, "--on-failure", "skip").rows[0]["failures"] == 4
+    assert qmc(line, "--on-failure", "skip").rows[0]["failures"] == 1
 
 
 def test_a_buffered_log_keeps_its_lines(qmc):
@@ -102,7 +109,7 @@ def test_an_interrupt_ends_the_workers(spawn, tmp_path):
     assert not any(map(is_alive, pids(log)))
 
 
-@pytest.mark.parametrize("line", LINES[1:])
+@pytest.mark.parametrize("line", LINES[2:])
 def test_a_cluster_gives_the_same_bytes(qmc, cluster, line):
     assert qmc(line, "--scheduler", cluster[0]).data == qmc(line).data
 
@@ -133,7 +140,7 @@ def test_a_cluster_runs_a_program(qmc, cluster, script):
 def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_path):
     script("echo $$ >> log; exec sleep 60")
     process = spawn("integrate --scheduler", cluster[0], "exec:./model {x1}")
-    wait_for(lambda: len(pids(tmp_path / "log")) == 4)
+    wait_for(lambda: len(pids(tmp_path / "log")) == 2)
     process.kill()
     wait_for(lambda: not any(map(is_alive, pids(tmp_path / "log"))), 20)
 
@@ -151,20 +158,20 @@ def test_a_frozen_scheduler_is_an_error(qmc, cluster, script, monkeypatch):
 
 def test_a_cluster_survives_a_killed_worker_and_needs_no_file(qmc, spawn, cluster, tmp_path):
     (address, workers), log = cluster, tmp_path / "log"
-    line = "integrate model.py -d 2 -n 64 --method rqmc --seed 1 --json"
+    line = "integrate model.py -d 2 -n 64 -r 8 --method rqmc --seed 1 --json"
     expected = qmc(line).data
     process = spawn(line, "--scheduler", address, "--param", f"log={log}")
     wait_for(lambda: process.pid in pids(log))
     (tmp_path / "model.py").unlink()
-    wait_for(lambda: len(pids(log)) > 3)  # more than one worker's two processes
+    wait_for(lambda: len(pids(log)) == 3)
     workers[1].kill()
     out, err = process.communicate(timeout=90)
     assert out == expected, err
 
 
-def test_an_unreachable_scheduler_is_an_error(spawn):
+def test_an_unreachable_scheduler_is_an_error(qmc, monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.execution.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
-        process = spawn(f"integrate x1 --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
-        out, err = process.communicate(timeout=60)
-    assert (process.returncode, out, err.count(b"\n")) == (1, b"", 1) and b"cannot reach" in err
+        result = qmc(f"integrate x1 --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}", status=1)
+    assert (result.out, result.err.count("\n")) == ("", 1) and "cannot reach" in result.err

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,11 @@ def _of_law(original: Function, law: Any, *args: Any, **keywords: Any) -> Any:
     return elementwise(partial(original, law), *args, **keywords)
 
 
+@cache
+def _law_stand_in(method: Function) -> Function:
+    return _stand_in(method, partial(_of_law, method))
+
+
 STAND_INS = {
     name: _stand_in(getattr(np, name), partial(_array, name == "array"))
     for name in ("array", "asarray")
@@ -107,8 +112,7 @@ def _stand_ins() -> Iterator[tuple[Any, str, Function]]:
     for kind, names in _LAWS.items():
         if law := getattr(sys.modules.get("scipy.stats"), kind, None):
             for name in names.split():
-                method = getattr(law, name)
-                yield law, name, _stand_in(method, partial(_of_law, method))
+                yield law, name, _law_stand_in(getattr(law, name))
 
 
 class _Replacements:
