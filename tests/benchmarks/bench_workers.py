@@ -34,8 +34,9 @@ def main():
     Path("waiting.py").write_text(WAITING)
     rows = []
     for model, line, one, other in [
-        ("Pure Python", "slow.py -n 1024", "", "--workers 2"),
+        ("Pure Python", "slow.py -n 512", "", "--workers 2"),
         ("10 ms a point", "waiting.py -n 64", "", "--journal runs.db"),
+        ("The same on two workers", "waiting.py -n 64 --workers 2", "", "--journal runs.db"),
     ]:
         before, after = best(f"integrate {line}", one, other)
         times = f"{before:.2f} s", f"{after:.2f} s", f"{after / before:.3f}"

@@ -16,16 +16,16 @@ from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.execution.jobs import Batch, Evaluated, unwrap
 from qmc_cli.engine.execution.meter import Meter
 from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.engine.execution.pools import Pool
+from qmc_cli.engine.execution.pools import Here, Pool
 from qmc_cli.engine.integrands import programs, replies
 from qmc_cli.engine.integrands.failures import Attempts, IntegrandError, Lost
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.errors import QmcError
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.execution.journal import Journal
+    from qmc_cli.engine.execution.journal import Entry, Journal
 
-_OPEN_VALUES = 2**22  # held while a slow point keeps the batches behind it waiting
+_OPEN_VALUES = 2**21  # held while a slow point keeps the batches behind it waiting
 _PIECE_VALUES = 2**18
 _LOOKED_AHEAD = 2**15
 _SPLIT = 8
@@ -36,7 +36,7 @@ class _Open:
     batch: Batch
     offset: int  # of its first point, among all
     left: int
-    keys: list[bytes] = field(default_factory=list)
+    entries: "list[Entry]" = field(default_factory=list)
     parts: list[tuple[Ints, Floats]] = field(default_factory=list)
 
 
@@ -90,7 +90,7 @@ class Evaluator:
     def resize(self, integrand: Integrand, count: int, seconds: float) -> None:
         self.quickest, each = min(self.quickest, seconds), max(seconds, 1e-9) / count
         least, growth, timeout = 1, 2, self.policy.timeout or np.inf
-        target = self.pool.latency * 2 if self.journal else max(0.05, self.pool.latency * 5)
+        target = max(0.05, self.pool.latency * (2 if self.journal else 5))
         if integrand.call == "filter":  # starting it may be most of its cost
             target, growth = min(max(0.5, 2 * self.quickest), timeout / 3), 4
             least += 4 * each < timeout  # numpy.loadtxt drops an axis for a lone row
@@ -134,8 +134,8 @@ class _Stream:
             return False
         owner, rows = _Open(batch, self.opened, len(batch.x)), np.arange(len(batch.x))
         if journal := self.shared.journal:
-            owner.keys = journal.keys(self.integrand, batch)
-            known, values = journal.look_up(owner.keys)
+            owner.entries = journal.entries(self.integrand, batch)
+            known, values = journal.look_up([key for key, _, _ in owner.entries])
             if len(known):
                 self.shared.name(Attempts(values, {}, 0, journal.outputs))
                 owner.parts.append((known, values))
@@ -175,10 +175,13 @@ class _Stream:
 
     def _send(self, piece: _Piece) -> None:
         integrand, spot_check = self.integrand, piece.spans[0][0].batch.spot_check
+        journal, hear = self.shared.journal, None
+        if journal and journal.outputs and isinstance(self.shared.pool, Here) and len(piece) < 64:
+            hear = journal.listener([o.entries[row] for o, rows in piece.spans for row in rows])
         work = (
             programs.launch(integrand, piece.x)
             if integrand.is_program
-            else partial(integrand.attempts, piece.x, spot_check)
+            else partial(integrand.attempts, piece.x, spot_check, hear)
         )
         self.running.add(piece)
         self.shared.pool.submit(piece, work, self.shared.policy.timeout)
@@ -204,20 +207,17 @@ class _Stream:
             final = final[~failed]
         elif failed.any():
             self._note_failure(piece, int(failed.argmax()), found)
+        entries: list[Entry] = []
         for owner, rows, own in piece.spread(final):
-            if shared.journal:
-                keys = [owner.keys[row] for row in rows]
-                shared.journal.record(
-                    keys,
-                    owner.batch.replicate,
-                    self.integrand.rows(owner.batch.x[rows]),
-                    shared.outputs,
-                    [found.reason(k) if failed[k] else values[:, k].tolist() for k in own.tolist()],
-                    found.seconds and found.seconds / count,
-                )
+            entries += [owner.entries[row] for row in rows.tolist()] if shared.journal else []
             if (good := ~failed[own]).any():
                 owner.parts.append((rows[good], values[:, own[good]]))
             owner.left -= len(rows)
+        if shared.journal and entries:
+            kept = final.tolist()
+            results = [found.reason(k) if failed[k] else values[:, k].tolist() for k in kept]
+            seconds = found.seconds and found.seconds / count
+            shared.journal.record(entries, shared.outputs, results, seconds)
         shared.meter.done += len(final)
 
     def _note_failure(self, piece: _Piece, row: int, found: Attempts) -> None:

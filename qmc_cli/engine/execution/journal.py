@@ -5,6 +5,7 @@ Its write-ahead log makes each commit safe from kill -9 without waiting for the 
 
 import hashlib
 import json
+import math
 import os
 import sqlite3
 import time
@@ -16,9 +17,11 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.execution.jobs import Batch
-from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.integrand import Hear, Integrand
 from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.records import Column
+
+Entry = tuple[bytes, int, tuple[Any, ...]]  # a key, a replicate and a point
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"qmcj")
@@ -137,15 +140,15 @@ class Journal:
             then, now = (listed([n or "y1" for n in names]) for names in (self.outputs, outputs))
             raise QmcError(f"{self.path} has the outputs {then}, not {now}; name a new file")
 
-    def keys(self, integrand: Integrand, batch: Batch) -> list[bytes]:
+    def entries(self, integrand: Integrand, batch: Batch) -> list[Entry]:
         """Discrete points recur, and a noisy model needs a run for each; so their index counts."""
         recurs = all(column.kind != "float" for column in integrand.columns)
-        return [
-            hashlib.sha256(
-                ascii((batch.replicate, batch.role, index * recurs, *point)).encode()
-            ).digest()[:16]
-            for index, point in enumerate(integrand.rows(batch.x), batch.start)
-        ]
+        has_text, entries = any(column.labels for column in integrand.columns), []
+        for index, point in enumerate(integrand.rows(batch.x), batch.start):
+            spelt = ascii((batch.replicate, batch.role, index * recurs, *point)).encode()
+            cells = tuple(map(_text, point)) if has_text else point
+            entries.append((hashlib.sha256(spelt).digest()[:16], batch.replicate, cells))
+        return entries
 
     def look_up(self, keys: Sequence[bytes]) -> tuple[Ints, Floats]:
         """Which of these have results, and those, one row an output."""
@@ -163,34 +166,49 @@ class Journal:
         known = [k for k, each in enumerate(keys) if each in found]
         return np.array(known, dtype=np.int64), np.array([found[keys[k]] for k in known]).T
 
-    def record(
-        self,
-        keys: Sequence[bytes],
-        replicate: int,
-        points: Sequence[Sequence[Any]],
-        outputs: Sequence[str | None],
-        results: Sequence[list[float] | str],
-        seconds: float | None,
-    ) -> None:
-        """A result is the values, or why there are none. It replaces only a failure."""
-        if not self.outputs and not all(isinstance(result, str) for result in results):
-            self.name_outputs(outputs)
-        (_, failure, _, key), blank = self._own, [None] * len(self.outputs)
-        names = list(map(_quoted, self._columns))
+    def _row(self, entry: Entry, result: list[float] | str, seconds: float | None) -> list[Any]:
+        key, replicate, point = entry
+        if isinstance(result, str):
+            return [*point, replicate, _text(result), seconds, key, *[None] * len(self.outputs)]
+        return [*point, replicate, None, seconds, key, *result]
+
+    def _statement(self) -> str:
+        """A row replaces only a failure."""
+        (_, failure, _, key), names = self._own, list(map(_quoted, self._columns))
         later = names[self._first_output - len(_OWN) + 1 :]
-        statement = (
+        return (
             f"INSERT INTO evaluations ({', '.join(names)}) VALUES ({', '.join('?' * len(names))}) "
             f"ON CONFLICT ({key}) DO UPDATE SET {', '.join(f'{n} = excluded.{n}' for n in later)} "
             f"WHERE {failure} IS NOT NULL"
         )
-        rows = (
-            (*map(_text, point), replicate, _text(result), seconds, each, *blank)
-            if isinstance(result, str)
-            else (*map(_text, point), replicate, None, seconds, each, *result)
-            for each, point, result in zip(keys, points, results, strict=True)
-        )
+
+    def record(
+        self,
+        entries: Sequence[Entry],
+        outputs: Sequence[str | None],
+        results: Sequence[list[float] | str],
+        seconds: float | None,
+    ) -> None:
+        """A result is the values, or why there are none."""
+        if not self.outputs and not all(isinstance(result, str) for result in results):
+            self.name_outputs(outputs)
         with self.writing():
-            self._db.executemany(statement, rows)
+            rows = map(self._row, entries, results, [seconds] * len(results))
+            self._db.executemany(self._statement(), rows)
+
+    def listener(self, entries: Sequence[Entry]) -> Hear:
+        """Commits each success by itself, at the least cost. The outputs must be known."""
+        statement, waiting, began = self._statement(), iter(entries), time.perf_counter()
+
+        def hear(result: list[float] | str) -> list[float] | str:
+            nonlocal began
+            entry, seconds = next(waiting), time.perf_counter() - began
+            if not isinstance(result, str) and all(map(math.isfinite, result)):
+                self._db.execute(statement, self._row(entry, list(map(float, result)), seconds))
+            began = time.perf_counter()
+            return result
+
+        return hear
 
     def forget(self) -> None:
         self._db.execute("DELETE FROM evaluations")

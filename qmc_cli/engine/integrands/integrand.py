@@ -1,7 +1,7 @@
 """Calling an integrand on a block of points, and checking what comes back."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -23,6 +23,8 @@ from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
 from qmc_cli.records import Column
+
+Hear = Callable[[list[float] | str], list[float] | str]
 
 CALLS = {
     "point": "f(x) with one point",
@@ -218,10 +220,10 @@ class Integrand:
             except CAUGHT as error:
                 yield reason_for(unless_ours(error))
 
-    def _try(self, x: Floats) -> tuple[Floats, dict[int, str]]:
+    def _try(self, x: Floats, hear: Hear | None = None) -> tuple[Floats, dict[int, str]]:
         if self.mode == "single":
             with np.errstate(all="ignore"):
-                rows = list(self._try_singly(x))
+                rows = list(map(hear, self._try_singly(x)) if hear else self._try_singly(x))
             reasons = {k: row for k, row in enumerate(rows) if isinstance(row, str)}
             width = len(self.outputs or next((r for r in rows if not isinstance(r, str)), ()))
             filled = [[np.nan] * width if isinstance(row, str) else row for row in rows]
@@ -237,10 +239,10 @@ class Integrand:
         (first, early), (second, late) = self._try(x[:half]), self._try(x[half:])
         return np.c_[first, second], early | {half + k: text for k, text in late.items()}
 
-    def attempts(self, x: Floats, spot_check: bool = False) -> Attempts:
-        """A failure costs only its own point."""
+    def attempts(self, x: Floats, spot_check: bool = False, hear: Hear | None = None) -> Attempts:
+        """A failure costs only its own point. Single calls' results pass through `hear`."""
         began = time.perf_counter()
-        found = Attempts(*self._try(x), time.perf_counter() - began)
+        found = Attempts(*self._try(x, hear), time.perf_counter() - began)
         if self.replaces and (spot_check or self.may_pool) and (good := ~found.failed).any():
             self._spot_check(x[good], found.values[:, good])
         return found

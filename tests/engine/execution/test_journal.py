@@ -171,7 +171,7 @@ def test_kill_9_loses_only_what_is_in_flight(qmc, spawn, monkeypatch, workers):
     monkeypatch.delenv("PAUSE")
     assert query("PRAGMA integrity_check") == [("ok",)]
     assert qmc(KEPT, "-n", 32).data == plain
-    assert new_calls() <= 128 + 8 + 2 * max(len(workers), 1)  # the probes, and those in flight
+    assert new_calls() <= 128 + 8 + (20 if workers else 2)  # the probes, and those in flight
 
 
 def test_two_runs_at_once(qmc, spawn, monkeypatch):

@@ -65,8 +65,8 @@ def test_a_crash_or_a_hang_costs_one_evaluation(qmc, request, fate, where):
     ).rows
     place = request.getfixturevalue("cluster")[0] if where == "--scheduler" else 2
     (found,) = qmc(f"{line} --on-failure 0 {where} {place} --param fate={fate}").rows
-    assert found == pytest.approx(known[0], 1e-12)
-    assert known[0]["failures"] == 1
+    assert found["estimate"] == pytest.approx(known[0]["estimate"], 1e-12)
+    assert found["failures"] == 1
 
 
 def test_a_librarys_exit_is_no_success(qmc, spawn):
