@@ -79,7 +79,7 @@ def _check_places(words: Sequence[str], known: Sequence[str]) -> None:
 
 
 def _check_shell(words: Sequence[str], texts: Mapping[str, Sequence[str]]) -> None:
-    """No shell of ours reads a label, and nor should the user's own."""
+    """No shell of ours reads a label or a parameter, and nor should the user's own."""
     shell = next((k for k, w in enumerate(words) if os.path.basename(w) in _SHELLS), len(words))
     for flag, script in zip(words[shell + 1 :], words[shell + 2 :], strict=False):
         for name in _places(script) if re.fullmatch(r"-[a-z]*c", flag) else ():
@@ -93,7 +93,8 @@ def _check_shell(words: Sequence[str], texts: Mapping[str, Sequence[str]]) -> No
 def program(source: Source, columns: tuple[Column, ...], context: Context) -> Integrand:
     names = [column.name for column in columns]
     _check_places(source.words, [*names, *source.params])
-    _check_shell(source.words, {column.name: column.labels for column in columns})
+    params = {name: (str(value),) for name, value in source.params.items()}
+    _check_shell(source.words, {column.name: column.labels for column in columns} | params)
     used = {name for word in source.words for name in _places(word)}
     if idle := [name for name in source.params if name not in used]:
         raise UsageError(f"the command has no '{{{idle[0]}}}' for that --param")

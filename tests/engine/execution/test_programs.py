@@ -99,6 +99,8 @@ def test_a_label_is_never_read_by_a_shell(qmc, script):
     assert estimates(qmc(*line, "exec:./model {k}")) == {None: 1}
     assert set(Path("seen").read_text().splitlines()) == set(labels)
     assert "as code" in qmc(*line, "exec:sh -c './model {k}'", status=2).err
+    param = "exec:sh -c './model {x1} {p}'", "--param", "p=1;touch bad"
+    assert "as code" in qmc(line[0], *param, status=2).err
     assert not Path("bad").exists()
 
 
