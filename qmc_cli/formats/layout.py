@@ -60,6 +60,16 @@ class Layout:
             return np.array(column.labels).dtype
         return np.dtype(self.dtype if column.kind == "float" else np.int64)
 
+    def typed(self, j: int, values: Floats) -> Any:
+        """As column j's floats, integers or labels."""
+        column = self.columns[j]
+        if column.labels:
+            return np.array(column.labels)[values.astype(np.intp)]
+        return np.ascontiguousarray(values, self.numpy_type(column))
+
+    def named(self, matrix: Floats) -> dict[str, Any]:
+        return {column.name: self.typed(j, matrix[:, j]) for j, column in enumerate(self.columns)}
+
 
 class Writer(ABC):
     block_values = 2**19

@@ -79,14 +79,9 @@ def _despite_failures(table: Table, fields: list[Field]) -> None:
 
 
 def _matrix(table: Table, fields: list[Field], has_failures: bool) -> Floats:
-    values = np.stack([table.numbers(item) for item in fields], axis=1)
-    if not (has_failures or (finite := np.isfinite(values)).all()):
-        row, j = divmod(int(finite.argmin()), len(fields))
-        fault = "infinite" if np.isinf(values[row, j]) else "empty or NaN"
-        raise table.error(
-            row, f"column {fields[j].name} is {fault}; if the model failed, give --on-failure"
-        )
-    return values
+    if has_failures:
+        return table.matrix(fields)
+    return table.finite(fields, "if the model failed, give --on-failure")
 
 
 def _chosen(

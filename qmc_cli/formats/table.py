@@ -138,17 +138,22 @@ class Table:
             )
         return parsed
 
-    def finite(self, fields: Sequence[Field]) -> Floats:
-        """The columns side by side, which must hold a finite number in every row."""
+    def matrix(self, fields: Sequence[Field]) -> Floats:
+        """The columns side by side."""
         if fault := limits.excess(self.rows, len(fields)):
             raise QmcError(f"{self.name}: {fault}")
-        values = np.stack([self.numbers(item) for item in fields], axis=1)
+        return np.stack([self.numbers(item) for item in fields], axis=1)
+
+    def finite(self, fields: Sequence[Field], remedy: str = "") -> Floats:
+        """The `matrix`, which must hold a finite number in every row."""
+        values = self.matrix(fields)
         if not (finite := np.isfinite(values)).all():
             row, j = divmod(int(finite.argmin()), len(fields))
             fault = "infinite" if np.isinf(values[row, j]) else "empty or NaN"
             remedies = ["fill it in", *["delete the row"] * (not self.purpose.needs_every_row)]
             remedies += ["choose other --columns"] * (self.purpose.has_options and len(fields) > 1)
-            raise self.error(row, f"column {fields[j].name} is {fault}; {', or '.join(remedies)}")
+            remedy = remedy or ", or ".join(remedies)
+            raise self.error(row, f"column {fields[j].name} is {fault}; {remedy}")
         return values
 
 

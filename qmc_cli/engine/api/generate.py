@@ -3,12 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-import numpy as np
-
 from qmc_cli.engine.api.points import DomainKeywords, PointKeywords, ShapeKeywords, point_options
 from qmc_cli.engine.api.public import caller, public
 from qmc_cli.engine.arguments import integer, one_of, optional, several
-from qmc_cli.engine.context import Floats
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
 from qmc_cli.errors import UsageError
@@ -69,13 +66,6 @@ def generate(
     layout = Layout(plan.columns, "npy", dtype)
     matrix = plan.collect(caller(options.get("threads")))
     matrix = layout.prepare(matrix) if matrix.size else matrix
-
-    def typed(j: int, values: Floats) -> Any:
-        column = plan.columns[j]
-        if column.labels:
-            return np.array(column.labels)[values.astype(np.intp)]
-        return np.ascontiguousarray(values, layout.numpy_type(column))
-
     if replicates or plan.design.distribution.is_named:
-        return {column.name: typed(j, matrix[:, j]) for j, column in enumerate(plan.columns)}
-    return typed(0, matrix)
+        return layout.named(matrix)
+    return layout.typed(0, matrix)

@@ -32,6 +32,7 @@ from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods
 from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.points.catalog import RANDOMIZATIONS
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.formats.layout import Layout
 from qmc_cli.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -91,14 +92,6 @@ def plan_design(given: Mapping[str, Any]) -> "DesignTable":
         f"-n {design.sampler.n} points in -r {design.replicates} replicates"
     )
     return design
-
-
-def _design_columns(design: "DesignTable") -> dict[str, Any]:
-    matrix, columns = np.concatenate(list(design.blocks(2**15))), {}
-    for column, values in zip(design.columns, matrix.T, strict=True):
-        typed = values.astype(float if column.kind == "float" else np.int64)
-        columns[column.name] = np.array(column.labels)[typed] if column.labels else typed
-    return columns
 
 
 def _from_values(values: Any, how: ReadOptions, given: Mapping[str, Any]) -> Rows[Index]:
@@ -188,7 +181,7 @@ def sensitivity(
         table = plan_design(given)
         if seed == "draw":  # the columns cannot carry it
             caller().warn(f"drew a seed; --seed {table.seed} gives this design again")
-        return _design_columns(table)
+        return Layout(table.columns, "npy").named(np.concatenate(list(table.blocks(2**15))))
     (wanted, goal), study = _method(given), _study(given)
     return solve(
         function,

@@ -79,9 +79,10 @@ def _reached(label: str, value: Any, seen: set[int]) -> Iterator[tuple[str, Any]
         parts = {n: value.__globals__[n] for n in _names(code) if is_own and n in value.__globals__}
         parts["defaults"] = (value.__defaults__, value.__kwdefaults__)
         for name, cell in zip(code.co_freevars, value.__closure__ or (), strict=True):
-            parts[name] = (
-                getattr(cell, "cell_contents", None) if "empty" not in repr(cell) else None
-            )
+            try:
+                parts[name] = cell.cell_contents
+            except ValueError:  # not yet assigned
+                parts[name] = None
     elif hasattr(value, "__dict__") and not isinstance(value, ModuleType):
         kind = value if isinstance(value, type) else type(value)
         if is_local(getattr(sys.modules.get(kind.__module__), "__file__", None) or ""):
