@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from qmc_cli.cli.output import Output, open_output
 from qmc_cli.cli.text import printable
 from qmc_cli.engine import Context, as_command
+from qmc_cli.errors import UsageError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -84,6 +85,12 @@ class Common:
     threads: int | None
     quiet: bool
     json: bool = False
+
+    @property
+    def asked_format(self) -> str | None:
+        if self.json and self.format not in (None, "json"):
+            raise UsageError(f"--json conflicts with --format {self.format}")
+        return "json" if self.json else self.format
 
     @contextmanager
     def start(self) -> Iterator[Run]:

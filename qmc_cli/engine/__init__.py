@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.sensitivity import plan_design as plan_design
     from qmc_cli.engine.api.sensitivity import sensitivity as sensitivity
     from qmc_cli.engine.api.thin import thin as thin
+    from qmc_cli.engine.constants import extended_real as extended_real
+    from qmc_cli.engine.constants import formula as formula
+    from qmc_cli.engine.constants import real as real
     from qmc_cli.engine.context import Context as Context
     from qmc_cli.engine.context import Floats as Floats
     from qmc_cli.engine.context import Ints as Ints
@@ -86,6 +89,7 @@ _FOR_COMMANDS = {
     "engine.api.sensitivity": "plan_design",
     "engine.api.designs": "DesignTable",
     "engine.api.compare": "COMPARED_FAMILIES COMPARED_MEASURES",
+    "engine.constants": "extended_real formula real",
     "engine.context": "Context Floats Ints",
     "engine.curves": "Curve",
     "engine.distributions.catalog": "FORMS",

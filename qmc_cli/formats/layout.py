@@ -36,7 +36,7 @@ class Layout:
     guard: Callable[[str], str] = str  # for names and labels that a spreadsheet would run
 
     def __post_init__(self) -> None:
-        if self.precision and self.format not in TEXT_FORMATS:
+        if self.precision and self.format in BINARY_FORMATS:
             raise UsageError(
                 f"--precision is for text; for smaller {self.format} use --dtype float32"
             )

@@ -22,11 +22,12 @@ def quoted(text: str, separator: str) -> str:
 
 class TextWriter(Writer):
     block_values = 2**17
+    braces = "{", "}\n"  # of a JSON object
 
     def __init__(self, layout: Layout, sink: Sink) -> None:
         super().__init__(layout, sink)
         names = [column.name for column in layout.columns]
-        separator = SEPARATORS.get(layout.format)
+        separator, (opens, ends) = SEPARATORS.get(layout.format), self.braces
 
         def spell(text: str) -> str:
             if separator:
@@ -36,7 +37,7 @@ class TextWriter(Writer):
         if separator:
             prefixes = ["", *[separator] * (len(names) - 1)]
         else:
-            prefixes = [f"{',' if j else '{'}{spell(name)}:" for j, name in enumerate(names)]
+            prefixes = [f"{',' if j else opens}{spell(name)}:" for j, name in enumerate(names)]
         alone = '""' * (len(names) == 1)  # readers skip an empty line
         kinds = {"float": "f" if layout.dtype == "float32" else "d", "integer": "i", "text": "l"}
         columns = [
@@ -45,13 +46,28 @@ class TextWriter(Writer):
             )
             for prefix, column in zip(prefixes, layout.columns, strict=True)
         ]
-        self._native = core.TextLayout(columns, "\n" if separator else "}\n", layout.precision or 0)
+        self._native = core.TextLayout(columns, "\n" if separator else ends, layout.precision or 0)
         if separator and layout.header and layout.format != "txt":
             sink(f"{separator.join(map(spell, names))}\n".encode())
 
     def encode(self, block: Floats) -> memoryview:
         buffer = self.scratch(len(block) * self._native.row_capacity)
         return buffer[: self._native.format(self.layout.prepare(block), buffer)].data
+
+
+class JsonWriter(TextWriter):
+    """One array, on one line as CI's outputs must be; a large one gets a line for each block."""
+
+    braces = ",{", "}"
+    has_begun = False
+
+    def write(self, encoded: memoryview) -> None:
+        self.sink(b",\n" if self.has_begun else b"[")
+        self.sink(encoded[1:])
+        self.has_begun = True
+
+    def finish(self) -> None:
+        self.sink(b"]\n" if self.has_begun else b"[]\n")
 
 
 def npy_header(dtype: np.dtype[Any], shape: Sequence[int]) -> bytes:
@@ -90,6 +106,8 @@ class NpyWriter(Writer):
 def open_writer(layout: Layout, sink: Sink, rows: int) -> Writer:
     if layout.format in TEXT_FORMATS:
         return TextWriter(layout, sink)
+    if layout.format == "json":
+        return JsonWriter(layout, sink)
     if layout.format == "npy":
         return NpyWriter(layout, sink, rows)
     from qmc_cli.formats.arrow_writer import ArrowWriter

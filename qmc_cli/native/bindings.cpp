@@ -103,6 +103,7 @@ void bind_points(nb::module_& m) {
     elementwise("exp", qmc::exp);
     elementwise("log", qmc::log);
     elementwise("sin_turns", sin_turns);
+    elementwise("mills_ratio", mills_ratio);
     elementwise("normal_quantile", normal_quantile);
     m.def("matrix_product", [](Out out, In left, In right) {
         Table l = matrix(left, matrix(out).rows);

@@ -114,10 +114,29 @@ void exp(Block block) {
     each(block, [](double x) { return exp_of(x); });
 }
 void log(Block block) {
-    each(block, [](double x) { return log_of(x); });
+    each(block, [](double x) {
+        const bool is_subnormal = x < std::numeric_limits<double>::min();
+        const double result = log_of(is_subnormal ? x * 0x1p54 : x);
+        return x == INF ? INF : is_subnormal ? result - 54 * (LN2_HIGH + LN2_LOW) : result;
+    });
 }
 void sin_turns(Block block) {
     each(block, [](double x) { return sin_turns_of(x); });
+}
+
+// The normal tail beyond x >= 0, over the density at x. Times x + 5, that is smooth in
+// t = (x - 5) / (x + 5); this polynomial meets it at the Chebyshev nodes of [-1, 1].
+void mills_ratio(Block block) {
+    static constexpr double series[] = {
+        1.9280810471531575, -1.66786659518896, 1.2415470615738775,
+        -0.7859110755465564, 0.4136447157321585, -0.17325473408686237,
+        0.05212550242204108, -0.007503282824110726, -0.001999962068763271,
+        0.0013658591836822514, -0.00014883252059344195, -0.00012473575030704642,
+        4.1812674011026156e-05, 9.975019887056722e-06, -6.940506858753588e-06,
+        -8.364769829555506e-07, 1.0865133209531299e-06, 9.714014063729512e-08,
+        -1.6895078588786817e-07, -1.7716963082651295e-08, 2.3233082810126316e-08,
+        3.31402066848201e-09, -1.9658975117262993e-09, -3.557387268980383e-10};
+    each(block, [](double x) { return polynomial(series, 1 - 10 / (x + 5)) / (x + 5); });
 }
 
 void normal_quantile(Block block) {

@@ -24,6 +24,7 @@ void fill_owen(Block out, u64 start, Matrix<const u32> heads, Matrix<const u32> 
 void exp(Block block);
 void log(Block block);
 void sin_turns(Block block);
+void mills_ratio(Block block);
 void normal_quantile(Block block);
 void matrix_product(Block out, Table left, Table right);
 void transpose(Block out, Table block);

@@ -22,6 +22,8 @@ from qmc_cli.formats.formulas import guard_for
 from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
 from qmc_cli.formats.writers import open_writer
 
+_FORMATS = (*FORMATS, "json")
+
 
 @click.command("generate", Command, listings=lambda: {"Families": family_listing()})
 @click.argument("family", type=one_of("FAMILY", list(FAMILIES)))
@@ -42,7 +44,7 @@ from qmc_cli.formats.writers import open_writer
     default="float64",
     help="float64 (default) or float32.",
 )
-@common_options(FORMATS)
+@common_options(_FORMATS)
 def command(
     family: str,
     no_header: bool,
@@ -58,8 +60,9 @@ def command(
     qmc generate sobol -d 32 -n 2^20 --seed 7 -o points.parquet
     qmc generate lattice -d 4 -n 1000 --seed 1 -r 8 --dist normal
     qmc generate halton -n 64 --var rate=loguniform:1e-4,1e-1 --var k=integers:2,9
+    qmc generate sobol -n 20 --var a=integers:1,9 --var b=integers:1,9 --where 'a < b' -f json
     """
-    format = choose_format(common.format, common.output, FORMATS)
+    format = choose_format(common.asked_format, common.output, _FORMATS)
     with common.start() as run:
         if format in BINARY_FORMATS:
             run.output.refuse_terminal(format)

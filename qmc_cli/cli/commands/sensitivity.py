@@ -23,7 +23,7 @@ from qmc_cli.formats import layout
 def _design(plot: str | None, common: Common, options: dict[str, Any]) -> None:
     from qmc_cli.cli.views.design import write_design
 
-    format = choose_format("json" if common.json else common.format, common.output, layout.FORMATS)
+    format = choose_format(common.asked_format, common.output, layout.FORMATS)
     if plot or format not in layout.FORMATS:
         raise UsageError(f"--design has no plot, and writes only {', '.join(layout.FORMATS)}")
     with common.start() as run:

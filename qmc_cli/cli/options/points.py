@@ -84,12 +84,15 @@ _cube_options = together(
 )
 
 _distribution_options = together(
-    bounds_option(_MOVES, "Scale to a box: one side for all, or one each."),
+    bounds_option(
+        _MOVES, "Scale to a box: one side for all, or one each. An integral may run to inf."
+    ),
     option(
         _MOVES,
         "--dist",
         metavar="NAME[:P,...]",
-        help=f"For all columns: {', '.join(FORMS)}.",
+        help=f"For all columns: {', '.join(FORMS)}. Parameters may be named, and low= and high= "
+        "truncate, as in normal:mean=30,sd=8,low=0.",
     ),
     var_option(_MOVES, "One named column with its own distribution; repeat it."),
     option(
@@ -97,7 +100,21 @@ _distribution_options = together(
         "--cov",
         type=FILE,
         metavar="FILE",
-        help="A covariance matrix for normal columns; its labels are matched to --var.",
+        help="A covariance matrix for normal columns; its labels are matched to --var. With "
+        "brownian, that of k paths: d is k times the dates, and all k come at each date.",
+    ),
+    option(
+        _MOVES,
+        "--corr",
+        metavar="A:B=R|FILE",
+        multiple=True,
+        help="Correlate any columns, by a Gaussian copula; repeat it, or give a matrix.",
+    ),
+    option(
+        _MOVES,
+        "--horizon",
+        type=Parsed("T", values.positive),
+        help="The last time of brownian. Default: 1.",
     ),
 )
 
@@ -121,6 +138,12 @@ draw_options = together(
         "--replicates",
         type=Parsed("R", whole()),
         help="R independent randomisations, after a 'replicate' column.",
+    ),
+    option(
+        "Points",
+        "--where",
+        metavar="EXPR",
+        help="The first n points of the sequence that satisfy it, such as 'a < b'.",
     ),
     option(
         "Points",

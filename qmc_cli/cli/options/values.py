@@ -1,81 +1,17 @@
 """The values that options take: counts, lists, boxes and a little arithmetic."""
 
-import ast
 import codecs
-import math
-import operator
 import re
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
 from click.shell_completion import CompletionItem
 
+from qmc_cli.engine import extended_real, formula
+from qmc_cli.engine import real as real
+
 T = TypeVar("T")
-Number = Fraction | float
-
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-}
-
-
-def _power(base: Number, exponent: Number) -> Number:
-    small = isinstance(base, Fraction) and max(abs(base.numerator), base.denominator) < 2**64
-    if small and -256 <= exponent <= 256 and exponent % 1 == 0:
-        return base ** int(exponent)
-    return math.pow(base, exponent)
-
-
-def formula(text: str) -> Callable[[Mapping[str, Number]], Number]:
-    """Arithmetic with ^ or ** for powers, exact where it can be."""
-    source = re.sub(r"(?<![\w.])0+(?=\d)", "", text.strip().replace("^", "**"))
-
-    def value(node: ast.expr, names: Mapping[str, Number]) -> Any:
-        match node:
-            case ast.Constant(int(number) | float(number)) if number is not True:
-                if isinstance(number, int) or not 1e-300 < number < 1e300:
-                    return Fraction(number)
-                return Fraction(ast.get_source_segment(source, node) or "")
-            case ast.Name(name):
-                return {"pi": math.pi, "e": math.e, **names}[name]
-            case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](value(operand, names))
-            case ast.BinOp(left, op, right):
-                apply = _power if isinstance(op, ast.Pow) else _OPERATORS[type(op)]
-                return apply(value(left, names), value(right, names))
-            case ast.Call(ast.Name(name), [argument], []):
-                return _FUNCTIONS[name](value(argument, names))
-        raise SyntaxError
-
-    def evaluate(names: Mapping[str, Number]) -> Number:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # Python's remarks on such as 1if
-                result: Number = value(ast.parse(source, mode="eval").body, names)
-            if math.isfinite(result):
-                return result
-        except (SyntaxError, KeyError, ValueError, ZeroDivisionError, RecursionError):
-            raise ValueError(f"'{text}' is not a number") from None
-        except OverflowError:
-            pass
-        raise ValueError(f"'{text}' is too large")
-
-    return evaluate
-
-
-def real(text: str) -> float:
-    return float(formula(text)({}))
 
 
 def positive(text: str) -> float:
@@ -86,7 +22,7 @@ def positive(text: str) -> float:
 
 def at_least(least: float) -> Callable[[str], float]:
     def parse(text: str) -> float:
-        if (number := math.inf if text == "inf" else real(text)) < least:
+        if (number := extended_real(text)) < least:
             raise ValueError(f"'{text}' must be at least {least}")
         return number
 
@@ -114,9 +50,9 @@ def list_of(parse: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
 
 def side(text: str) -> tuple[float, float]:
     low, colon, high = text.partition(":")
-    if not colon or not 0 < real(high) - real(low) < math.inf:
+    if not colon or not extended_real(low) < extended_real(high):
         raise ValueError(f"'{text}' is not LOW:HIGH with LOW below HIGH")
-    return real(low), real(high)
+    return extended_real(low), extended_real(high)
 
 
 def shard(text: str) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The statement of a problem: for the top of a table, for JSON, and for --dry-run."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +11,8 @@ from qmc_cli.cli.views.report import Report, View, digits
 from qmc_cli.engine import CALLS, POINTWISE, Rows, Statement
 
 _MOST_SHOWN = 6
+# Those whose text gives their range and centre.
+_SAYS_IT_ALL = re.compile(r"(uniform|normal|integers|choice|brownian):[^=]*|box-muller|sphere|ball")
 
 
 def _listed(items: list[str]) -> str:
@@ -17,16 +20,24 @@ def _listed(items: list[str]) -> str:
 
 
 def _short(distribution: str) -> str:
-    if distribution.startswith("choice"):
+    if distribution.startswith(("choice", "weighted")):
         return f"{distribution[:27]}..." if distribution[30:] else distribution
     return re.sub(r"\d+\.\d{6,}", lambda number: digits(float(number[0])), distribution)
+
+
+def _range(variable: Any) -> str:
+    opens, closes = "(["[math.isfinite(variable.low)], ")]"[math.isfinite(variable.high)]
+    return f"in {opens}{digits(variable.low)}, {digits(variable.high)}{closes}"
 
 
 def _domain(statement: Statement, subject: str) -> str:
     def law(variable: Any) -> str:
         if statement.volume is not None:
-            return f"in [{digits(variable.low)}, {digits(variable.high)}]"
-        return f"~ {_short(variable.distribution)}"
+            return _range(variable)
+        text = f"~ {_short(variable.distribution)}"
+        if variable.median is None or _SAYS_IT_ALL.fullmatch(variable.distribution):
+            return text
+        return f"{text} {_range(variable)}, median {digits(variable.median)}"
 
     groups = [
         f"{_listed([variable.name for variable in group])} {shared}"
@@ -36,9 +47,13 @@ def _domain(statement: Statement, subject: str) -> str:
     dim = len(statement.variables)
     return (
         f"{subject} in {dim} dimension{'s' * (dim > 1)}"
-        + ("" if statement.volume in (None, 1) else f" (volume {digits(statement.volume)})")
+        + (
+            ""
+            if statement.volume in (None, 1, math.inf)
+            else f" (volume {digits(statement.volume)})"
+        )
         + f", over {'; '.join(groups[:_MOST_SHOWN] + rest)}"
-        + (", with the covariance of --cov." if statement.correlated else ".")
+        + (f", with {statement.dependence}." if statement.dependence else ".")
     )
 
 

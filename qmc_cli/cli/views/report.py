@@ -13,7 +13,6 @@ from qmc_cli.cli.output import Output, choose_format
 from qmc_cli.cli.terminal import Common, Run
 from qmc_cli.cli.text import printable
 from qmc_cli.cli.views.grid import lay_out
-from qmc_cli.errors import UsageError
 from qmc_cli.formats.formulas import escaped
 from qmc_cli.formats.layout import SEPARATORS
 from qmc_cli.formats.writers import quoted
@@ -63,9 +62,7 @@ def value_or_bounds(row: Row, key: str) -> list[object]:
 
 
 def report_format(common: Common, formats: Sequence[str] = FORMATS) -> str:
-    if common.json and common.format not in (None, "json"):
-        raise UsageError(f"--json conflicts with --format {common.format}")
-    return choose_format("json" if common.json else common.format, common.output, formats)
+    return choose_format(common.asked_format, common.output, formats)
 
 
 def digits(value: float | Decimal | None, count: int = 6) -> str:

@@ -1,15 +1,42 @@
 """generate"""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 from qmc_cli.engine.api.points import DomainKeywords, PointKeywords, ShapeKeywords, point_options
 from qmc_cli.engine.api.public import caller, public
 from qmc_cli.engine.arguments import integer, one_of, optional, several
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
+from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.layout import Layout
+
+
+def _conditioned(family: str, draw: Draw, points: PointOptions, where: Any) -> Generation:
+    from qmc_cli.engine.integrands.conditions import condition_of
+    from qmc_cli.engine.integrands.sources import source_of
+
+    def reworded(message: str) -> str:
+        return re.sub(
+            r"the integrand|^function", "--where", re.split(r", and --param|\. Give", message)[0]
+        )
+
+    context = caller()
+    if family == "lattice" and points.family == FamilyOptions():  # a skip asks for its sequence
+        points = replace(points, cube=replace(points.cube, skip=points.cube.skip or 0))
+    plan = plan_generation(family, draw, points, context, advises=False)  # no n is balanced
+    try:
+        told = replace(context, warn=lambda message: context.warn(reworded(message)))
+        condition = condition_of(source_of(where, None), plan.design.distribution, told)
+        plan = plan.where(condition, context)
+    except QmcError as error:
+        error.args = (reworded(str(error)),)
+        raise
+    return replace(plan, options=plan.options | {"where": str(where)})
 
 
 def plan_points(family: str, given: Mapping[str, Any]) -> Generation:
@@ -25,7 +52,10 @@ def plan_points(family: str, given: Mapping[str, Any]) -> Generation:
         (shard[0], shard[1]) if shard else None,
     )
     points = point_options(given.get("dim"), given)
-    return plan_generation(one_of("family", family, FAMILIES), draw, points, caller())
+    family = one_of("family", family, FAMILIES)
+    if given.get("where") is None:
+        return plan_generation(family, draw, points, caller())
+    return _conditioned(family, draw, points, given["where"])
 
 
 @public(DomainKeywords, ShapeKeywords)
@@ -38,6 +68,7 @@ def generate(
     randomize: str | None = None,
     replicates: int | None = None,
     shard: tuple[int, int] | None = None,
+    where: str | Callable[..., Any] | None = None,
     dtype: str = "float64",
     **options: Unpack[PointKeywords],
 ) -> Any:
@@ -56,11 +87,12 @@ def generate(
     randomize: none, shift, digital-shift, lms or owen.
     replicates: so many independent randomisations.
     shard: (i, k) gives part i, from 1, of k; the parts in order are the whole.
+    where: keep the first n points that satisfy this, such as "a < b"; or a function that says so.
     dtype: "float64", or "float32", which keeps a coordinate below 1.
     """
     drawing = {"seed": seed, "randomize": randomize, "replicates": replicates, "shard": shard}
     dtype = one_of("dtype", getattr(dtype, "__name__", str(dtype)), ("float64", "float32"))
-    plan = plan_points(family, {"dim": dim, "n": n, **drawing, **options})
+    plan = plan_points(family, {"dim": dim, "n": n, "where": where, **drawing, **options})
     if seed is None and plan.design.seed is not None:  # the points cannot carry it
         caller().warn(f"drew a seed; --seed {plan.design.seed} gives these points again")
     layout = Layout(plan.columns, "npy", dtype)

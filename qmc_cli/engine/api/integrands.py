@@ -1,6 +1,5 @@
 """What integrate, compare and sensitivity share: the integrand, the methods and the workers."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -18,7 +17,6 @@ from qmc_cli.engine.arguments import (
     optional,
     several,
     some_of,
-    text,
 )
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.estimation.methods import METHODS, Method
@@ -29,7 +27,7 @@ from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.execution.runs import Where, open_run
 from qmc_cli.engine.integrands.integrand import CALLS
 from qmc_cli.engine.integrands.problem import Problem, make_problem
-from qmc_cli.engine.integrands.sources import Source, parse_source
+from qmc_cli.engine.integrands.sources import Source, source_of
 from qmc_cli.engine.integrands.statement import state
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 from qmc_cli.errors import UsageError
@@ -91,17 +89,6 @@ def method_options(
     )
 
 
-def _source(function: Any, param: Any) -> Source:
-    if param is not None and not isinstance(param, Mapping):
-        raise UsageError(f'param must be like {{"name": value}}, not {param!r:.60}')
-    params = {text("a key of param", key): value for key, value in (param or {}).items()}
-    if isinstance(function, str | os.PathLike):
-        return parse_source(os.fspath(function), params)
-    if not callable(function):
-        raise UsageError(f"function must be callable or text, not {function!r:.60}")
-    return Source("object", "", params=params, function=function)
-
-
 def is_program(function: object) -> bool:
     return isinstance(function, str) and function.startswith("exec:")
 
@@ -154,7 +141,7 @@ def solve(
 ) -> Rows[R]:
     """The rows of the `work`, or for a dry run its `cost`. A run that grows has a `first_cost`."""
     context, points = caller(given.get("threads")), point_options(dim, given)
-    source, dry_run = _source(function, given.get("param")), flag("dry_run", given.get("dry_run"))
+    source, dry_run = source_of(function, given.get("param")), flag("dry_run", given.get("dry_run"))
     call = optional(one_of, "call", given.get("call"), ("auto", *CALLS))
     call, exact = None if call == "auto" else call, several(finite, "exact", given.get("exact"))
     where, policy = _where(given), policy_of(given)

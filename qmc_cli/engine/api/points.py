@@ -11,6 +11,7 @@ from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
 from qmc_cli.engine.arguments import (
     by_position,
     file_name,
+    finite,
     flag,
     integer,
     one_of,
@@ -18,7 +19,9 @@ from qmc_cli.engine.arguments import (
     several,
     text,
 )
+from qmc_cli.engine.constants import real
 from qmc_cli.engine.distributions.catalog import DistributionOptions
+from qmc_cli.engine.distributions.correlation import Pair
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.errors import UsageError
@@ -30,12 +33,16 @@ File = str | os.PathLike[str]
 class DomainKeywords(TypedDict, total=False):
     """The domain is the unit cube, unless one of these is given:
 
-    bounds: a box, as [(low, high), ...], with one side for all coordinates or one for each.
-    dist: one distribution for all coordinates, such as "normal:0,2". The forms are
-        uniform[:LOW,HIGH], loguniform:LOW,HIGH, normal[:MEAN,SD], lognormal[:MEAN,SD] (of the
-        logarithm), exponential[:MEAN], triangular[:LOW,MODE,HIGH], integers:LOW,HIGH,
-        choice:A,B,..., scipy.NAME[:P,...], box-muller and brownian[:pca|bridge|steps].
-    variables: {"name": "DIST", ...}, each in one of those forms but the last two.
+    bounds: a box, as [(low, high), ...], with one side for all coordinates or one for each. For an
+        integral the ends may be infinite.
+    dist: one distribution for all coordinates, such as "normal:0,2" or "normal:mean=30,sd=8,low=0",
+        where low and high truncate it. The forms are uniform[:LOW,HIGH], loguniform:LOW,HIGH,
+        normal[:MEAN,SD], lognormal[:MU,SIGMA] (of the logarithm), exponential[:MEAN],
+        triangular:LOW,MODE,HIGH, weibull:SHAPE,SCALE, gumbel:LOC,SCALE, gamma:SHAPE,SCALE,
+        beta:A,B[,LOW,HIGH], student:DF[,LOC,SCALE], integers:LOW,HIGH, logintegers:LOW,HIGH,
+        choice:A,B,..., weighted:A=W,B=W,... and scipy.NAME[:P,...]; and for all columns together
+        simplex, sphere, ball, box-muller and brownian[:pca|bridge|steps].
+    variables: {"name": "DIST", ...}, each in one of the forms for one column.
     vars: a file of those, one NAME=DIST a line; or SALib's "name low high".
     """
 
@@ -49,7 +56,9 @@ class ShapeKeywords(TypedDict, total=False):
     """These shape the points further:
 
     cov: a covariance matrix for normal coordinates, as an array, a data frame or a file. Its labels
-        are matched to the names of the variables.
+        are matched to the names of the variables. With "brownian" it is that of several paths.
+    corr: a Gaussian copula, as {"a:b": 0.5, ...} or as a correlation matrix, given like cov.
+    horizon: the last time of "brownian"; by default 1.
     order: "gray" or "natural". base: van der Corput's or Faure's, or a list of Halton's.
     vector, korobov: a lattice's generating vector, or the a of (1, a, a^2, ...).
     parameters: a file with a lattice, a digital net or a Sobol' table.
@@ -60,6 +69,8 @@ class ShapeKeywords(TypedDict, total=False):
     """
 
     cov: ArrayLike | File | None
+    corr: Mapping[Any, Any] | ArrayLike | File | None
+    horizon: float | None
     order: str | None
     base: int | Sequence[int] | None
     vector: Sequence[int] | None
@@ -80,12 +91,14 @@ class PointKeywords(DomainKeywords, ShapeKeywords):
 def _bounds(name: str, bounds: Any) -> tuple[tuple[float, float], ...]:
     try:
         box = tuple((float(low), float(high)) for low, high in by_position(name, bounds))
-        if box and all(0 < high - low < np.inf for low, high in box):
+        spans = [high - low for low, high in box if np.isfinite([low, high]).all()]
+        if box and all(low < high for low, high in box) and np.inf not in spans:
             return box
     except (TypeError, ValueError):
         pass
     raise UsageError(
-        f"{name} must be [(low, high), ...] of finite numbers, each low below its high"
+        f"{name} must be [(low, high), ...], each low below its high, and within a float's range "
+        "of it unless one is infinite"
     )
 
 
@@ -122,6 +135,32 @@ def _covariance(name: str, cov: Any) -> LabelledMatrix:
     return LabelledMatrix(values, tuple(rows), tuple(columns))
 
 
+def _correlations(name: str, corr: Any) -> tuple[Pair | LabelledMatrix, ...]:
+    """The command line gives a list of texts, each A:B=R or a file."""
+    if isinstance(corr, Mapping) and all(np.isscalar(value) for value in corr.values()):
+        return tuple(
+            (":".join(map(str, key)) if isinstance(key, tuple) else str(key), finite(name, value))
+            for key, value in corr.items()
+        )
+    if isinstance(corr, list | tuple) and all(isinstance(item, str) for item in corr):
+        return tuple(part for item in corr for part in _correlations(name, item))
+    if not isinstance(corr, str) or not {":", "="} & set(corr) or os.path.exists(corr):
+        return (_covariance(name, corr),)
+    pair, _, value = corr.rpartition("=")
+    try:
+        return ((pair.strip(), real(value)),)
+    except ValueError:
+        raise UsageError(
+            f"--corr '{corr}' is neither A:B=R nor a file; give it once a pair"
+        ) from None
+
+
+def _horizon(name: str, time: Any) -> float:
+    if finite(name, time) <= 0:
+        raise UsageError("--horizon must be above 0")
+    return float(time)
+
+
 def _parameters(name: str, path: Any) -> Parameters:
     from qmc_cli.formats.parameters import read_parameters
 
@@ -135,6 +174,8 @@ def distribution_options(given: Mapping[str, Any]) -> DistributionOptions:
         (optional(_variables_file, "vars", given.get("vars")) or ())
         + (optional(_variables, "variables", given.get("variables")) or ()),
         optional(_covariance, "cov", given.get("cov")),
+        optional(_correlations, "corr", given.get("corr")) or (),
+        optional(_horizon, "horizon", given.get("horizon")),
     )
 
 

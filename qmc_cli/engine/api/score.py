@@ -123,6 +123,7 @@ def score(
     """
     names, context = some_of("measure", measure, measures.MEASURES), caller(threads)
     law, levels = distribution_options(domain), optional(integer, "levels", levels, 1)
+    law.refuse_unbounded("a score")
     tuning = {
         "time_limit": time_limit,
         "tol": tol,

@@ -151,6 +151,7 @@ def from_values(
     policy: Policy,
 ) -> tuple[Rows[Estimate], bool]:
     context, law = caller(), distribution_options(domain)
+    law.refuse_unbounded("--values")
     inputs = [name for name, _ in law.var]
     if paths_of(values):
         table = results_table(values, how, policy, context)

@@ -16,7 +16,7 @@ from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.discrepancy.t_value import t_value
 from qmc_cli.engine.distributions.joint import BoxMuller, Distribution, Product
-from qmc_cli.engine.distributions.marginals import Normal
+from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.engine.parallel import Deadline, OutOfTime
 from qmc_cli.errors import UsageError
 

@@ -1,84 +1,29 @@
-"""The distributions by name, and building one from a user's options."""
+"""Building a distribution from a user's options."""
 
 import math
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import SILENT, Context
-from qmc_cli.engine.distributions.covariance import arranged, factor_of
-from qmc_cli.engine.distributions.discrete import Choice, Integers
-from qmc_cli.engine.distributions.from_scipy import FromScipy
-from qmc_cli.engine.distributions.joint import BoxMuller, Correlated, Distribution, Product
-from qmc_cli.engine.distributions.marginals import (
-    Exponential,
-    LogNormal,
-    LogUniform,
-    Marginal,
-    Normal,
-    Triangular,
-    Uniform,
-    require,
-)
-from qmc_cli.engine.distributions.paths import Brownian
+from qmc_cli.engine.distributions.correlation import Pair, correlations
+from qmc_cli.engine.distributions.covariance import arranged, factor_of, principal_factor, squared
+from qmc_cli.engine.distributions.dependence import Copula, Correlated
+from qmc_cli.engine.distributions.domains import Ball, Simplex, Sphere, Unbounded
+from qmc_cli.engine.distributions.joint import BoxMuller, Distribution, Product
+from qmc_cli.engine.distributions.marginals import Uniform
+from qmc_cli.engine.distributions.notation import MARGINAL_FORMS, parse_marginal
+from qmc_cli.engine.distributions.paths import MAX_PATHS, Brownian
+from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.errors import UsageError
 from qmc_cli.records import LabelledMatrix
 
-MARGINALS: dict[str, type[Marginal]] = {
-    "uniform": Uniform,
-    "loguniform": LogUniform,
-    "normal": Normal,
-    "lognormal": LogNormal,
-    "exponential": Exponential,
-    "triangular": Triangular,
-    "integers": Integers,
+_JOINT: dict[str, type[Distribution]] = {
+    "simplex": Simplex,
+    "sphere": Sphere,
+    "ball": Ball,
+    "box-muller": BoxMuller,
 }
-
-
-def signature(name: str) -> str:
-    """How to write a distribution, such as normal[:MEAN,SD]."""
-    parameters = fields(MARGINALS[name])
-    names = ",".join(item.name.upper() for item in parameters)
-    return f"{name}:{names}" if parameters[0].default is MISSING else f"{name}[:{names}]"
-
-
-FORMS = (
-    *map(signature, MARGINALS),
-    "choice:A,B,...",
-    "scipy.NAME[:P,...]",
-    "box-muller",
-    "brownian[:pca|bridge|steps]",
-)
-
-
-def _numbers(text: str) -> tuple[float, ...]:
-    try:
-        numbers = tuple(float(part) for part in text.split(",")) if text else ()
-    except ValueError:
-        raise ValueError("its parameters must be numbers, between commas") from None
-    require(all(map(math.isfinite, numbers)), "finite parameters")
-    return numbers
-
-
-def parse_marginal(text: str) -> Marginal:
-    """From NAME[:P,...]."""
-    name, _, rest = text.partition(":")
-    try:
-        if name == "choice":
-            return Choice(tuple(rest.split(",")))
-        if name.startswith("scipy."):
-            return FromScipy(name.rpartition(".")[2], _numbers(rest))
-        if name not in MARGINALS:
-            raise ValueError(
-                f"the names are {', '.join(MARGINALS)}, choice and scipy.NAME; "
-                "--dist also has box-muller and brownian"
-            )
-        numbers, parameters = _numbers(rest), fields(MARGINALS[name])
-        defaulted = not numbers and parameters[0].default is not MISSING
-        if len(numbers) != len(parameters) and not defaulted:
-            raise ValueError(f"write it as {signature(name)}")
-        return MARGINALS[name](*numbers)
-    except ValueError as error:
-        raise UsageError(f"cannot use the distribution '{text}': {error}") from None
+FORMS = (*MARGINAL_FORMS, *_JOINT, "brownian[:pca|bridge|steps]")
 
 
 @dataclass(frozen=True)
@@ -89,13 +34,40 @@ class DistributionOptions:
     dist: str | None = None
     var: tuple[tuple[str, str], ...] = ()
     cov: LabelledMatrix | None = None
+    corr: tuple[Pair | LabelledMatrix, ...] = ()
+    horizon: float | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.bounds, self.dist, self.var))) > 1:
             raise UsageError("give only one of --bounds, --dist and --var")
+        if self.horizon is not None and not self.has_paths:
+            raise UsageError("--horizon goes with --dist brownian")
+        if self.corr and self.cov:
+            raise UsageError("give --corr or --cov, not both")
 
     def __bool__(self) -> bool:
-        return bool(self.bounds or self.dist or self.var or self.cov is not None)
+        return bool(self.bounds or self.dist or self.var or self.cov or self.corr)
+
+    @property
+    def has_paths(self) -> bool:
+        return (self.dist or "").partition(":")[0] == "brownian"
+
+    @property
+    def has_shape(self) -> bool:
+        """Whether the law of one column depends on how many there are."""
+        is_timed = self.has_paths and bool(self.cov or self.horizon)
+        return is_timed or self.dist in ("simplex", "sphere", "ball")
+
+    @property
+    def is_unbounded(self) -> bool:
+        return any(math.isinf(end) for side in self.bounds or () for end in side)
+
+    def refuse_unbounded(self, purpose: str) -> None:
+        if self.is_unbounded:
+            raise UsageError(
+                f"infinite --bounds are for integrals, and nothing is uniform on them; {purpose} "
+                "needs finite ones, or a distribution such as --dist normal"
+            )
 
     def dim(self, given: int | None) -> int | None:
         """The dimension, from -d or these options, which must agree."""
@@ -103,48 +75,104 @@ class DistributionOptions:
             "-d": given,
             "--var": len(self.var),
             "--bounds": len(self.bounds) if self.bounds and len(self.bounds) > 1 else None,
-            "--cov": None if self.cov is None else len(self.cov.values),
         }
         made = {option: dim for option, dim in claims.items() if dim}
         if len(set(made.values())) > 1:
             raise UsageError(
                 "the dimensions disagree: " + ", ".join(f"{k} gives {v}" for k, v in made.items())
             )
-        return next(iter(made.values()), None)
+        matrices = [m for m in (self.cov, *self.corr) if isinstance(m, LabelledMatrix)]
+        sizes = [len(matrix.values) for matrix in matrices if not self.has_paths]
+        return next(iter([*made.values(), *sizes]), None)
 
     def volume(self, dim: int) -> Fraction:
-        """What turns a mean over the box into an integral."""
-        sides = [Fraction(high) - Fraction(low) for low, high in self.bounds or [(0, 1)]]
+        """What turns a mean over the box into an integral. An infinite side has weights instead."""
+        sides = [
+            Fraction(1) if math.isinf(high - low) else Fraction(high) - Fraction(low)
+            for low, high in self.bounds or [(0, 1)]
+        ]
         return sides[0] ** dim if len(sides) == 1 else math.prod(sides, start=Fraction(1))
 
+    def recipe(self, distribution: Distribution) -> dict[str, object]:
+        """As plain values. A matrix has no labels, unless it covers only some of the columns."""
+        names = [column.name for column in distribution.columns]
+        found = asdict(replace(self, cov=None, corr=()))
+        if self.cov and self.has_paths:
+            found["cov"] = squared(self.cov, "covariance").tolist()
+        elif self.cov:
+            matrix, linked, _ = arranged(self.cov, names, "covariance")
+            labelled = dict(zip((names[j] for j in linked), matrix.tolist(), strict=True))
+            found["cov"] = matrix.tolist() if len(linked) == len(names) else labelled
+        if self.corr:
+            matrix, linked = correlations(self.corr, names, bool(self.var))
+            found["corr"] = {
+                f"{names[i]}:{names[j]}": value
+                for i, row in zip(linked, matrix.tolist(), strict=True)
+                for j, value in zip(linked, row, strict=True)
+                if i < j and value
+            }
+        return found
+
     def build(self, dim: int, context: Context = SILENT) -> Distribution:
-        plain = self._uncorrelated(dim)
-        if self.cov is None:
+        if self.has_paths:
+            return self._paths(dim)
+        plain = self._independent(dim, context)
+        if self.cov:
+            return self._with_covariance(plain, self.cov, context)
+        if not self.corr:
             return plain
+        if self.bounds or not isinstance(plain, Product):
+            raise UsageError("--corr goes with --var, or with a --dist that is of one variable")
+        matrix, linked = correlations(self.corr, [c.name for c in plain.columns], plain.is_named)
+        return Copula(dim, plain, linked, factor_of(matrix, "correlation")) if linked else plain
+
+    def _paths(self, dim: int) -> Brownian:
+        if self.corr:
+            raise UsageError("paths are correlated by --cov, not --corr; its variances may be 1")
+        plain = (self.dist or "").partition(":")[2] or "pca", self.horizon or 1.0
+        if not self.cov:
+            return Brownian(dim, *plain)
+        if len(self.cov.values) > MAX_PATHS:
+            raise UsageError(f"--dist brownian has up to {MAX_PATHS} paths")
+        factor = factor_of(squared(self.cov, "covariance"), "covariance")
+        return Brownian(dim, *plain, principal_factor(factor))
+
+    def _with_covariance(
+        self, plain: Distribution, cov: LabelledMatrix, context: Context
+    ) -> Correlated:
+        matrix, linked, strangers = arranged(cov, [c.name for c in plain.columns], "covariance")
         if not isinstance(plain, Product) or any(
-            type(marginal) is not Normal or marginal.sd != 1 for marginal in plain.marginals
+            type(m) is not Normal or m.sd != 1 for m in map(plain.marginal, linked)
         ):
             raise UsageError(
-                "--cov goes with normals of SD 1, since the matrix gives the variances"
+                "--cov goes with normals of SD 1, since the matrix gives the variances; "
+                "--corr correlates any others"
             )
-        matrix, strangers = arranged(self.cov, [column.name for column in plain.columns])
         if strangers and self.var:
             context.note(
                 "the labels of --cov are not the names of --var, so it is read by position"
             )
-        return Correlated(dim, plain, factor_of(matrix))
+        return Correlated(plain.dim, plain, linked, factor_of(matrix, "covariance"))
 
-    def _uncorrelated(self, dim: int) -> Distribution:
+    def _independent(self, dim: int, context: Context) -> Distribution:
         if self.var:
             names = tuple(name for name, _ in self.var)
             if len(set(names)) < len(names):
                 raise UsageError(f"--var names '{max(names, key=names.count)}' more than once")
-            return Product(dim, tuple(parse_marginal(text) for _, text in self.var), names)
+            laws = {
+                text: parse_marginal(text, context)
+                for text in dict.fromkeys(dict(self.var).values())
+            }
+            return Product(dim, tuple(laws[text] for _, text in self.var), names)
+        if self.bounds and self.is_unbounded:
+            return Unbounded(dim, self.bounds)
         if self.bounds:
             return Product(dim, tuple(Uniform(*side) for side in self.bounds))
         dist = self.dist or ("uniform" if self.cov is None else "normal")
-        if dist == "box-muller":
-            return BoxMuller(dim)
-        if dist.partition(":")[0] == "brownian":
-            return Brownian(dim, dist.partition(":")[2] or "pca")
-        return Product(dim, (parse_marginal(dist),))
+        if dist.partition(":")[0] in _JOINT.keys() - {dist}:
+            raise UsageError(
+                f"--dist {dist.partition(':')[0]} has no parameters; -d gives its size"
+            )
+        return (
+            _JOINT[dist](dim) if dist in _JOINT else Product(dim, (parse_marginal(dist, context),))
+        )

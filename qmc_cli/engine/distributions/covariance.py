@@ -1,4 +1,4 @@
-"""A covariance matrix: matching its labels to the variables, and factoring it."""
+"""A covariance or correlation matrix: matching its labels to the variables, and factoring it."""
 
 import math
 from collections.abc import Sequence
@@ -6,37 +6,58 @@ from collections.abc import Sequence
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.errors import QmcError, listed
+from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.records import LabelledMatrix
 
 
-def _order(labels: Sequence[str], names: Sequence[str]) -> list[int] | None:
-    """Where each name stands among the labels; None if they have nothing in common."""
-    if sorted(labels) == sorted(names) and len(set(names)) == len(names):
-        place = {label: k for k, label in enumerate(labels)}
-        return [place[name] for name in names]
+def _order(labels: Sequence[str], names: Sequence[str], kind: str) -> dict[int, int] | None:
+    """Where each name that has a label stands among them; None if they have nothing in common."""
+    place = {label: k for k, label in enumerate(labels)}
+    if len(place) == len(labels) and place.keys() <= set(names) and len(set(names)) == len(names):
+        return {j: place[name] for j, name in enumerate(names) if name in place}
     lower = {name.lower() for name in names}
     for label, name in zip(labels, names, strict=False):
         if label.lower() in lower and label.lower() != name.lower():
             raise QmcError(
-                f"the labels of the covariance matrix ({listed(labels)}) match only some of "
+                f"the labels of the {kind} matrix ({listed(labels)}) match only some of "
                 f"{listed(names)}, and by position {label} would stand for {name}"
             )
     return None
 
 
-def arranged(matrix: LabelledMatrix, names: Sequence[str]) -> tuple[Floats, bool]:
-    """In the order of the names, and whether it has labels that are not these."""
+def squared(matrix: LabelledMatrix, kind: str) -> Floats:
+    """With its rows in the order of its columns."""
     values = np.array(matrix.values, dtype=float)
     if values.shape[0] != values.shape[1]:
         rows, columns = values.shape
-        raise QmcError(f"a covariance matrix is square, and this one is {rows} by {columns}")
-    if matrix.rows and matrix.columns and (rows_order := _order(matrix.rows, matrix.columns)):
-        values = values[rows_order]
-    for labels in filter(None, (matrix.columns, matrix.rows)):
-        if order := _order(labels, names):
-            return values[np.ix_(order, order)], False
-    return values, bool(matrix.rows or matrix.columns)
+        raise QmcError(f"a {kind} matrix is square, and this one is {rows} by {columns}")
+    if matrix.rows and matrix.columns and (order := _order(matrix.rows, matrix.columns, kind)):
+        return values[list(order.values())]
+    return values
+
+
+def arranged(
+    matrix: LabelledMatrix, names: Sequence[str], kind: str
+) -> tuple[Floats, tuple[int, ...], bool]:
+    """In the order of the names; which of them it covers; and whether its labels are not these."""
+    values, labels = squared(matrix, kind), matrix.columns or matrix.rows
+    for own in filter(None, (matrix.columns, matrix.rows)):
+        if order := _order(own, names, kind):
+            places = list(order.values())
+            return values[np.ix_(places, places)], tuple(order), False
+    if len(values) != len(names):
+        why = f"its labels ({listed(labels)}) are not all" if labels else "it has no labels from"
+        raise UsageError(
+            f"the dimensions disagree: the {kind} matrix has {len(values)} rows for {len(names)} "
+            f"variables, and {why} among their names ({listed(names)})"
+        )
+    return values, tuple(range(len(names))), bool(labels)
+
+
+def check_symmetric(matrix: Floats, kind: str) -> None:
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    if (np.abs(matrix - matrix.T) > 1e-9 * np.outer(scale, scale)).any():
+        raise QmcError(f"the {kind} matrix is not symmetric")
 
 
 def _cholesky(covariance: Floats, slack: Floats, pivots: bool) -> Floats | None:
@@ -50,12 +71,11 @@ def _cholesky(covariance: Floats, slack: Floats, pivots: bool) -> Floats | None:
     return factor if (np.abs(np.triu(rest)) <= 1e-6 * slack).all() else None
 
 
-def factor_of(covariance: Floats) -> Floats:
+def factor_of(covariance: Floats, kind: str) -> Floats:
     """F with F'F = covariance, by Cholesky's method; a singular matrix is fine."""
     scale = np.sqrt(np.abs(covariance.diagonal()))
     slack = np.outer(scale, scale)
-    if (np.abs(covariance - covariance.T) > 1e-9 * slack).any():
-        raise QmcError("the covariance matrix is not symmetric")
+    check_symmetric(covariance, kind)
     # Pivoting keeps a nearly singular matrix stable, but would change the points of the others.
     for pivots in (False, True):
         with np.errstate(all="ignore"):
@@ -64,6 +84,34 @@ def factor_of(covariance: Floats) -> Floats:
             return factor
     least = np.linalg.eigvalsh(covariance)[0]
     raise QmcError(
-        f"the covariance matrix is not positive semidefinite: it has the eigenvalue {least:.2g}"
+        f"the {kind} matrix is not positive semidefinite: it has the eigenvalue {least:.2g}"
         + ("; if it was rounded, save it with more digits" * bool(-least < 1e-3 * slack.max()))
+        + "; note that a pair left out has the correlation 0" * (kind == "correlation")
     )
+
+
+def principal_factor(factor: Floats) -> Floats:
+    """With the same F'F, but orthogonal rows, the longest first.
+
+    It is Hestenes' one-sided Jacobi method, since LAPACK's last digits depend on the processor.
+    Each round turns disjoint pairs of rows, which are seated as in a round-robin tournament.
+    """
+    count, unit = len(factor), math.ldexp(1, math.frexp(np.abs(factor).max())[1])
+    rows = np.vstack([factor / unit, np.zeros((count % 2, count))])
+    seats, half = np.arange(len(rows)), len(rows) // 2
+    for _ in range(30):
+        has_turned = False
+        for _ in range(len(rows) - 1):
+            i, j = seats[:half], seats[: half - 1 : -1]
+            a, b = rows[i], rows[j]
+            aa, bb, ab = (a * a).sum(1), (b * b).sum(1), (a * b).sum(1)
+            if (is_due := np.abs(ab) > 1e-14 * np.sqrt(aa * bb) + 1e-30).any():
+                ratio = (bb - aa) / np.where(is_due, 2 * ab, 1)
+                tangent = is_due / (ratio + np.copysign(np.sqrt(1 + ratio * ratio), ratio))
+                cosine = 1 / np.sqrt(1 + tangent * tangent)[:, None]
+                sine, has_turned = cosine * tangent[:, None], True
+                rows[i], rows[j] = cosine * a - sine * b, sine * a + cosine * b
+            seats[1:] = np.roll(seats[1:], 1)
+        if not has_turned:
+            break
+    return np.asarray(rows[np.argsort(-(rows * rows).sum(1), kind="stable")[:count]] * unit)

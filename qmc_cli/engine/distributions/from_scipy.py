@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,34 +10,61 @@ from typing import Any
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.distributions.marginals import Marginal, require, spelt
-from qmc_cli.errors import import_extra
+from qmc_cli.engine.distributions.marginals import EDGE, require, spelt
+from qmc_cli.engine.distributions.tailed import Tailed
+from qmc_cli.engine.elementary import exp
+from qmc_cli.errors import QmcError, import_extra
 from qmc_cli.records import Column
 
 
+def scipy_laws(purpose: str) -> dict[str, Any]:
+    stats = import_extra("scipy.stats", "scipy", purpose)
+    kinds = stats.rv_continuous | stats.rv_discrete
+    return {name: law for name, law in vars(stats).items() if isinstance(law, kinds)}
+
+
+def _quietly(function: Callable[[Floats], Any], x: Floats) -> Floats:
+    """NaN where SciPy's search for a root gives up."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.array(function(x), dtype=float)
+    except (ValueError, RuntimeError, ArithmeticError):
+        if x.size == 1:
+            return np.full(x.shape, np.nan)
+    halves = [_quietly(function, half) for half in np.array_split(x.ravel(), 2)]
+    return np.concatenate(halves).reshape(x.shape)
+
+
 @dataclass(frozen=True)
-class FromScipy(Marginal):
+class FromScipy(Tailed):
     name: str
     arguments: tuple[float, ...]
+    keywords: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
-        try:
-            median = self._law.ppf(0.5)
-        except TypeError:
-            shapes = getattr(self._law_type, "shapes", None)
-            raise ValueError(f"it takes {f'{shapes}, then ' if shapes else ''}loc, scale") from None
-        require(not math.isnan(median), "parameters in the range that SciPy allows")
+        require(not math.isnan(self._median), "parameters in the range that SciPy allows")
 
     @property
     def text(self) -> str:
-        return f"scipy.{self.name}:{spelt(self.arguments)}".removesuffix(":")
+        words = [spelt(self.arguments), *(f"{key}={x:.12g}" for key, x in self.keywords)]
+        return f"scipy.{self.name}:{','.join(filter(None, words))}".removesuffix(":")
+
+    @cached_property
+    def _law(self) -> Any:
+        law = scipy_laws(f"scipy.{self.name}")[self.name]
+        return law(*self.arguments, **dict(self.keywords))
+
+    @cached_property
+    def _median(self) -> float:
+        return float(_quietly(self._law.ppf, np.array(0.5)))
+
+    def _has_formula(self, *methods: str) -> bool:
+        """Without one SciPy integrates, sums or searches, which can take minutes."""
+        own = type(self._law.dist)
+        return any(getattr(own, m) is not getattr(own.__mro__[-3], m) for m in methods)
 
     def moments(self) -> tuple[float, float]:
-        # Where SciPy has no formula it integrates, which can take minutes.
-        general = type(self._law_type).__mro__[-3]
-        if all(
-            getattr(type(self._law_type), m) is getattr(general, m) for m in ("_stats", "_munp")
-        ):
+        if not self._has_formula("_stats", "_munp"):
             return math.nan, math.nan
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -44,30 +72,64 @@ class FromScipy(Marginal):
         return mean, np.sqrt(variance)
 
     @property
-    def _law_type(self) -> Any:
-        stats = import_extra("scipy.stats", "scipy", f"scipy.{self.name}")
-        law = getattr(stats, self.name, None)
-        require(isinstance(law, stats.rv_continuous | stats.rv_discrete), "a name in scipy.stats")
-        return law
-
-    @cached_property
-    def _law(self) -> Any:
-        return self._law_type(*self.arguments)
-
-    @property
     def has_jumps(self) -> bool:
         return hasattr(self._law.dist, "pmf")
 
+    @cached_property
+    def _is_whole(self) -> bool:
+        """And within the range of a 64-bit integer."""
+        if not self.has_jumps or self._median % 1 or abs(self._median) > 2**62:
+            return False
+        if not self._has_formula("_cdf", "_sf"):
+            return True
+        return not _quietly(lambda x: self._law.sf(x) + self._law.cdf(-x), np.array(2.0**63)) > EDGE
+
     def column(self, name: str) -> Column:
-        whole = self.has_jumps and self._law.ppf(0.5) % 1 == 0
-        return Column(name, "integer" if whole else "float")
+        return Column(name, "integer" if self._is_whole else "float")
+
+    @property
+    def overflows(self) -> bool:
+        return self._has_formula("_ppf") and super().overflows
+
+    @cached_property
+    def _least(self) -> float:
+        """SciPy's discrete quantile at 0 is below the support, whose start may not occur either."""
+        least = float(self._law.support()[0])
+        if self.has_jumps and math.isfinite(least) and self._law.logpmf(least) == -math.inf:
+            return max(least, float(_quietly(self._law.ppf, np.array(1e-300))))
+        return least
+
+    def _near_an_end(self, u: Floats) -> Floats:
+        """Where ppf rounds its way to infinity, or fails: by the other tail, or from further in."""
+        tail, upper = np.minimum(u, 1 - u), u > 0.5
+        x = np.where(upper, _quietly(self._law.isf, tail), np.nan)
+        for bits in range(52, 29, -2):
+            if (lost := ~np.isfinite(x) & (tail < 2.0**-bits)).any():
+                x[lost] = _quietly(self._law.ppf, np.abs(upper[lost] - 2.0**-bits))
+        return x
 
     def quantile(self, u: Floats) -> Floats:
-        # SciPy's discrete quantile at 0 is one below the support.
-        return np.asarray(np.maximum(self._law.ppf(u), self._law.support()[0]))
+        x = _quietly(self._law.ppf, u)
+        if (lost := ~np.isfinite(x) & (u > 0) & (u < 1)).any():
+            x[lost] = self._near_an_end(u[lost])
+        if (lost := np.isnan(x)).any():
+            raise QmcError(f"SciPy cannot find the quantile of {self.text} at {u[lost][0]:.17g}")
+        return np.maximum(x, self._least)
 
     def cdf(self, x: Floats) -> Floats:
         return np.asarray(self._law.cdf(x))
 
     def cdf_before(self, x: Floats) -> Floats:
         return self.cdf(np.nextafter(x, -np.inf) - 1e-9 if self.has_jumps else x)
+
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        return _quietly(self._law.logsf if upper else self._law.logcdf, x)
+
+    def at_log_tail(self, level: Floats, upper: bool) -> Floats:
+        if upper and self.has_jumps and not self._has_formula("_isf"):  # it may search for ever
+            return np.full(level.shape, np.nan)
+        return _quietly(self._law.isf if upper else self._law.ppf, exp(level))
+
+    def least_log_tail(self, upper: bool) -> float:
+        """Without a formula, the upper tail is 1 - cdf."""
+        return -20 if upper and not self._has_formula("_sf", "_logsf") else -math.inf

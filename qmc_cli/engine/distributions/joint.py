@@ -2,14 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.distributions.marginals import Exponential, Marginal, Normal, Uniform
+from qmc_cli.engine.distributions.marginals import Marginal, Uniform
+from qmc_cli.engine.distributions.tailed import Exponential
 from qmc_cli.records import Column
 
 
@@ -40,6 +41,11 @@ class Distribution(ABC):
         """Whether the user chose the columns' names."""
         return False
 
+    @property
+    def dependence(self) -> str:
+        """What the variables' own distributions do not say, in words."""
+        return ""
+
     @abstractmethod
     def variables(self) -> list[Variable]: ...
 
@@ -55,6 +61,15 @@ class Distribution(ABC):
     @abstractmethod
     def apply(self, u: Floats) -> Floats:
         """May overwrite u."""
+
+    def weights(self, x: Floats) -> Floats | None:
+        """The Jacobian at these points, if it is a change of variables in an integral."""
+        return None
+
+    @property
+    def overflows(self) -> bool:
+        """Whether a random point can be infinite."""
+        return False
 
     def is_singular_at(self, corner: float) -> bool:
         with np.errstate(all="ignore"):
@@ -75,6 +90,10 @@ class Product(Distribution):
     def variables(self) -> list[Variable]:
         facts = [(marginal.text, *marginal.facts()) for marginal in self.marginals]
         return [Variable(c.name, *facts[j % len(facts)]) for j, c in enumerate(self.columns)]
+
+    @property
+    def overflows(self) -> bool:
+        return any(marginal.overflows for marginal in self.marginals)
 
     def marginal(self, j: int) -> Marginal:
         return self.marginals[j % len(self.marginals)]
@@ -108,30 +127,3 @@ class BoxMuller(Distribution):
         u[:, ::2] = radius * elementary.cos_turns(turns)
         u[:, 1::2] = radius * elementary.sin_turns(turns)
         return u[:, : self.dim]
-
-
-@dataclass(frozen=True, eq=False)
-class Correlated(Distribution):
-    """Normals with a given covariance, about the means of `plain`."""
-
-    plain: Product
-    factor: Floats = field(repr=False)
-
-    @cached_property
-    def columns(self) -> tuple[Column, ...]:
-        return self.plain.columns
-
-    @property
-    def is_named(self) -> bool:
-        return self.plain.is_named
-
-    def variables(self) -> list[Variable]:
-        sds = [math.hypot(*column) for column in self.factor.T.tolist()]
-        return [
-            normal_variable(v.name, f"normal:{v.mean:.12g},{sd:.12g}", v.mean or 0.0, sd)
-            for v, sd in zip(self.plain.variables(), sds, strict=True)
-        ]
-
-    def apply(self, u: Floats) -> Floats:
-        means = self.plain.apply(np.full((1, self.dim), 0.5))
-        return means + elementary.matrix_product(Normal().quantile(u), self.factor)

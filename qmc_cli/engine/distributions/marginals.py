@@ -1,4 +1,4 @@
-"""One-dimensional distributions, each as its quantile function and its distribution function."""
+"""What a one-dimensional distribution is, and those with ends of their own."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,7 +9,6 @@ import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
-from qmc_cli.native import core
 from qmc_cli.records import Column
 
 
@@ -18,6 +17,7 @@ def require(holds: bool, condition: str) -> None:
         raise ValueError(f"it needs {condition}")
 
 
+EDGE = 2.0**-53  # the nearest that a random coordinate comes to 0 or 1
 Facts = tuple[float | None, float | None, float | None, float | None, float | None]
 
 
@@ -34,7 +34,7 @@ class Marginal(ABC):
 
     @abstractmethod
     def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation."""
+        """The mean and the standard deviation, or NaN."""
 
     def facts(self) -> Facts:
         """The least and largest value, the median, the mean and the standard deviation."""
@@ -46,6 +46,11 @@ class Marginal(ABC):
     @property
     def has_jumps(self) -> bool:
         return self.column("").kind != "float"
+
+    @property
+    def overflows(self) -> bool:
+        with np.errstate(all="ignore"):
+            return not np.isfinite(self.quantile(np.array([EDGE, 1 - EDGE]))).all()
 
     def column(self, name: str) -> Column:
         return Column(name)
@@ -110,64 +115,6 @@ class LogUniform(Marginal):
     def cdf(self, x: Floats) -> Floats:
         start, end = elementary.log([self.low, self.high])
         return np.asarray(np.clip((elementary.log(x) - start) / (end - start), 0, 1))
-
-
-@dataclass(frozen=True)
-class Normal(Marginal):
-    mean: float = 0.0
-    sd: float = 1.0
-
-    def __post_init__(self) -> None:
-        require(self.sd > 0, "a positive SD")
-
-    def moments(self) -> tuple[float, float]:
-        return self.mean, self.sd
-
-    def quantile(self, u: Floats) -> Floats:
-        core.normal_quantile(u)
-        if (self.mean, self.sd) != (0, 1):
-            u *= self.sd
-            u += self.mean
-        return u
-
-    def cdf(self, x: Floats) -> Floats:
-        erfc = np.vectorize(math.erfc, otypes=[float])
-        return np.asarray(erfc((self.mean - x) / (self.sd * math.sqrt(2))) / 2)
-
-
-@dataclass(frozen=True)
-class LogNormal(Normal):
-    """The mean and SD are those of the logarithm."""
-
-    def moments(self) -> tuple[float, float]:
-        variance = np.square(self.sd)
-        mean = np.exp(self.mean + variance / 2)
-        return mean, mean * np.sqrt(np.expm1(variance))
-
-    def quantile(self, u: Floats) -> Floats:
-        return elementary.exp(super().quantile(u))
-
-    def cdf(self, x: Floats) -> Floats:
-        return super().cdf(elementary.log(x))
-
-
-@dataclass(frozen=True)
-class Exponential(Marginal):
-    mean: float = 1.0
-
-    def __post_init__(self) -> None:
-        require(self.mean > 0, "a positive MEAN")
-
-    def moments(self) -> tuple[float, float]:
-        return self.mean, self.mean
-
-    def quantile(self, u: Floats) -> Floats:
-        rest = 1 - u
-        # The second term puts back what rounding 1 - u lost.
-        return self.mean * ((u - (1 - rest)) / np.maximum(rest, 0.5) - elementary.log(rest))
-
-    def cdf(self, x: Floats) -> Floats:
-        return 1 - elementary.exp(-np.maximum(x, 0) / self.mean)
 
 
 @dataclass(frozen=True)

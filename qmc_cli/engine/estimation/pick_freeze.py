@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.distributions.domains import Unbounded
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.estimation.indices import (
     DIMENSIONS,
@@ -138,6 +139,8 @@ def mixes_for(
     distribution: Distribution, study: Study, context: Context, own: Sequence[str] = ()
 ) -> Mixes:
     """A function's `own` names for its arguments label them, unless the user has chosen names."""
+    if isinstance(distribution, Unbounded):
+        raise UsageError("there is no variance over infinite --bounds; give a distribution")
     names = aliases = [column.name for column in distribution.columns]
     if not isinstance(distribution, Product):
         names = aliases = [f"u{j + 1}" for j in range(distribution.cube_dim)]

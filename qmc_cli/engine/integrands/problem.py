@@ -18,6 +18,7 @@ from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
 from qmc_cli.errors import UsageError
+from qmc_cli.records import LabelledMatrix
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,16 @@ def _dimension(source: Source, points: PointOptions) -> int:
         or (max(numbered(source), default=-1) + 1 if is_program else source.implied_dim())
         or (implied_dim("net", points.family) if points.family.parameters else None)
     )
+    if (
+        not asked and law.has_shape and source.kind in ("expression", "program")
+    ):  # x1 on a circle is not x1 on a sphere
+        raise UsageError(f"--dist {law.dist} needs -d, the number of its coordinates")
     if not dim:
         raise UsageError("the integrand does not show its dimension; give it with -d")
     if dim > MAX_DIM:
         raise UsageError(f"the dimension is at most {MAX_DIM}, not {dim}")
-    if not asked and dim > 1 and source.kind in ("expression", "program") and law.volume(1) != 1:
+    is_scaled = law.volume(1) != 1 or law.is_unbounded
+    if not asked and dim > 1 and source.kind in ("expression", "program") and is_scaled:
         used = (
             numbered(source)
             if is_program
@@ -85,17 +91,18 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
 
 def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]) -> None:
     """Without --var a covariance goes by position, which must not belie the integrand's names."""
-    if not law.cov or source.kind in ("builtin", "program"):
+    matrices = [m for m in (law.cov, *law.corr) if isinstance(m, LabelledMatrix)]
+    if not matrices or law.has_paths or source.kind in ("builtin", "program"):
         return
     if source.kind == "expression":
         places = expressions.coordinate_names(source.text, names, list(source.params))
     else:
         required = required_arguments(source.load(names), source.keywords) or []
         places = {name: j for j, name in enumerate(required) if required[1:]}
-    for j, label in enumerate(law.cov.columns or law.cov.rows):
+    for j, label in (pair for m in matrices for pair in enumerate(m.columns or m.rows)):
         if label not in names and places.get(label, j) != j:
             raise UsageError(
-                f"'{label}' is coordinate {j + 1} of --cov but {places[label] + 1} of the "
+                f"'{label}' is coordinate {j + 1} of the matrix but {places[label] + 1} of the "
                 f"integrand; to match them by name, give each as --var {label}=normal"
             )
 
@@ -111,7 +118,7 @@ def make_problem(
     law, dim = points.distribution, _dimension(source, points)
     if source.kind == "builtin":
         dists = find_builtin(source.text).dists
-        if law and (law.dist not in dists or law.cov is not None):
+        if law and (law.dist not in dists or law.cov or law.corr or law.horizon):
             choices = f"; --dist can be {', '.join(dists)}" if dists[1:] else ""
             raise UsageError(
                 f"builtin:{source.text} has its own domain, which its value depends on{choices}"

@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
+from qmc_cli.engine.arguments import text as as_text
 from qmc_cli.engine.integrands import expressions
 from qmc_cli.engine.integrands.binding import Function, required_arguments
 from qmc_cli.engine.integrands.failures import CAUGHT, describe
@@ -172,3 +173,14 @@ def parse_source(text: str, params: Mapping[str, Any]) -> Source:
         if isinstance(value, str) and value.lower() in ("true", "false"):
             raise UsageError(f"--param gives {key} the text '{value}'; write {value.title()}")
     return Source("expression", text, params=params)
+
+
+def source_of(function: Any, param: Any) -> Source:
+    if param is not None and not isinstance(param, Mapping):
+        raise UsageError(f'param must be like {{"name": value}}, not {param!r:.60}')
+    params = {as_text("a key of param", key): value for key, value in (param or {}).items()}
+    if isinstance(function, str | os.PathLike):
+        return parse_source(os.fspath(function), params)
+    if not callable(function):
+        raise UsageError(f"function must be callable or text, not {function!r:.60}")
+    return Source("object", "", params=params, function=function)

@@ -1,5 +1,6 @@
 """What was understood, so that a slip that no rule can catch is in plain sight."""
 
+import math
 import reprlib
 from dataclasses import dataclass
 from decimal import Context, Decimal
@@ -19,7 +20,7 @@ class Statement:
     variables: list[Variable]
     batched: bool | None
     evaluations: int | None  # that a dry run plans
-    correlated: bool
+    dependence: str  # in words, or empty
     kind: str  # of the integrand's source
     names: dict[str, int]  # the integrand's own names for single coordinates
     by_name: bool
@@ -31,15 +32,17 @@ class Statement:
 
 def _volume(problem: Problem) -> float | Decimal | None:
     law, volume = problem.law, problem.volume
-    if law.dist not in (None, "uniform") or law.var or law.cov:
+    if law.dist not in (None, "uniform") or law.var or law.cov or law.corr:
         return None
+    if law.is_unbounded:
+        return math.inf
     if 1e-300 < volume < 1e300:
         return float(volume)
     return Context(17, Emin=-(10**9), Emax=10**9).divide(volume.numerator, volume.denominator)
 
 
 def state(problem: Problem, evaluations: int | None = None) -> Statement:
-    integrand, law = problem.integrand, problem.law
+    integrand = problem.integrand
     source, binding, probed = integrand.source, integrand.binding, bool(integrand.outputs)
     columns = [column.name for column in integrand.columns]
     spread = integrand.call in ("args", "arrays", "program", "filter")
@@ -59,7 +62,7 @@ def state(problem: Problem, evaluations: int | None = None) -> Statement:
         problem.distribution.variables(),
         batched,
         evaluations,
-        law.cov is not None,
+        problem.distribution.dependence,
         source.kind,
         names,
         binding.by_name,

@@ -10,6 +10,7 @@ import numpy as np
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
+from qmc_cli.engine.distributions.marginals import EDGE
 from qmc_cli.engine.elementary import cell_of
 from qmc_cli.engine.points.catalog import build_family
 from qmc_cli.engine.points.family import (
@@ -23,8 +24,6 @@ from qmc_cli.engine.points.family import (
 from qmc_cli.engine.points.interlace import Interlaced
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, UsageError
-
-_EDGE = 0.5 / MAX_INDEX
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,9 @@ class Design(Sampler):
     def _latest(self) -> Callable[[int], PointSet]:
         return lru_cache(4)(self.points)
 
-    def draw(self, replicate: int, start: int, count: int) -> tuple[Floats, None]:
-        return self._latest(replicate).block(start, count), None
+    def draw(self, replicate: int, start: int, count: int) -> tuple[Floats, Floats | None]:
+        x = self._latest(replicate).block(start, count)
+        return x, self.distribution.weights(x)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -141,7 +141,7 @@ class _InCube(Derived):
             pairs = np.stack([u, 1 - u], axis=1).reshape(-1, self.width)
             out[...] = pairs[start % 2 :][: len(out)]
         if cube.tent and self.design.is_random:
-            np.clip(out, _EDGE, 1 - _EDGE, out=out)
+            np.clip(out, EDGE, 1 - EDGE, out=out)
 
 
 @dataclass(frozen=True)
@@ -177,6 +177,7 @@ def make_design(
     options: PointOptions,
     distribution: Distribution,
     context: Context,
+    advises: bool = True,
 ) -> Design:
     """Check that the options go together, warn of a poor size, and keep the values finite."""
     cube, skip = options.cube, options.cube.skip
@@ -193,13 +194,13 @@ def make_design(
         raise UsageError(
             "--center is for unrandomised points; random ones are off the edges already"
         )
-    if advice := family.advice(request.n, request.skip or 0, randomize):
+    if advises and (advice := family.advice(request.n, request.skip or 0, randomize)):
         context.warn(advice + (" (before --antithetic doubles them)" if cube.antithetic else ""))
     if (centred := design.off_the_edge()) and _needs_centring(design):
         context.note(
             "the points were centred in their cells, since the cube's edge maps to infinity"
         )
         design = centred
-    if distribution.is_singular_at(_EDGE) or distribution.is_singular_at(1 - _EDGE):
+    if distribution.overflows:
         raise QmcError("the distribution's tails overflow a float; use a smaller scale")
     return design

@@ -9,10 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.distributions.covariance import arranged
 from qmc_cli.engine.parallel import in_order
+from qmc_cli.engine.points.accepted import Condition, accepted
 from qmc_cli.engine.points.catalog import FAMILIES, implied_count, implied_dim, share_options
 from qmc_cli.engine.points.design import Design, PointOptions, make_design
+from qmc_cli.engine.points.family import PointSet
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import UsageError
 from qmc_cli.records import REPLICATE, Column
@@ -28,11 +29,24 @@ class Generation:
     replicates: int | None
     rows: range
     options: dict[str, object]  # all that is needed to make the points again, but family and seed
+    points: Callable[[int], PointSet]  # of a replicate
 
     @property
     def columns(self) -> tuple[Column, ...]:
         own = self.design.distribution.columns
         return (Column(REPLICATE, "integer"), *own) if self.replicates else own
+
+    def where(self, condition: Condition, context: Context) -> "Generation":
+        """It searches now, so that nothing is written if too few points qualify."""
+        if not self.design.family.is_sequence:
+            raise UsageError(
+                f"--where takes points until it has enough, and this {self.design.family.name} set "
+                "is made for one n; use a sequence such as sobol or halton"
+            )
+        n, rows = self.design.n, self.rows
+        needed = range(rows.start // n, -(-rows.stop // n))
+        found = {k: accepted(self.design, k, condition, context) for k in needed}
+        return replace(self, points=found.__getitem__)
 
     def collect(self, context: Context) -> Floats:
         """All the rows in one array."""
@@ -54,7 +68,7 @@ class Generation:
         context: Context,
     ) -> None:
         """Blocks are made and encoded side by side, and written in order. Buffers are reused."""
-        points = lru_cache(2 * context.threads)(self.design.points)
+        points = lru_cache(2 * context.threads)(self.points)
         width, local = len(self.columns), threading.local()
 
         def produce(start: int, _: object) -> Payload:
@@ -87,10 +101,13 @@ class Draw:
     shard: tuple[int, int] | None = None
 
 
-def plan_generation(name: str, draw: Draw, options: PointOptions, context: Context) -> Generation:
+def plan_generation(
+    name: str, draw: Draw, options: PointOptions, context: Context, advises: bool = True
+) -> Generation:
     """Settle the defaults, and refuse what cannot be done, before anything is written."""
     family = FAMILIES[name]
     share_options([name], options.family)
+    options.distribution.refuse_unbounded("generate")
     dim = (
         options.distribution.dim(options.dim)
         or implied_dim(name, options.family)
@@ -120,19 +137,17 @@ def plan_generation(name: str, draw: Draw, options: PointOptions, context: Conte
     distribution = options.distribution.build(dim, context)
     if any(column.name == REPLICATE for column in distribution.columns):
         raise UsageError(f"the column name '{REPLICATE}' is kept for -r; choose another")
-    design = make_design(name, n, randomize, seed, options, distribution, context)
+    design = make_design(name, n, randomize, seed, options, distribution, context, advises)
     total, (part, parts) = n * (replicates or 1), shard or (1, 1)
     if total >= 2**62:
         raise UsageError("the replicates together must have fewer than 2^62 points")
-    cov, names = options.distribution.cov, [column.name for column in distribution.columns]
     settled = {
         "dim": dim,
         **asdict(replace(draw, count=n, seed=None, randomize=randomize)),
         **asdict(options.family),
         **asdict(options.cube),
-        **asdict(replace(options.distribution, cov=None)),
-        "cov": cov and arranged(cov, names)[0].tolist(),
+        **options.distribution.recipe(distribution),
     }
     given = {k: v for k, v in settled.items() if v is not False and v not in (None, ())}
     rows = range(total * (part - 1) // parts, total * part // parts)
-    return Generation(design, replicates, rows, given)
+    return Generation(design, replicates, rows, given, design.points)

@@ -37,7 +37,9 @@ class ProductRule(Sampler):
     def draw(self, replicate: int, start: int, count: int) -> tuple[Floats, Floats]:
         u, weights = self.axis(grid_indices(start, count, self.side, self.distribution.cube_dim))
         with np.errstate(all="ignore"):
-            return np.ascontiguousarray(self.distribution.apply(u)), weights.prod(axis=1)
+            x = np.ascontiguousarray(self.distribution.apply(u))
+        jacobian = self.distribution.weights(x)
+        return x, weights.prod(axis=1) * (1 if jacobian is None else jacobian)
 
 
 class MidpointRule(ProductRule):

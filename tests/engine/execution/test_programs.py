@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -133,6 +134,7 @@ def test_no_child_outlives_a_signal(spawn, script, tmp_path, number):
     script(STUBBORN)
     process = spawn("integrate --workers 2", "exec:./model {x1}")
     wait_for(lambda: len(pids(tmp_path / "log")) == 6)
+    time.sleep(0.3 * (number == 9))  # the reaper hears of a child only once it has started
     process.send_signal(number)
     assert process.communicate(timeout=30)[0] == b"" and process.returncode
     wait_for(lambda: not any(map(is_alive, pids(tmp_path / "log"))), 10 * (number == 9))
