@@ -29,8 +29,9 @@ reference: $(VENV)/installed
 bench: $(VENV)/installed $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 
+# ONLY names one of: coverage (of means), statistics.
 coverage: $(VENV)/installed
-	$(BIN)/python tests/benchmarks/run.py coverage
+	$(BIN)/python tests/benchmarks/run.py $(or $(ONLY),coverage statistics)
 
 # GCC on Linux. Python itself is not instrumented, so the runtimes are preloaded.
 sanitize:

@@ -1,9 +1,12 @@
 import json
 import math
 import runpy
+import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import special, stats
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -67,3 +70,67 @@ def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
     spreads = [moment(2 * p, *ends) / moment(p, *ends) ** 2 for p, *ends in factors]
     for row, spread in zip(indices, spreads, strict=False):
         assert row["first_lower"] < (spread - 1) / (math.prod(spreads) - 1) < row["first_upper"]
+
+
+def recipe(qmc, start):
+    """The rows of the command in the manual that starts so."""
+    text = (EXAMPLES.parent / "docs" / "recipes.md").read_text().replace("\\\n", "")
+    (line,) = [line for line in text.splitlines() if line.startswith(f"qmc integrate {start}")]
+    words = shlex.split(line.replace("examples/", f"{shlex.quote(str(EXAMPLES))}/"))[1:]
+    return lambda *more, upto=None: qmc("", *words[:upto], "--seed", 1, "--json", *more).rows
+
+
+def holds(row, value):
+    """Within half as much again as its interval, which chance exceeds once in 170 times."""
+    return abs(value - row["estimate"]) < 1.5 * (row["upper"] - row["lower"]) / 2
+
+
+def test_the_flood_against_quadrature(qmc):
+    mean, sd, _ = recipe(qmc, "examples/flood.py")()
+    z, weights = special.roots_hermitenorm(60)
+    weights, u = weights / weights.sum(), special.ndtr(z)[:, None]
+    gumbel = stats.gumbel_r(1013, 558)
+    flow = gumbel.ppf(gumbel.cdf(500) + u * (gumbel.cdf(3000) - gumbel.cdf(500)))
+    v = special.ndtr(np.clip(-0.4 * z[:, None] + math.sqrt(0.84) * z, -8, 8))
+    ratio = (flow / stats.truncnorm(-15 / 8, np.inf, 30, 8).ppf(v) / 300) ** 0.6
+    t, shares = special.roots_sh_legendre(12)
+    bed, shares = np.r_[t, -t], np.tile(shares * (1 - t), 2)
+    tilt = ((5 + bed - bed[:, None]) / 5000) ** -0.3
+    first, second = (weights @ ratio**k @ weights for k in (1, 2))
+    depth = first * (shares @ tilt @ shares)
+    squares = (
+        1 / 6 + 2 * first * ((shares * bed) @ tilt @ shares) + second * (shares @ tilt**2 @ shares)
+    )
+    assert holds(mean, 50 + depth) and holds(sd, math.sqrt(squares - depth**2))
+
+
+def test_value_at_risk_and_the_basket(qmc):
+    risk, shortfall = recipe(qmc, "'sum(x)'")()
+    assert holds(risk, 7.356558) and holds(shortfall, 8.428147)
+    (basket,) = recipe(qmc, "examples/asian_option.py:basket")()
+    assert holds(basket, 6.430860)
+
+
+def test_the_geometric_control_cuts_the_variance_eightfold(qmc):
+    run = recipe(qmc, "examples/asian_option.py:with_geometric")
+    alone = ("--method", "rqmc", "--randomize", "owen", "-n", 1024, "-r", 64)
+    (price,), (plain, geometric) = run(*alone), run(*alone, upto=-2)
+    assert plain["stderr"] ** 2 > 8 * price["stderr"] ** 2 and holds(plain, price["estimate"])
+    centre, variance = math.log(100) - 0.075 * 33 / 64, 0.25 * 33 * 65 / (6 * 32**2)
+    low = (centre - math.log(100)) / math.sqrt(variance)
+    call = math.exp(centre + variance / 2) * special.ndtr(low + variance**0.5) - 100 * special.ndtr(
+        low
+    )
+    assert holds(geometric, known := math.exp(-0.05) * call)
+    assert f"geometric={known:.9f}" in (EXAMPLES.parent / "docs" / "recipes.md").read_text()
+
+
+def test_the_posterior_against_its_conjugate_form(qmc):
+    data = runpy.run_path(str(EXAMPLES / "posterior.py"))
+    x, y = np.c_[np.ones(1000), data["TIMES"]], data["READINGS"]
+    precision = x.T @ x + 4 * np.eye(2)
+    means = np.linalg.solve(precision, x.T @ y)
+    squares = y @ y - means @ precision @ means
+    evidence = -(1000 * math.log(2 * math.pi) + np.linalg.slogdet(precision / 4)[1] + squares) / 2
+    rows = recipe(qmc, "examples/posterior.py")()
+    assert -1450 < evidence < -1350 and all(map(holds, rows, [evidence, *means])) and len(rows) == 3

@@ -43,9 +43,10 @@ def problems(case):
     return [({**stated, "param": {"c": c}}, integral(c)) for c in drawn]
 
 
-def cell(case, replicates, kind):
-    """At n = 256, and with tolerances around the half-widths of n = 512 to 1024."""
-    method = {"family": kind[0], "randomize": kind[1], "replicates": replicates, "threads": 1}
+def cell(problems, replicates, kind, count=256):
+    """At that n, and with tolerances of 1/4 to 1/2 of the half-width."""
+    method = {"family": kind[0], "randomize": kind[1]} if kind[1:] else {"method": kind[0]}
+    method |= {"replicates": replicates, "threads": 1}
 
     def run(problem, seed, **goal):
         """The estimate, whether it misleads, and whether it came with a warning."""
@@ -54,17 +55,17 @@ def cell(case, replicates, kind):
             warnings.simplefilter("always")
             warnings.filterwarnings("ignore", r"\d+ of \d+ evaluations failed")
             try:
-                (found,) = integrate(**stated, **method, **goal, seed=seed)
+                found = integrate(**stated, **method, **goal, seed=seed)[-1]
             except QmcError as short:
-                (found,) = short.rows
+                found = short.rows[-1]
         return found, not said and not found.lower <= exact <= found.upper, said
 
     def coverage(runs):
         misled, warned = (np.mean([bool(run[k]) for run in runs]) for k in (1, 2))
         return f"{100 - 100 * misled:.1f}" + f" ({100 * warned:.0f})" * bool(warned >= 0.005)
 
-    each = list(enumerate(problems(case)))
-    fixed = [run(problem, seed, n=256) for seed, problem in each]
+    each = list(enumerate(problems))
+    fixed = [run(problem, seed, n=count) for seed, problem in each]
     usual = np.median([e.upper - e.estimate for e, _, _ in fixed if e.stderr])
     stopped = [
         run(problem, RUNS + k, tol=usual / 2 ** (1 + k / RUNS), max_evaluations=2**22)
@@ -84,7 +85,9 @@ def main():
     with ProcessPoolExecutor() as pool:
         cases = [*((name, 16) for name in BUILTINS), ("asian-arithmetic", 64)]
         cases += [(k, 16) for k in range(len(HARD))]
-        cells = iter([pool.submit(cell, *case, kind) for case in cases for kind in KINDS])
+        cells = iter(
+            [pool.submit(cell, problems(case), r, kind) for case, r in cases for kind in KINDS]
+        )
         rows = ([label(case), r, *(next(cells).result() for _ in KINDS)] for case, r in cases)
         table(
             f"Held or warned of in {RUNS} runs: fixed / stopped (warned of)",

@@ -14,6 +14,7 @@ from qmc_cli.cli.options.integrands import (
     confidence_option,
     exact_option,
     method_options,
+    statistic_options,
     values_options,
 )
 from qmc_cli.cli.options.points import point_options
@@ -21,7 +22,7 @@ from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.integrate import integrate_report
 from qmc_cli.cli.views.problem import stated
 from qmc_cli.cli.views.report import FORMATS, emit, report_format
-from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate, is_program
+from qmc_cli.engine import DEFAULT_METHODS, METHODS, ToleranceNotMet, integrate, is_program
 
 
 @click.command("integrate", IntegrandCommand)
@@ -33,6 +34,7 @@ from qmc_cli.engine import DEFAULT_METHODS, ToleranceNotMet, integrate, is_progr
     "Methods", "Points in one set. Default: the good size nearest 4096; for a program, 64."
 )
 @confidence_option
+@statistic_options
 @accuracy_options
 @values_options("a 'replicate' column, and the values computed on 'generate -r' points")
 @point_options
@@ -43,6 +45,7 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     qmc integrate 'exp(x1 * x2)'
     qmc integrate 'sum(x**2)' -d 10 --bounds -1:1 --rtol 1e-6
     qmc integrate model.py:payoff -d 12 --dist brownian --workers 4
+    qmc integrate 'sum(x)' -d 4 --dist normal --statistic mean,sd,quantile:0.99
     qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db
     qmc generate sobol -d 3 -n 256 -r 16 | ./simulator | qmc integrate --values -
 
@@ -55,7 +58,8 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     format, status = report_format(common), 0
     with common.start() as run:
         if not (options["values"] or options["tol"] or options["rtol"] or is_program(integrand)):
-            options["method"] = options["method"] or DEFAULT_METHODS
+            usual = [m for m in DEFAULT_METHODS if METHODS[m].is_random or not options["control"]]
+            options["method"] = options["method"] or usual
         try:
             rows = call_engine(integrate, integrand, options)
         except ToleranceNotMet as short:

@@ -134,7 +134,7 @@ exact_option = option(
     "Integrand",
     "--exact",
     type=Parsed("X[,X...]", list_of(values.real)),
-    help="The known value of each output.",
+    help="The known value of each output, or row.",
 )
 confidence_option = option(
     "Methods",
@@ -175,6 +175,38 @@ method_options = together(
     seed_option("Methods"),
 )
 
+
+_WHAT = "What to estimate (outputs go by their names, or y1, y2, ...)"
+statistic_options = together(
+    option(
+        _WHAT,
+        "--statistic",
+        metavar="LIST",
+        multiple=True,
+        help="Of mean (default), sd, quantile:P and shortfall:P, the mean above that quantile.",
+    ),
+    option(
+        _WHAT,
+        "--derive",
+        type=Parsed("NAME=EXPR", values.assignment),
+        multiple=True,
+        help="A function of the outputs' means, such as r=y1/y2; repeat it.",
+    ),
+    option(
+        _WHAT,
+        "--log-weight",
+        metavar="OUTPUT",
+        help="It is a logarithm, such as a log-likelihood: its row is the log of the mean of its "
+        "exponential, and that weights the other outputs.",
+    ),
+    option(
+        _WHAT,
+        "--control",
+        type=Parsed("OUTPUT=MEAN", values.named_real),
+        multiple=True,
+        help="Its mean is known, so it is a control variate for the others; repeat it.",
+    ),
+)
 
 accuracy_options = together(
     option(

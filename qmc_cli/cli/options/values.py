@@ -70,6 +70,11 @@ def assignment(text: str) -> tuple[str, str]:
     return name, value
 
 
+def named_real(text: str) -> tuple[str, float]:
+    name, value = assignment(text)
+    return name, real(value)
+
+
 def encoding(text: str) -> str:
     try:
         "".encode(text)

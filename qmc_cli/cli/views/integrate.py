@@ -6,10 +6,16 @@ from qmc_cli.cli.views.report import Report, Row, View, digits
 from qmc_cli.engine import METHODS, Estimate, Rows
 
 
+def _reach(row: Row) -> float | None:
+    """The longer side of the interval."""
+    if row["upper"] is None:
+        return None
+    return float(max(row["upper"] - row["estimate"], row["estimate"] - row["lower"]))
+
+
 def _estimate(row: Row) -> str:
     """To the digits that its interval can bear, and two more."""
-    value = row["estimate"]
-    half = None if row["upper"] is None else row["upper"] - value
+    value, half = row["estimate"], _reach(row)
     if not half or not value:
         return digits(value, 10)
     sure = math.ceil(math.log10(abs(value)) - math.log10(half))
@@ -19,7 +25,11 @@ def _estimate(row: Row) -> str:
 def _half_width(row: Row) -> str:
     if not METHODS[row["method"]].is_random:
         return ""
-    return f"{(row['upper'] - row['lower']) / 2:.1e}" if row["upper"] is not None else "unknown"
+    return "unknown" if (reach := _reach(row)) is None else f"{reach:.1e}" if reach else "0"
+
+
+def _evaluations(row: Row) -> str:
+    return f"{row['replicates']} x {row['n']}" if row["replicates"] > 1 else str(row["n"])
 
 
 def _gain(gain: float | None) -> str:
@@ -41,14 +51,17 @@ def _bound(row: Row, scaled: bool) -> str:
 def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> Report:
     rows = list(map(vars, found))
     scaled = bool(found.problem and found.problem.volume not in (None, 1))
+    # To leave room for the statistic, a count that the rows share goes beneath them.
+    is_wide = "statistic" in rows[0] and len({row["n"] for row in rows}) == 1
     cells = [
         (
             row["output"] or "",
+            row.get("statistic", ""),
             row["method"],
             " ".join(
                 word for word in (row["family"], row["randomize"]) if word not in (None, "none")
             ),
-            f"{row['replicates']} x {row['n']}" if row["replicates"] > 1 else str(row["n"]),
+            "" if is_wide else _evaluations(row),
             str(row.get("failures", "")),
             _estimate(row),
             _half_width(row),
@@ -57,10 +70,11 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
         )
         for row in rows
     ]
-    outputs = [row["output"] or "" for row in rows]
-    cells.sort(key=lambda line: outputs.index(line[0]))
+    places = {key: k for k, key in enumerate(dict.fromkeys(line[:2] for line in cells))}
+    cells.sort(key=lambda line: places[line[:2]])
     headers = (
         "output",
+        "statistic",
         "method",
         "points",
         "evaluations",
@@ -71,7 +85,10 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
         "variance\nreduction",
     )
     remarks = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
+    if is_wide:
+        sets = "; an unrandomised set is used once" * (len(set(map(_evaluations, rows))) > 1)
+        remarks.insert(0, f"From {max(map(_evaluations, rows), key=len)} evaluations{sets}.")
     if skips and any(row["failures"] for row in rows):
         remarks.append(f"The estimate is the mean given success{', times the volume' * scaled}.")
-    view = View(headers, cells, 3, remarks)
+    view = View(headers, cells, 4, [*found.remarks, *remarks])
     return Report("integrate", rows, [found[found.headline].estimate], view)

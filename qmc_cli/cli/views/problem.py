@@ -25,9 +25,9 @@ def _short(distribution: str) -> str:
     return re.sub(r"\d+\.\d{6,}", lambda number: digits(float(number[0])), distribution)
 
 
-def _range(variable: Any) -> str:
+def _range(variable: Any, word: str = "in") -> str:
     opens, closes = "(["[math.isfinite(variable.low)], ")]"[math.isfinite(variable.high)]
-    return f"in {opens}{digits(variable.low)}, {digits(variable.high)}{closes}"
+    return f"{word} {opens}{digits(variable.low)}, {digits(variable.high)}{closes}"
 
 
 def _domain(statement: Statement, subject: str) -> str:
@@ -37,7 +37,9 @@ def _domain(statement: Statement, subject: str) -> str:
         text = f"~ {_short(variable.distribution)}"
         if variable.median is None or _SAYS_IT_ALL.fullmatch(variable.distribution):
             return text
-        return f"{text} {_range(variable)}, median {digits(variable.median)}"
+        own = text if "randint" in text else re.sub(r"[:,](low|high)=.*", "", text)
+        span = _range(variable, "in" if own == text else "cut to")
+        return f"{own} {span}, median {digits(variable.median)}"
 
     groups = [
         f"{_listed([variable.name for variable in group])} {shared}"
@@ -105,6 +107,8 @@ def stated(command: str, rows: Rows[Any], render: Callable[..., Report], *more: 
         return replace(render(rows, *more), seed=rows.seed)
     subject = "Mean" if statement.volume is None else "Integral"
     subject = "Variance" if command == "sensitivity" else subject
+    if any(getattr(row, "statistic", "mean") not in ("mean", "derived") for row in rows):
+        subject = "Statistics"
     keys = dict(list(vars(statement).items())[: 5 if rows else 6])
     return replace(
         render(rows, *more) if rows else _dry_run(command, statement),

@@ -151,6 +151,10 @@ def solve(
     methods = plan(replace(context, note=SILENT.note) if dry_run else SILENT)
     if policy.skips and (rules := [method.name for method in methods if method.is_weighted]):
         raise UsageError(f"the {rules[0]} rule needs every point, so it cannot --on-failure skip")
+    if policy.skips and problem.law.is_unbounded:
+        raise UsageError(
+            "there is no mean given success over infinite --bounds; give --on-failure 0"
+        )
     if dry_run:
         rows = Rows[R]()
         rows.problem = state(problem, cost(problem, methods, context))

@@ -1,8 +1,8 @@
 """integrate"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from qmc_cli.engine.api.integrands import (
     Given,
@@ -15,17 +15,20 @@ from qmc_cli.engine.api.integrands import (
     solve,
 )
 from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
-from qmc_cli.engine.api.public import Rows, public, refuse
+from qmc_cli.engine.api.public import Rows, caller, public, refuse
 from qmc_cli.engine.api.tables import reading
-from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several
+from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several, text
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation import means
 from qmc_cli.engine.estimation.estimates import Estimate
 from qmc_cli.engine.estimation.methods import Method
 from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.estimation.wanted import Wanted, parse_statistic
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import QmcError, UsageError
+
+T = TypeVar("T")
 
 
 class ToleranceNotMet(QmcError):
@@ -40,6 +43,38 @@ def _unless_short(rows: Rows[Estimate], met: bool) -> Rows[Estimate]:
     error = ToleranceNotMet(f"the tolerance was not met; the last estimate was {rows[0]}")
     error.rows = rows
     raise error
+
+
+def _pairs(check: Callable[[str, Any], T], name: str, given: Any) -> tuple[tuple[str, T], ...]:
+    """Pairs will do too, and then a name given twice is noticed."""
+    try:
+        pairs = given.items() if isinstance(given, Mapping) else given or ()
+        return tuple((text(f"a key of {name}", k).strip(), check(name, v)) for k, v in pairs)
+    except (TypeError, ValueError):
+        raise UsageError(f'{name} must be like {{"name": ...}}, not {given!r:.60}') from None
+
+
+def _wanted(
+    statistic: Any, derive: Any, log_weight: Any, control: Any, given: Mapping[str, Any]
+) -> Wanted:
+    texts = [
+        part for each in several(text, "statistic", statistic) or () for part in each.split(",")
+    ]
+    param = given.get("param")
+    wanted = Wanted(
+        tuple(dict.fromkeys(map(parse_statistic, texts))),
+        _pairs(text, "derive", derive),
+        optional(text, "log_weight", log_weight),
+        _pairs(finite, "control", control),
+        param if isinstance(param, Mapping) else {},
+    )
+    wanted.check_policy(policy_of(given))
+    for low in (s for s in wanted.statistic if s.kind == "shortfall" and s.level < 0.5):
+        caller().warn(
+            f"{low.text} is the mean of the upper {100 * (1 - low.level):.12g}%; for the lower "
+            f"tail, negate the output and ask for shortfall:{1 - low.level:.12g}"
+        )
+    return wanted
 
 
 @public(IntegrandKeywords, DomainKeywords, ShapeKeywords)
@@ -59,6 +94,10 @@ def integrate(
     max_evaluations: int | None = None,
     time_limit: float | None = None,
     exact: float | Sequence[float] | None = None,
+    statistic: Names | None = None,
+    derive: Mapping[str, str] | None = None,
+    log_weight: str | None = None,
+    control: Mapping[str, float] | None = None,
     bound: bool = False,
     variation: float | Sequence[float] | None = None,
     values: Any = None,
@@ -87,7 +126,14 @@ def integrate(
     tol, rtol: grow n until the half-width is at most tol, or rtol times the estimate. If
         max_evaluations (2^26) comes first, it raises a QmcError whose `rows` are the estimates.
     time_limit: likewise, after so many seconds, with the rows of the last complete size.
-    exact: the known value of each output, which gives the rows their `error`.
+    exact: the known value of each of a method's rows, which gives them their `error`.
+    statistic: one or a list of "mean", "sd", "quantile:P" and "shortfall:P" (the mean above that
+        quantile), with a row each. With this or the next three, rows have `statistic`, and every
+        value is kept, up to 2^26. They call outputs by their names, or y1, y2, ...
+    derive: {"ratio": "y1 / y2", ...}, further rows that are functions of the outputs' means.
+    log_weight: an output that is a logarithm, such as a log-likelihood. Its row is the log of the
+        mean of its exponential, and that weights the other outputs.
+    control: {"y2": mean, ...}, outputs of known mean, as control variates for the others.
     bound, variation: add the Koksma-Hlawka bound for qmc, as `variation`, `discrepancy`, `bound`
         and `bound_kind`. It is a proof only if the Hardy-Krause variation is given.
     values: in place of a function, what was computed on the points of generate(replicates=r). It is
@@ -119,22 +165,24 @@ def integrate(
         flag("bound", bound),
         several(number, "variation", variation, 0),
         optional(number, "time_limit", time_limit, 0),
+        several(finite, "exact", exact),
+        _wanted(statistic, derive, log_weight, control, options),
     )
     how = reading(columns, header, encoding, decimal)
     if values is not None:
         from qmc_cli.engine.api.values import from_values
 
-        dim, known = optional(integer, "dim", dim, 1), several(finite, "exact", exact)
-        return _unless_short(
-            *from_values(values, how, dim, options, known, goal, policy_of(options))
-        )
+        dim = optional(integer, "dim", dim, 1)
+        return _unless_short(*from_values(values, how, dim, options, goal, policy_of(options)))
     refuse(vars(how), "goes with --values")
     met = True
 
     def work(problem: Problem, methods: list[Method], runner: Runner) -> Rows[Estimate]:
         nonlocal met
         found, met = means.integrate(problem, methods, goal, runner)
-        return Rows(found)
+        rows = Rows(found)
+        rows.remarks = goal.wanted.remarks(problem.volume != 1 or problem.law.is_unbounded)
+        return rows
 
     def first_cost(problem: Problem, methods: list[Method], context: Context) -> int:
         return means.first_evaluations(problem, methods, goal, context)
@@ -144,7 +192,7 @@ def integrate(
         dim,
         method_options(method, family, randomize, replicates, seed),
         method is None or goal.has_tolerance,
-        {**options, "exact": exact},
+        options,
         lambda problem, methods, context: means.planned_evaluations(
             problem, methods, goal, context
         ),

@@ -24,8 +24,10 @@ from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.estimation import means
 from qmc_cli.engine.estimation.estimates import Estimate
 from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.engine.integrands.results import usable
+from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.formats.options import Purpose, ReadOptions
 from qmc_cli.formats.readers import read_tables
 from qmc_cli.formats.results import Results, is_input, results_of
@@ -103,6 +105,17 @@ def _check_distinct(found: Results) -> None:
         raise QmcError(f"some replicates have the very same values{cure}")
 
 
+def _check_usable(found: Results, wanted: Wanted) -> None:
+    wanted.weight_in(found.names)
+    for own in found.sets:
+        if not (fine := usable(own.T, found.names, wanted.log_weight)).all():
+            k, row = np.argwhere(~fine)[0]
+            raise QmcError(
+                f"the values of '{found.names[k] or 'y1'}' include {own[row, k]}; if the model "
+                "failed, give --on-failure"
+            )
+
+
 def _check_whole(found: Results, context: Context) -> None:
     """Past a limit on one coordinate, every replicate of a net loses as many rows."""
     for name, x in found.inputs.items() if len(found.sets[0]).bit_count() > 1 else ():
@@ -146,22 +159,25 @@ def from_values(
     how: ReadOptions,
     dim: int | None,
     domain: Mapping[str, Any],
-    exact: Sequence[float] | None,
     goal: Goal,
     policy: Policy,
 ) -> tuple[Rows[Estimate], bool]:
     context, law = caller(), distribution_options(domain)
     law.refuse_unbounded("--values")
     inputs = [name for name, _ in law.var]
+    wanted = goal.wanted
+    has_gaps = policy.goes_on or wanted.log_weight is not None
     if paths_of(values):
         table = results_table(values, how, policy, context)
-        found = results_of(table, how, inputs, policy.goes_on, context.note)
+        found = results_of(table, how, inputs, has_gaps, context.note)
     else:
         refuse_file_options(how)
         if (columns := columns_of("values", values)) is None:
-            found = _plain(values, how.columns, policy.goes_on)
+            found = _plain(values, how.columns, has_gaps)
         else:
-            found = _named(columns, how.columns, inputs, policy.goes_on)
+            found = _named(columns, how.columns, inputs, has_gaps)
+    if has_gaps and not policy.goes_on:
+        _check_usable(found, wanted)
     _check_distinct(found)
     volume, names = _volume(law, dim, found, context), found.names
     if not (goal.count or inputs or law.bounds):
@@ -170,14 +186,24 @@ def from_values(
         context.note(
             "the longest replicate is taken as whole; with -n, all missing rows would count"
         )
-    main = len(names) - (0 if len(exact or ()) == len(names) else found.extras)
-    sets = [own[:, :main] for own in found.sets]
-    estimates, met = means.from_values(sets, names[:main], exact, goal, volume, policy, context)
+    main = len(names) - (0 if len(goal.exact or ()) == len(names) else found.extras)
+    if wanted:  # a flag has no place beside statistics, unless they name it
+        first = len(names) - found.extras
+        used = [k for k, name in enumerate(names) if k < first or wanted.mentions(name or "")]
+        if idle := [name or "" for k, name in enumerate(names) if k not in used]:
+            context.note(f"set aside {listed(idle)}, true or false; --columns overrides that")
+        sets, names = [own[:, used] for own in found.sets], [names[k] for k in used]
+        main = len(names)
+    else:
+        sets = [own[:, :main] for own in found.sets]
+    estimates, met = means.from_values(sets, names[:main], goal, volume, policy, context)
     rows = Rows(estimates)
+    rows.remarks = wanted.remarks(volume != 1)
     # A flag such as `converged` must not take the place of the result beside it.
     if extras := names[main:]:
-        sets, plain = [own[:, main:] for own in found.sets], replace(goal, tol=None, rtol=None)
-        rows += means.from_values(sets, extras, None, plain, volume, policy, context)[0]
+        sets = [own[:, main:] for own in found.sets]
+        plain = replace(goal, tol=None, rtol=None, exact=None)
+        rows += means.from_values(sets, extras, plain, volume, policy, context)[0]
         rows.headline = main - 1
         if goal.has_tolerance:
             context.note(f"the tolerance holds for '{extras[0]}' only if --columns names it")

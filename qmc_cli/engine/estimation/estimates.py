@@ -49,6 +49,38 @@ class Spread:
     freedom: int
     doubt: Doubt | None
     is_constant: bool
+    plain: Fraction | None = None  # the variance from one independent point, if not a mean's
+    sides: tuple[float, float] | None = None  # the shares of the half-width below and above
+    has_value: bool = True
+
+    @property
+    def has_interval(self) -> bool:
+        """That of a quantile on an atom has no width."""
+        return bool(self.variance or self.sides)
+
+    def scaled(self, mean: Fraction, factor: Fraction) -> "Spread":
+        """That of another estimate, which errs by so many times as much."""
+        half_width = to_float(Fraction(self.half_width) * factor)
+        return replace(
+            self,
+            mean=mean,
+            variance=self.variance * factor**2,
+            half_width=half_width and max(half_width, math.ulp(to_float(mean))),
+            plain=self.plain and self.plain * factor**2,
+        )
+
+    def between(self, below: Fraction, above: Fraction) -> "Spread":
+        """The half-width is then the longer side."""
+        longer = max(below, above)
+        sides = (float(below / longer), float(above / longer)) if longer else (1.0, 1.0)
+        return replace(self, half_width=to_float(longer), sides=sides)
+
+    def with_variance(self, variance: Fraction, freedom: int) -> "Spread":
+        """It gets no narrower, since a safeguard may have widened it."""
+        half_width = student_quantile((1 + self.confidence) / 2, freedom) * root(variance)
+        return replace(
+            self, variance=variance, freedom=freedom, half_width=max(half_width, self.half_width)
+        )
 
     def at(self, confidence: float) -> float:
         """The half-width at another level."""
@@ -56,6 +88,14 @@ class Spread:
             student_quantile((1 + c) / 2, self.freedom) for c in (confidence, self.confidence)
         )
         return self.half_width * new / old
+
+
+def without_interval(value: Fraction, doubt: Doubt | None = None) -> Spread:
+    return Spread(value, Fraction(0), 0.0, 0.95, 1, doubt, False)
+
+
+def undefined(reason: str) -> Spread:
+    return replace(without_interval(Fraction(0), Doubt(reason)), has_value=False)
 
 
 def _doubt(tally: Tally, output: int) -> Doubt | None:
@@ -136,16 +176,17 @@ def spread(tally: Tally, output: int, confidence: float) -> Spread:
 
 def with_interval(estimate: Estimate, found: Spread, value_variance: Fraction) -> Estimate:
     """`value_variance` is that of one value, which is what plain MC would average."""
-    if not found.variance:
+    if not found.has_interval:
         return estimate
     if math.isinf(abs(estimate.estimate) + found.half_width):
         raise QmcError("the interval is too large for a float; scale the integrand down")
-    gain = value_variance / estimate.evaluations / found.variance
+    gain = value_variance / estimate.evaluations / found.variance if found.variance else math.inf
+    below, above = found.sides or (1, 1)
     return replace(
         estimate,
         stderr=root(found.variance),
-        lower=estimate.estimate - found.half_width,
-        upper=estimate.estimate + found.half_width,
+        lower=estimate.estimate - found.half_width * below,
+        upper=estimate.estimate + found.half_width * above,
         variance_reduction=None if gain > 1e300 else float(gain),
     )
 

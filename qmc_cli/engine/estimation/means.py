@@ -3,8 +3,9 @@
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -20,13 +21,22 @@ from qmc_cli.engine.estimation.methods import Method, Randomized
 from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.safeguards import Doubt, tail_doubt
 from qmc_cli.engine.estimation.series import Series
-from qmc_cli.engine.estimation.stopping import Goal, Result, at_fixed_size, growing, until_met
-from qmc_cli.engine.estimation.summary import Summary, Tally
+from qmc_cli.engine.estimation.stopping import (
+    DEFAULT_BUDGET,
+    Goal,
+    Result,
+    at_fixed_size,
+    growing,
+    until_met,
+)
+from qmc_cli.engine.estimation.summary import Summary, Tally, summands
 from qmc_cli.engine.estimation.variation import find_variations, grid_side, with_bounds
+from qmc_cli.engine.estimation.wanted import Quantity, Wanted
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.integrands.results import usable
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import powers
@@ -62,56 +72,92 @@ def _check_agreement(
         context.note(f"{remarks[0]}, though by no more than chance explains")
 
 
+def _known(
+    rows: Sequence[Quantity], goal: Goal, means: Sequence[float] | None
+) -> list[float | None]:
+    """Each row's exact value. The `means` are those that a built-in knows."""
+    if goal.exact is not None and len(goal.exact) != len(rows):
+        what = "rows" if goal.wanted.keeps_values else "outputs"
+        raise UsageError(f"--exact has {len(goal.exact)} values for {len(rows)} {what}")
+    own = [means[0] if means and row.statistic.kind == "mean" else None for row in rows]
+    return own if goal.exact is None else list(goal.exact)
+
+
 def _estimates(
     method: Method,
     result: Result,
-    names: Sequence[str | None],
-    exact: Sequence[float] | None,
+    goal: Goal,
+    means: Sequence[float] | None,
     plain: Tally,
     context: Context,
 ) -> list[Estimate]:
     estimates, tally, r = [], result.tally, len(result.tally.sums)
-    for k, (name, found) in enumerate(zip(names, result.spreads, strict=True)):
+    rows = goal.wanted.rows(tally.names)
+    for row, found, exact in zip(rows, result.spreads, _known(rows, goal, means), strict=True):
         estimate = Estimate(
             method.name,
             method.family,
             method.randomize,
-            name,
+            row.name,
             tally.n,
             r,
             tally.n * r,
             to_float(found.mean),
-            error=error_of(found.mean, exact[k] if exact else None),
+            error=error_of(found.mean, exact),
         )
-        if method.is_random:
-            estimate = with_interval(estimate, found, plain.pooled(k).variance / tally.success)
-        estimates.append(estimate)
+        if method.is_random and found.has_interval:
+            one = found.plain
+            one = plain.pooled(row.output or 0).variance / tally.success if one is None else one
+            estimate = with_interval(estimate, found, one)
+        if found.has_value:
+            estimates.append(estimate)
     if any(may_hide_a_jump(tally, k) for k in tally.outputs):
         context.note(
             f"the interval of {method.label} is too narrow if the integrand has a jump; "
             "a sequence such as sobol would show one"
         )
-    doubts = [found.doubt for found in result.spreads]
+    doubts, is_summed = [found.doubt for found in result.spreads], goal.wanted.log_weight is None
     if not method.is_random:  # it has no interval to doubt, but its sum may diverge
-        tails = (tail_doubt(tally.unscaled(k), tally.extremes(k)) for k in tally.outputs)
-        doubts = [doubt if doubt and doubt.is_grave else None for doubt in tails]
-    for reason, outputs in _grouped(names, doubts).items():
+        for j, row in enumerate(rows):
+            if (k := row.output) is not None and row.statistic.kind == "mean" and is_summed:
+                tail = tail_doubt(tally.unscaled(k), tally.extremes(k))
+                doubts[j] = tail if tail and tail.is_grave else None
+    for reason, outputs in _grouped([row.label for row in rows], doubts).items():
         # It has fewer values than the random rows, of which this need not be true.
         whose = "" if method.is_random else f"{method.name} with {tally.n} points"
         context.warn(": ".join(filter(None, (outputs, whose, reason))))
     return estimates
 
 
+def _check_controls(wanted: Wanted, units: int) -> None:
+    if wanted.control and units < (fewest := len(wanted.control) + 3):
+        raise UsageError(f"--control is fitted on the replicates, so it needs -r {fewest} or more")
+
+
+def _check(problem: Problem, methods: Sequence[Method], wanted: Wanted) -> None:
+    if problem.law.is_unbounded and wanted.shapes and wanted.log_weight is None:
+        problem.law.refuse_unbounded(f"--statistic {wanted.shapes[0].text}")
+    for method in methods if wanted.control else ():
+        if not method.is_random:
+            raise UsageError(
+                f"--control is fitted on random replicates, and {method.name} has none"
+            )
+        _check_controls(wanted, method.replicates)
+
+
 def _plan(
     problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
 ) -> list[tuple[Series, int]]:
+    _check(problem, methods, goal.wanted)
     if goal.has_tolerance:
         return [growing(problem, method, goal, context) for method in methods]
     dim = problem.distribution.cube_dim
     leader = next((method for method in methods if method.family), None)
     usual = leader.default_count(dim) if leader else methods[0].usual_count
     counts = [goal.count or (m.default_count(dim) if m.family else usual) for m in methods]
-    plans = [(Series(problem, m, [n], context), n) for m, n in zip(methods, counts, strict=True)]
+    plans = [
+        (goal.series(problem, m, [n], context), n) for m, n in zip(methods, counts, strict=True)
+    ]
     for series, n in plans:
         if series.sizes != [n] and goal.count:
             context.warn(
@@ -121,14 +167,38 @@ def _plan(
     return plans
 
 
-def _with_failures(
-    rows: list[Estimate], label: str, tally: Tally, policy: Policy, context: Context
+def _finished(
+    rows: list[Estimate],
+    result: Result,
+    wanted: Wanted,
+    label: str,
+    policy: Policy,
+    context: Context,
 ) -> list[Estimate]:
+    """With the keys that options add."""
+    tally = result.tally
     if tally.failures:
         context.warn(label + policy.remark(tally.failures, tally.evaluations))
-    if policy.on_failure is None:
-        return rows
-    return [with_keys(row, failures=tally.failures) for row in rows]
+    if policy.on_failure is not None:
+        rows = [with_keys(row, failures=tally.failures) for row in rows]
+    quantities = compress(wanted.rows(tally.names), (s.has_value for s in result.spreads))
+    pairs = zip(rows, quantities, strict=True)
+    return [with_keys(row, statistic=own.statistic.text) for row, own in pairs] if wanted else rows
+
+
+def _require_values(result: Result, wanted: Wanted) -> None:
+    """Of the last method, which is the best. The others only lose the row, with a warning."""
+    for row, found in zip(wanted.rows(result.tally.names), result.spreads, strict=True):
+        if found.doubt and not found.has_value:
+            raise QmcError(f"there is no estimate of '{row.label}': {found.doubt.reason}")
+
+
+def _limit(result: Result, goal: Goal, problem: Problem) -> str:
+    if result.is_late:
+        return "--time-limit allowed"
+    if goal.room(problem) < (goal.max_evaluations or DEFAULT_BUDGET):
+        return "can be kept in memory, or that the family allows"
+    return "--max-evaluations and the family allow"
 
 
 def first_evaluations(
@@ -152,7 +222,9 @@ def integrate(
     problem: Problem, methods: Sequence[Method], goal: Goal, runner: Runner
 ) -> tuple[list[Estimate], bool]:
     """The rows, and whether every method met the tolerance."""
-    context = runner.context
+    context, wanted = runner.context, goal.wanted
+    problem = replace(problem, integrand=replace(problem.integrand, log_output=wanted.log_weight))
+    runner.require(lambda outputs: _known(wanted.rows(outputs), goal, None))
     deadline = Deadline(math.inf if goal.time_limit is None else goal.time_limit)
     variations = find_variations(problem, methods, goal, runner)
     plans, results = _plan(problem, methods, goal, context), list[Result]()
@@ -164,37 +236,31 @@ def integrate(
             if goal.has_tolerance
             else at_fixed_size(next(series.run(runner)), goal)
         )
-    outputs = runner.outputs
-    for k, output in enumerate(outputs):
+    _require_values(results[-1], wanted)
+    for k, row in enumerate(wanted.rows(runner.outputs)):
         _check_agreement(
-            [m.label for m in methods], [r.spreads[k] for r in results], output, context
+            [m.label for m in methods], [r.spreads[k] for r in results], row.label, context
         )
     runs = list(zip(methods, results, strict=True))
     plain = next((result.tally for method, result in runs if method.is_independent), None)
     rows = []
     for method, result in runs:
-        own = _estimates(method, result, outputs, problem.exact, plain or result.tally, context)
+        own = _estimates(method, result, goal, problem.exact, plain or result.tally, context)
         if not result.met:
-            limit = (
-                "--time-limit allowed"
-                if result.is_late
-                else "--max-evaluations and the family allow"
-            )
             context.warn(
-                f"{method.label} did not meet the tolerance in {own[0].evaluations} "
-                f"evaluations, the most that {limit}"
+                f"{method.label} did not meet the tolerance in {result.tally.evaluations} "
+                f"evaluations, the most that {_limit(result, goal, problem)}"
             )
         if variations:
             own = with_bounds(own, method, result.tally, variations, goal, context)
         label = f"{method.label}: " * (len(methods) > 1)
-        rows += _with_failures(own, label, result.tally, runner.policy, context)
+        rows += _finished(own, result, wanted, label, runner.policy, context)
     return rows, all(result.met for result in results)
 
 
 def from_values(
     sets: Sequence[Floats],
     names: Sequence[str | None],
-    exact: Sequence[float] | None,
     goal: Goal,
     volume: Fraction,
     policy: Policy,
@@ -217,20 +283,24 @@ def from_values(
             f"some replicates have {sizes[0]} values, and must all have as many as {n}; "
             f"if the simulator dropped the rows where it failed, give {remedy}"
         )
-    if exact is not None and len(exact) != len(names):
-        raise UsageError(f"--exact has {len(exact)} values for {len(names)} columns")
+    wanted = goal.wanted
+    _known(wanted.rows(names), goal, None)
+    _check_controls(wanted, len(sets))
     # The rows are most likely in the order that generate wrote them in.
     marks = tuple(m for m in powers(2, n) if m > 1 and sizes[0] == n)
-    sums = []
-    for values in sets:
-        rows = np.full((len(names), n), np.nan)
-        rows[:, : len(values)] = np.where(np.isfinite(values).all(axis=1), values.T, np.nan)
+    sums, kept = [], np.empty((len(names), len(sets), n * wanted.keeps_values))
+    for k, values in enumerate(sets):
+        rows, is_fine = np.full((len(names), n), np.nan), usable(values.T, names, wanted.log_weight)
+        rows[:, : len(values)] = np.where(is_fine.all(axis=0), values.T, np.nan)
         rows, failures = policy.settle(rows)
-        sums.append([Summary.of(row, marks, failures) for row in rows])
+        terms = summands(rows, None, wanted.log_weight is not None)
+        sums.append([Summary.of(row, marks, failures) for row in terms])
+        kept[:, k] = rows[:, : kept.shape[2]]
     method = Randomized(PointOptions(), replicates=len(sets))
-    result = at_fixed_size(Tally(n, sums, volume, None, marks), goal)
+    result = at_fixed_size(Tally(n, sums, volume, None, marks, False, names, kept), goal)
+    _require_values(result, wanted)
     if not result.met:
         hint = "; or if some columns are its inputs, name them with --var" * (len(names) > 1)
         context.warn(f"the tolerance is not met; run the simulator on more points{hint}")
-    found = _estimates(method, result, names, exact, result.tally, context)
-    return _with_failures(found, "", result.tally, policy, context), result.met
+    found = _estimates(method, result, goal, None, result.tally, context)
+    return _finished(found, result, wanted, "", policy, context), result.met

@@ -21,6 +21,7 @@ LOOK_BACK = 6  # earlier sizes
 class Doubt:
     reason: str
     is_grave: bool = True  # so that no tolerance is met
+    is_of_tail: bool = False
 
 
 def _step(means: Floats, n: int, fewest: int) -> float:
@@ -91,12 +92,14 @@ def tail_doubt(values: Moments, extremes: Floats) -> Doubt | None:
     if np.square(ordered[: min(16, values.count // 64)]).sum() > 0.8 * values.count:
         return Doubt(
             "a few values carry the sum, so the result cannot be trusted: a rare event or a peak "
-            "needs more points, and a singularity may have no finite integral"
+            "needs more points, and a singularity may have no finite integral",
+            is_of_tail=True,
         )
     if heaviness > 0.7 or (heaviness > 0.42 and values.count >= 2**14):
         return Doubt(
             "the largest values fall off slowly, as if the variance were infinite, so the error "
             "may be larger than it seems" + ", and the integral may diverge" * (heaviness > 0.7),
             is_grave=heaviness > 0.7,
+            is_of_tail=True,
         )
     return None

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from qmc_cli.engine.context import Context
+import numpy as np
+
+from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.estimation.methods import Method
-from qmc_cli.engine.estimation.summary import Summary, Tally
+from qmc_cli.engine.estimation.summary import Summary, Tally, summands
 from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job, add
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.runner import Runner
@@ -16,12 +19,14 @@ from qmc_cli.engine.points.sampler import Sampler
 
 
 @dataclass(frozen=True)
-class _MeanJob(Job[Summary]):
-    """One summary an output, with the sum of the values below each of the `marks`."""
+class _MeanJob(Job[Any]):
+    """One summary an output, with the sum of the values below each of the `marks`; then a list of
+    the values and their weights, if it `keeps` them."""
 
     sampler: Sampler
     marks: tuple[int, ...]
     policy: Policy
+    keeps: bool
 
     def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
         x, weights = self.sampler.draw(replicate, start, count)
@@ -29,23 +34,43 @@ class _MeanJob(Job[Summary]):
         spot_check = replicate == 0 and start.bit_count() < 2 and count > 8
         yield Batch(x, replicate, start, "", spot_check, weights)
 
-    def summarize(self, evaluated: Evaluated) -> list[Summary]:
+    def summarize(self, evaluated: Evaluated) -> list[Any]:
         ((batch, rows),) = evaluated
         rows, failures = self.policy.settle(rows)
         marks = [mark - batch.start for mark in self.marks]
-        return [
+        sums = [
             Summary.of(values, marks, failures, self.summed_rows, self.sampler.is_paired)
-            for values in (rows if batch.weights is None else rows * batch.weights)
+            for values in summands(rows, batch.weights, self.integrand.log_output is not None)
         ]
+        if not self.keeps:
+            return [*sums, []]
+        return [*sums, [np.vstack([rows] if batch.weights is None else [rows, batch.weights])]]
+
+
+def _gathered(earlier: Tally | None, blocks: list[list[Floats]], n: int, outputs: int) -> Any:
+    """The values, and their weights. Each replicate's blocks are let go as soon as they are in."""
+    whole, start = np.empty((len(blocks[0][0]), len(blocks), n)), earlier.n if earlier else 0
+    if earlier:
+        whole[:outputs, :, :start] = earlier.kept
+        whole[outputs:, :, :start] = earlier.weights
+    for replicate, own in enumerate(blocks):
+        np.concatenate(own, axis=1, out=whole[:, replicate, start:])
+        own.clear()
+    return {"kept": whole[:outputs], "weights": whole[outputs] if len(whole) > outputs else None}
 
 
 class Series:
     """Making one checks the request; running it does the work."""
 
     def __init__(
-        self, problem: Problem, method: Method, sizes: Sequence[int], context: Context
+        self,
+        problem: Problem,
+        method: Method,
+        sizes: Sequence[int],
+        context: Context,
+        keeps: bool = False,
     ) -> None:
-        self.problem, self.method = problem, method
+        self.problem, self.method, self.keeps = problem, method, keeps
         self.samplers = method.samplers(sizes, problem.distribution, context)
         self.sizes = [sampler.n for sampler in self.samplers]
         self.marks = method.marks(self.samplers[-1], problem.distribution.cube_dim)
@@ -80,9 +105,14 @@ class Series:
         self, earlier: Tally | None, sampler: Sampler, replicates: range, runner: Runner
     ) -> Tally:
         problem, kept = self.problem, earlier if sampler.is_sequence else None
-        job = _MeanJob(problem.integrand, sampler, self.marks, runner.policy)
+        job = _MeanJob(problem.integrand, sampler, self.marks, runner.policy, self.keeps)
         label = f"{self.method.label}, n = {show_count(sampler.n)}"
-        sums = runner(job, replicates, range(kept.n if kept else 0, sampler.n), label)
+        parts = runner(job, replicates, range(kept.n if kept else 0, sampler.n), label)
+        sums, blocks, names = (
+            [own[:-1] for own in parts],
+            [own[-1] for own in parts],
+            runner.outputs,
+        )
         return Tally(
             sampler.n,
             list(map(add, kept.sums, sums)) if kept else sums,
@@ -90,4 +120,6 @@ class Series:
             sampler,
             self.marks,
             self.method.is_independent and not problem.integrand.coupled,
+            names,
+            **(_gathered(kept, blocks, sampler.n, len(names)) if self.keeps else {}),
         )

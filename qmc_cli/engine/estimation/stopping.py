@@ -1,7 +1,8 @@
 """When to stop: at a fixed size, or at a tolerance."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.estimates import Spread, spread
@@ -9,9 +10,11 @@ from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.estimation.wanted import MOST_KEPT, Wanted
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.parallel import OutOfTime
+from qmc_cli.engine.points.arithmetic import show_count
 from qmc_cli.engine.points.family import MAX_INDEX
 from qmc_cli.errors import QmcError, UsageError
 
@@ -32,6 +35,8 @@ class Goal:
     bound: bool = False
     variation: Sequence[float] | None = None
     time_limit: float | None = None
+    exact: Sequence[float] | None = None
+    wanted: Wanted = field(default_factory=Wanted)
 
     def __post_init__(self) -> None:
         if not 0 < self.confidence < 1:
@@ -46,6 +51,24 @@ class Goal:
             raise UsageError(
                 "--time-limit goes with --tol or --rtol; --timeout limits one evaluation"
             )
+        if self.wanted.keeps_values and (self.bound or self.variation is not None):
+            raise UsageError("--bound holds only for a plain mean")
+
+    def room(self, problem: Problem) -> float:
+        """The most evaluations whose values it can keep."""
+        outputs = len(problem.integrand.outputs) or 1
+        return MOST_KEPT // outputs if self.wanted.keeps_values else math.inf
+
+    def series(
+        self, problem: Problem, method: Method, sizes: Sequence[int], context: Context
+    ) -> Series:
+        series = Series(problem, method, sizes, context, self.wanted.keeps_values)
+        if series.sizes[-1] * method.replicates > self.room(problem):
+            raise UsageError(
+                "--statistic, --derive, --log-weight and --control keep every value, so "
+                f"evaluations times outputs can be at most {show_count(MOST_KEPT)}; lower -n or -r"
+            )
+        return series
 
     @property
     def has_tolerance(self) -> bool:
@@ -92,13 +115,20 @@ def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> t
             "use a sequence such as sobol, halton or the default lattice"
         )
     below = [n for n in good if n < first][-1:]  # a prefix, for the stopping rule to look back at
-    above = [n for n in good if first < n <= sampler.limit]
-    return Series(problem, method, [*below, first, *above], context), first
+    above = [
+        n for n in good if first < n <= min(sampler.limit, goal.room(problem) / method.replicates)
+    ]
+    return goal.series(problem, method, [*below, first, *above], context), first
 
 
 def at_fixed_size(tally: Tally, goal: Goal) -> Result:
-    found = [spread(tally, k, goal.confidence) for k in tally.outputs]
-    return Result(tally, found, not goal.has_tolerance or goal.allows(found))
+    if goal.wanted.keeps_values:
+        from qmc_cli.engine.estimation.statistics import spreads_of
+
+        found = spreads_of(tally, goal.wanted, goal.confidence)
+    else:
+        found = [spread(tally, k, goal.confidence) for k in tally.outputs]
+    return Result(tally.forgetting(), found, not goal.has_tolerance or goal.allows(found))
 
 
 def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
@@ -126,7 +156,7 @@ def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
                 for s, least in zip(found, shrunk, strict=True)
             ]
         if tally.n >= first and goal.allows(found) and not series.problem.integrand.biased:
-            return Result(tally, found, True)
+            return Result(result.tally, found, True)
         earlier = result
     # At the end of the budget there is no choice of when to stop, so the interval stands as it is.
     return replace(result, met=result.met and not series.problem.integrand.biased)

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -25,6 +25,24 @@ def extremes_of(values: Floats) -> Floats:
     parted = np.partition(values, TAIL)
     parted[TAIL:].partition(-TAIL)
     return np.concatenate([parted[:TAIL], parted[-TAIL:]])
+
+
+def weighted(values: Floats, weights: Floats | None) -> Floats:
+    if weights is None:
+        return values
+    with np.errstate(all="ignore"):
+        terms = np.where(values == 0, 0, values * weights)
+    if np.isinf(terms).any():
+        raise QmcError(
+            "the integrand is so large far out that the sum overflows: the integral diverges, or "
+            "has too many infinite sides"
+        )
+    return terms
+
+
+def summands(rows: Floats, weights: Floats | None, has_log: bool) -> Floats:
+    """Under a log weight plain sums mean nothing, so they only count the points."""
+    return np.where(np.isnan(rows[:1]), np.nan, 0.0) if has_log else weighted(rows, weights)
 
 
 def prefix_sums(values: Floats, marks: Sequence[int]) -> Floats:
@@ -76,7 +94,7 @@ class Summary:
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tally:
     """sums[replicate][output], whose prefixes end at the `marks`."""
 
@@ -86,11 +104,14 @@ class Tally:
     sampler: Sampler | None = None
     marks: tuple[int, ...] = ()
     is_independent: bool = False  # the values are, so that their own spread tells the error
+    names: Sequence[str | None] = ()  # of the outputs
+    kept: Floats = field(default_factory=_NOTHING.copy)  # [output, replicate, point], if wanted
+    weights: Floats | None = None  # of those points
 
     def __post_init__(self) -> None:
         if self.failures == self.evaluations:
             raise QmcError(f"all {self.evaluations} evaluations failed")
-        if self.success < 1 and self.sampler and self.sampler.is_paired:  # some pairs are broken
+        if self.success < 1 and self.is_paired:  # some pairs are broken
             object.__setattr__(self, "is_independent", False)
         for values in map(self.unscaled, self.outputs if self.volume < 1 else ()):
             size = max(abs(values.mean), Fraction(root(values.squares / values.count)))
@@ -100,6 +121,17 @@ class Tally:
                     f"the integral is about 1e{exponent:.0f}, too small for a float; for the mean "
                     "over the box, give it as --dist uniform:LOW,HIGH"
                 )
+
+    @property
+    def is_paired(self) -> bool:
+        return bool(self.sampler and self.sampler.is_paired)
+
+    def terms(self, output: int) -> Floats:
+        """The kept values that make the sums."""
+        return weighted(self.kept[output], self.weights)
+
+    def forgetting(self) -> "Tally":
+        return replace(self, kept=_NOTHING, weights=None)
 
     @property
     def outputs(self) -> range:

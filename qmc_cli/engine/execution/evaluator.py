@@ -20,6 +20,7 @@ from qmc_cli.engine.execution.pools import Here, Pool
 from qmc_cli.engine.integrands import programs, replies
 from qmc_cli.engine.integrands.failures import Attempts, IntegrandError, Lost
 from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.results import Flags, usable
 from qmc_cli.errors import QmcError
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Evaluator:
     meter: Meter
     journal: "Journal | None"
     outputs: tuple[str | None, ...]  # a program's are known from its first result
-    check_outputs: Callable[[int], None]
+    check_outputs: Callable[[tuple[str | None, ...]], None]
     size: int = 0  # of the next piece
     quickest: float = np.inf  # piece
     has_failed: bool = False
@@ -106,7 +107,7 @@ class Evaluator:
         if not found.outputs:
             return found.values
         if not self.outputs:
-            self.check_outputs(len(found.outputs))
+            self.check_outputs(found.outputs)
             self.outputs = found.outputs
         replies.check_names(found.outputs, self.outputs)
         return found.values[[found.outputs.index(name) for name in self.outputs]]
@@ -128,6 +129,10 @@ class _Stream:
     def is_stopping(self) -> bool:
         return bool(self.first_failure) and not self.shared.policy.goes_on
 
+    def _failed(self, values: Floats) -> Flags:
+        fine = usable(values, self.shared.outputs, self.integrand.log_output)
+        return np.asarray(~fine.all(axis=0) | (not len(values)))
+
     def _open_next(self) -> bool:
         held = (self.opened - self.open[0].offset) * len(self.integrand.columns) if self.open else 0
         if (held > _OPEN_VALUES and self.shared.outputs) or not (batch := next(self.batches, None)):
@@ -137,7 +142,9 @@ class _Stream:
             owner.entries = journal.entries(self.integrand, batch)
             known, values = journal.look_up([key for key, _, _ in owner.entries])
             if len(known):
-                self.shared.name(Attempts(values, {}, 0, journal.outputs))
+                values = self.shared.name(Attempts(values, {}, 0, journal.outputs))
+                good = ~self._failed(values)  # -inf, from a run in which it was a log weight
+                known, values = known[good], values[:, good]
                 owner.parts.append((known, values))
                 owner.left, rows = owner.left - len(known), np.delete(rows, known)
             self.taken += len(known)
@@ -198,7 +205,8 @@ class _Stream:
         if isinstance(outcome, Lost):
             outcome = Attempts(np.zeros((0, 1)), {0: str(outcome)}, None)
         found: Attempts = unwrap(outcome)
-        values, failed = shared.name(found), found.failed
+        values = shared.name(found)
+        failed = self._failed(values)
         if not failed.all() and found.seconds is not None:
             shared.resize(self.integrand, count, found.seconds)
         final = np.arange(count)

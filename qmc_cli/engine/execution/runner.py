@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from qmc_cli.engine.execution.evaluator import Evaluator
     from qmc_cli.engine.execution.pools import Pool
 
+Check = Callable[[tuple[str | None, ...]], object]
+
 _TASKS_AT_ONCE = 1024
 
 
@@ -31,22 +33,29 @@ class Runner:
     pool: "Pool | None" = None  # for whole tasks
     evaluator: "Evaluator | None" = None  # or for their points
     deadline: Deadline = field(default_factory=lambda: Deadline(math.inf))
-    _counts: dict[str, int] = field(default_factory=dict)
+    _checks: list[Check] = field(default_factory=list)
 
     @property
     def outputs(self) -> tuple[str | None, ...]:
         """A program's are known only once it has run."""
         return self.evaluator.outputs if self.evaluator else self.known_outputs
 
-    def require_outputs(self, option: str, count: int) -> None:
-        self._counts[option] = count
+    def require(self, check: Check) -> None:
+        """Of the outputs' names, as soon as they are known."""
+        self._checks.append(check)
         if self.outputs:
-            self.check_outputs(len(self.outputs))
+            check(self.outputs)
 
-    def check_outputs(self, outputs: int) -> None:
-        for option, count in self._counts.items():
-            if count != outputs:
-                raise UsageError(f"{option} has {count} values for {outputs} outputs")
+    def require_outputs(self, option: str, count: int) -> None:
+        def check(outputs: tuple[str | None, ...]) -> None:
+            if count != len(outputs):
+                raise UsageError(f"{option} has {count} values for {len(outputs)} outputs")
+
+        self.require(check)
+
+    def check_outputs(self, outputs: tuple[str | None, ...]) -> None:
+        for check in self._checks:
+            check(outputs)
 
     def _tick(self, label: str, paces: bool) -> None:
         self.deadline.check()

@@ -90,7 +90,12 @@ class Run:
         try:
             found = work(replace(self.problem, integrand=integrand), runner)
         except IntegrandError:
-            if integrand.is_program or self.journal or probed.seconds > 0.01:
+            if self.problem.law.is_unbounded:
+                self.context.note(
+                    "infinite --bounds reach far out; if the integrand overflows there but is "
+                    "truly near 0, give --on-failure 0"
+                )
+            elif integrand.is_program or self.journal or probed.seconds > 0.01:
                 self.context.note("--on-failure and --retries let a run go on after a failure")
             raise
         if self.journal and meter.free:

@@ -18,7 +18,7 @@ import numpy as np
 from qmc_cli.engine.integrands import arithmetic
 from qmc_cli.engine.integrands.tracing.stand_ins import NORM, STAND_INS
 from qmc_cli.engine.integrands.tracing.traced import trace_of
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import UsageError, listed
 
 _REDUCTIONS = (
     "sum",
@@ -250,3 +250,31 @@ def make_expression(
         return eval(code, scope | values | ({"x": STAND_INS["array"](point)} if whole else {}))
 
     return function
+
+
+def make_formula(
+    name: str, text: str, known: Sequence[str] | None, params: Mapping[str, Any]
+) -> Callable[[Mapping[str, float]], float]:
+    """For --derive: a number from the `known` ones. Without them only its syntax is checked."""
+    try:
+        tree, own = _parse(text), {"np": np, **_over_coordinates(), **params}
+        names = [n for n in _free_names(tree) if known is not None and n not in known]
+        hint = f"it can use {listed(known or ())}"
+        scope = {n: _resolve(n, own, hint) for n in names} | arithmetic.HELPERS
+        code = _compile(tree)
+    except UsageError as error:
+        message = str(error).replace("the integrand", f"--derive '{name}'")
+        raise UsageError(message.partition(". Give")[0]) from None
+    if known is not None and len(names) == len(_free_names(tree)):
+        raise UsageError(f"--derive '{name}' uses no output; {hint}")
+
+    def formula(values: Mapping[str, float]) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(eval(code, scope | {n: np.float64(x) for n, x in values.items()}))
+        except (ArithmeticError, ValueError):
+            return math.nan
+        except Exception as error:
+            raise UsageError(f"--derive '{name}' gives no number ({error}); {hint}") from None
+
+    return formula

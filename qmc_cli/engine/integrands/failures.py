@@ -53,7 +53,7 @@ def unless_ours(error: BaseException) -> BaseException:
 
 
 def not_finite(values: Floats) -> str:
-    value = values[np.isfinite(values).argmin()]
+    value = max(values[~np.isfinite(values)], key=lambda x: x != -np.inf)  # that may be a weight's
     return f"the integrand returned {value}; it must be finite over the whole domain"
 
 

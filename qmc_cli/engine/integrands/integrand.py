@@ -18,7 +18,7 @@ from qmc_cli.engine.integrands.failures import (
     reason_for,
     unless_ours,
 )
-from qmc_cli.engine.integrands.results import BadResult, agree, real
+from qmc_cli.engine.integrands.results import BadResult, agree, real, usable
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
@@ -62,6 +62,7 @@ class Integrand:
     can_fork: bool = False
     coupled: bool = False  # the values of one batch may not be independent
     biased: bool = False  # a value depends on the other points of its batch
+    log_output: str | None = None  # which may be -inf
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -292,7 +293,7 @@ class Integrand:
             if self.mode == "whole" and self.replaces and len(x) > 1:
                 return self.pointwise(x)  # a branch that takes no arrays, perhaps
             raise self.failure(x, error) from None
-        if not (finite := np.isfinite(values)).all():
+        if not (finite := usable(values, self.outputs, self.log_output)).all():
             row = int(finite.all(axis=0).argmin())
             raise IntegrandError(f"at {self.show(x[row])} {not_finite(values[:, row])}")
         if self.replaces and (spot_check or self.may_pool):

@@ -150,9 +150,9 @@ def read(program: Integrand, x: Floats, reply: Reply) -> Attempts | Lost:
             result = _result(line, header, dict(zip(names, point, strict=True)))
         except (_NoResult, csv.Error):
             result = {}
-        if result and all(map(math.isfinite, result.values())):
+        if result and all(x < math.inf for x in result.values()):  # -inf may be a log weight
             results[row] = result
-        else:
+        if not (result and all(map(math.isfinite, result.values()))):
             fault = "which is not finite" if result else "and not just numbers"
             reasons[row] = str(Lost(f"the program printed '{line[:60]}', {fault}", reply.errors))
     outputs = tuple(next(iter(results.values()), ()))

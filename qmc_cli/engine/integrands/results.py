@@ -1,10 +1,15 @@
 """What an integrand returns, as real numbers."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qmc_cli.engine.context import Floats
+
+Flags = NDArray[np.bool_]
 
 
 class BadResult(Exception):
@@ -27,6 +32,22 @@ def real(result: Any) -> Floats:
     if np.any(getattr(result, "_mask", False)):
         raise BadResult("a masked value")
     return array.astype(np.float64, copy=False)
+
+
+def names_of(outputs: Sequence[str | None]) -> dict[str, int]:
+    """What options may call them: their names, and y1, y2, ... if none is named like that."""
+    named = {name: k for k, name in enumerate(outputs) if name is not None}
+    if any(re.fullmatch(r"y\d+", name) for name in named):
+        return named
+    return named | {f"y{k + 1}": k for k in range(len(outputs))}
+
+
+def usable(values: Floats, outputs: Sequence[str | None], log_output: str | None) -> Flags:
+    """Which of these values, one row an output, are finite; or the logarithm of a weight of 0."""
+    fine = np.isfinite(values)
+    if log_output is not None and (k := names_of(outputs).get(log_output, len(fine))) < len(fine):
+        fine[k] |= values[k] == -np.inf
+    return fine
 
 
 def agree(a: Floats, b: Floats) -> bool:

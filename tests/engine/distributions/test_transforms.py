@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from qmc_cli.engine import elementary
-from qmc_cli.engine.distributions.catalog import parse_marginal
+from qmc_cli.engine.distributions.notation import parse_marginal
 from qmc_cli.engine.distributions.paths import Brownian
 from qmc_cli.native import core
 

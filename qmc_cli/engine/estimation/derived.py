@@ -1,0 +1,66 @@
+"""Functions of the outputs' means, by the delta method with a check that it applies."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.estimation.estimates import Spread, undefined, without_interval
+from qmc_cli.engine.estimation.influence import Linear, Sample
+from qmc_cli.engine.estimation.moments import root, to_float
+from qmc_cli.engine.estimation.safeguards import Doubt
+
+Function = Callable[[Mapping[int, float]], float]
+
+_CURVED = (
+    "it is far from linear within the error of the means, so its interval cannot be trusted; "
+    "is a divisor near 0?"
+)
+
+
+def _errors(sample: Sample, influence: Floats) -> Floats:
+    """Up to 32 draws of the error of a mean, from parts of the sample that are independent."""
+    units = sample.units(influence)
+    count = min(len(units), 32)
+    groups = units[: len(units) // count * count].reshape(count, -1)
+    return np.asarray(groups.sum(axis=1) / math.sqrt(len(units) * groups.shape[1]))
+
+
+def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> Spread:
+    """From the `means` that it uses, by output."""
+    at = {k: to_float(found.mean) for k, found in means.items()}
+    if not math.isfinite(value := function(at)):
+        return undefined(f"it is {value} at the means {', '.join(map('{:g}'.format, at.values()))}")
+    if not sample.is_random:
+        return without_interval(Fraction(value))
+    influence, slopes, errors = np.zeros(sample.tally.kept[0].shape), {}, {}
+    for k, found in means.items():
+        if not (found.variance and k not in sample.controls):
+            continue
+        step = max(root(found.variance), 2.0**-30 * abs(at[k]))
+        high, low = at[k] + step, at[k] - step
+        slopes[k] = (function(at | {k: high}) - function(at | {k: low})) / (high - low)
+        if not math.isfinite(slopes[k]):
+            return without_interval(Fraction(value), Doubt(_CURVED))
+        own = sample.mean(k)
+        influence += own.influence * to_float(own.unit * Fraction(slopes[k]))
+        errors[k] = (_errors(sample, own.influence) * to_float(2 * own.unit)).tolist()
+    found = replace(sample.judge(Linear(Fraction(value), influence)), mean=Fraction(value))
+    # Its doubts are those of the means: a ratio to a rare event's is no surer than that.
+    doubts = [s.doubt for s in means.values() if s.doubt and not s.is_constant]
+    bends = [
+        function(at | {k: at[k] + e for k, e in zip(errors, draw, strict=True)})
+        - value
+        - sum(slopes[k] * e for k, e in zip(errors, draw, strict=True))
+        for draw in zip(*errors.values(), strict=True)
+    ]
+    bend = math.hypot(*bends) / math.sqrt(max(len(bends), 1))
+    if not math.isfinite(bend):
+        return without_interval(Fraction(value), Doubt(_CURVED))
+    if bend > max(found.half_width, 1e-13 * abs(value)):
+        doubts.append(Doubt(_CURVED, is_grave=False))
+    doubt = max(filter(None, [*doubts, found.doubt]), key=lambda d: d.is_grave, default=None)
+    return replace(found, half_width=found.half_width + bend * bool(found.variance), doubt=doubt)

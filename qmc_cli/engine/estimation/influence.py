@@ -1,0 +1,173 @@
+"""Kept values as a weighted sample, and the error of any smooth function of it.
+
+To first order such a function errs by the mean of its influence at each point. So the influences
+stand in for an integrand's values, and their interval has all the safeguards of a mean's.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from qmc_cli.engine import elementary
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.estimation.estimates import Spread, spread, without_interval
+from qmc_cli.engine.estimation.regression import Regression
+from qmc_cli.engine.estimation.safeguards import Doubt
+from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of
+
+_FEWEST_EFFECTIVE = 100
+_UNEVEN = Doubt(
+    "a few points carry the weight, so the result cannot be trusted; raise -n, or draw the points "
+    "nearer to where the weight is"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """An estimate, and each point's influence on it in some `unit`, one row a replicate."""
+
+    value: Fraction
+    influence: Floats
+    unit: Fraction = Fraction(1)
+
+
+def _unseen(influence: Floats) -> Floats:
+    """How far one more value beyond each end would move the mean.
+
+    A long tail makes the error skewed, and a sample that has missed it looks too steady. Under RQMC
+    only about one point a replicate lies in the outermost cell, so those show the tail's scale.
+    The factor was set by simulation.
+    """
+    ends, count = np.sort(extremes_of(influence.ravel())), min(16, influence.size // 2) - 1
+    return np.diff(ends[[0, count, -1 - count, -1]])[::2] * (1.5 / influence.size)
+
+
+def _unit_of(values: Floats) -> float:
+    """A power of 2 that keeps their squares within a float's range."""
+    return math.ldexp(1, math.frexp(max(values.max(), -values.min()))[1] - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    tally: Tally
+    confidence: float
+    log_output: int | None
+    controls: dict[int, float]
+
+    @property
+    def is_random(self) -> bool:
+        return len(self.tally.sums) > 1 or self.tally.is_independent
+
+    @cached_property
+    def _log_weights(self) -> tuple[Floats, float]:
+        """Less their largest, which follows."""
+        logs = np.fmax(self.tally.kept[self.log_output], -np.inf)
+        top = float(logs.max())
+        with np.errstate(all="ignore"):
+            return np.fmax(logs - top, -np.inf), top
+
+    @cached_property
+    def _raw_weights(self) -> Floats | None:
+        weights, tally = self.tally.weights, self.tally
+        if self.log_output is not None:
+            return elementary.exp(self._log_weights[0]) * (1 if weights is None else weights)
+        return 1.0 - np.isnan(tally.kept[0]) if tally.success < 1 else weights
+
+    @cached_property
+    def has_weight(self) -> bool:
+        return self._raw_weights is None or bool(self._raw_weights.any())
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """With a mean of 1. A point that was skipped has 0."""
+        return None if (raw := self._raw_weights) is None else raw / float(raw.mean())
+
+    @cached_property
+    def effective_size(self) -> float:
+        """Kish's: as many equal weights would give a mean the same variance."""
+        count = self.tally.evaluations
+        return count if self.weights is None else count / float(np.square(self.weights).mean())
+
+    def doubt(self, own: Doubt | None) -> Doubt | None:
+        """A row's, in the light of the weights."""
+        if self.log_output is None:
+            return own
+        is_few = self.effective_size < min(_FEWEST_EFFECTIVE, self.tally.evaluations / 8)
+        return _UNEVEN if is_few or (own and own.is_of_tail and own.is_grave) else own
+
+    def values(self, output: int) -> Floats:
+        """Where there is no weight, that of the heaviest point stands in."""
+        values, weights = self.tally.kept[output], self.weights
+        if weights is None or weights.all():
+            return np.asarray(values)
+        return np.asarray(np.where(weights > 0, values, values.flat[weights.argmax()]))
+
+    def average(self, values: Floats) -> Linear:
+        """Under the weights."""
+        unit, weights = _unit_of(values), 1.0 if self.weights is None else self.weights
+        influence = values / unit
+        influence -= (pivot := float(influence.flat[np.argmax(weights)]))
+        influence -= (rest := float((influence * weights).mean()))
+        influence *= weights
+        return Linear(
+            (Fraction(pivot) + Fraction(rest)) * Fraction(unit), influence, Fraction(unit)
+        )
+
+    def _log_mean(self) -> Linear:
+        assert self._raw_weights is not None and self.weights is not None
+        rest = Fraction(float(self._raw_weights.mean())) * self.tally.volume / self.tally.success
+        twos = rest.numerator.bit_length() - rest.denominator.bit_length()
+        parts = elementary.log([float(rest / Fraction(2) ** twos), 2]) * [1, twos]
+        return Linear(sum(map(Fraction, parts), Fraction(self._log_weights[1])), self.weights - 1)
+
+    def mean(self, output: int) -> Linear:
+        """What the output's own row estimates: a mean or an integral, or the weights' logarithm."""
+        if self.log_output is not None:
+            is_weight = output == self.log_output
+            return self._log_mean() if is_weight else self.average(self.values(output))
+        tally = self.tally
+        if tally.weights is None:
+            found = self.average(self.values(output))
+        else:  # a Jacobian is part of the integrand
+            found = replace(self, tally=replace(tally, weights=None)).average(tally.terms(output))
+        return Linear(found.value * tally.volume, found.influence, found.unit * tally.volume)
+
+    def units(self, influence: Floats) -> Floats:
+        """The means of its parts that are independent: replicates, antithetic pairs or points."""
+        tally = self.tally
+        size = 1 + tally.is_paired if tally.is_independent else tally.n
+        return np.asarray(influence.reshape(-1, size).mean(axis=1))
+
+    @cached_property
+    def _regression(self) -> Regression:
+        found = {self.mean(k): known for k, known in self.controls.items()}
+        errors = [float((c.value - Fraction(known)) / c.unit) for c, known in found.items()]
+        return Regression.on([control.influence for control in found], errors, self.units)
+
+    def _spread(self, influence: Floats) -> tuple[Spread, Fraction]:
+        """Also the variance of one influence."""
+        tally = self.tally
+        sums = [[Summary.of(row, tally.marks, is_paired=tally.is_paired)] for row in influence]
+        own = Tally(tally.n, sums, Fraction(1), tally.sampler, tally.marks, tally.is_independent)
+        return spread(own, 0, self.confidence), own.unscaled(0).variance
+
+    def judge(self, found: Linear, is_of_tails: bool = False) -> Spread:
+        """Its interval, once the controls have corrected it."""
+        if not self.is_random:
+            return without_interval(found.value)
+        error, plain = self._spread(found.influence)
+        value, influence = found.value, found.influence
+        if self.controls and error.variance:
+            fit = self._regression.fit(found.influence)
+            value -= Fraction(fit.error) * found.unit
+            if (rest := self._spread(influence := fit.residuals)[0]).variance:
+                error = rest.with_variance(Fraction(fit.variance), fit.freedom)
+            # The fit cannot take away the rounding of the values, even if it takes all else.
+            least = 2.0**-50 * math.sqrt(plain)
+            error = replace(error, half_width=max(error.half_width * bool(rest.variance), least))
+        if error.variance and is_of_tails:
+            error = error.between(*(Fraction(error.half_width + x) for x in _unseen(influence)))
+        return replace(error, plain=plain).scaled(value, found.unit)

@@ -1,0 +1,96 @@
+"""The estimator of each row, on one method's values."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+from itertools import groupby
+
+import numpy as np
+
+from qmc_cli.engine.estimation.derived import derived
+from qmc_cli.engine.estimation.estimates import Spread, spread, undefined
+from qmc_cli.engine.estimation.influence import Linear, Sample
+from qmc_cli.engine.estimation.quantiles import Ranked
+from qmc_cli.engine.estimation.safeguards import Doubt
+from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.estimation.wanted import Wanted
+from qmc_cli.engine.integrands.expressions import free_names, make_formula
+from qmc_cli.engine.integrands.results import names_of
+
+
+def _sd(sample: Sample, output: int) -> Spread:
+    values = sample.values(output)
+    mean = sample.average(values)
+    if not mean.influence.any():
+        return replace(sample.judge(mean), mean=Fraction(0))
+    squares = sample.average(np.square(values / float(mean.unit) - float(mean.value / mean.unit)))
+    # Bessel's correction adds the variance of the mean, which under RQMC is far below 1/n.
+    units = sample.units(mean.influence)
+    missed = units.var(ddof=1) / len(units) if len(units) > 1 else 0
+    sd = Fraction(math.sqrt(squares.value + missed))
+    unit = squares.unit * mean.unit / 2 / sd
+    found = sample.judge(Linear(sd * mean.unit, squares.influence, unit), is_of_tails=True)
+    if not (found.doubt and found.doubt.is_of_tail):
+        return found
+    reason = "much of the variance is in a few values, so it may be larger than its interval says"
+    return replace(found, doubt=replace(found.doubt, reason=reason))
+
+
+def _control_doubt(sample: Sample) -> Doubt | None:
+    for k, known in sample.controls.items():
+        own = spread(sample.tally, k, sample.confidence)
+        if abs(own.mean - Fraction(known)) > 1.25 * own.at(0.999) + 1e-12 * abs(known):
+            return Doubt(
+                f"--control gives '{sample.tally.names[k] or 'y1'}' the mean {known:.10g}, but its "
+                "values show another, which biases the result; is that mean right, to all digits?"
+            )
+    return None
+
+
+def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
+    tally, known = sample.tally, names_of(sample.tally.names)
+
+    @cache
+    def mean(k: int) -> Spread:
+        if sample.controls or sample.log_output is not None:
+            found = sample.judge(sample.mean(k))
+            return (
+                replace(found, mean=Fraction(sample.controls[k])) if k in sample.controls else found
+            )
+        return spread(tally, k, sample.confidence)
+
+    for k, rows in groupby(wanted.rows(tally.names), lambda row: row.output):
+        if k is None:
+            break
+        ranked = Ranked(sample, sample.values(k))
+        quantile = cache(ranked.quantile)
+        for statistic in (row.statistic for row in rows):
+            if statistic.kind == "quantile":
+                yield quantile(statistic.level)
+            elif statistic.kind == "shortfall":
+                yield ranked.shortfall(statistic.level, quantile(statistic.level))
+            else:
+                yield _sd(sample, k) if statistic.kind == "sd" else mean(k)
+    texts, uses = dict(wanted.derive), {name: {k} for name, k in known.items()}
+    formulas = {n: make_formula(n, t, [*known, *texts], wanted.param) for n, t in texts.items()}
+
+    def value(name: str, at: Mapping[int, float]) -> float:
+        if name in known:
+            return at[known[name]]
+        return formulas[name]({n: value(n, at) for n in free_names(texts[name]) if n in uses})
+
+    for name, text in texts.items():
+        uses[name] = {k for word in free_names(text) for k in uses.get(word, ())}
+        yield derived(sample, partial(value, name), {k: mean(k) for k in sorted(uses[name])})
+
+
+def spreads_of(tally: Tally, wanted: Wanted, confidence: float) -> list[Spread]:
+    """One for each of the wanted rows."""
+    names = tally.names
+    sample = Sample(tally, confidence, wanted.weight_in(names), wanted.controls_in(names))
+    if not sample.has_weight:
+        return [undefined("every point has the weight 0")] * len(wanted.rows(names))
+    wrong, found = _control_doubt(sample), _spreads(sample, wanted)
+    return [replace(s, doubt=wrong or sample.doubt(s.doubt)) if s.has_value else s for s in found]
