@@ -23,6 +23,8 @@ def test_examples_run_as_shown(page, shell):
         if language == "console":
             commands = re.findall(r"^\$ (.*)", text, re.M)
             assert "".join(f"$ {line}\n{shell(line)}" for line in commands) == text
+        elif page.name == "recipes.md":  # test_examples.py runs these, and checks their values
+            continue
         elif language == "sh" and not text.startswith("pip install"):
             shell(text)
         elif language == "python":

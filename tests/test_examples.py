@@ -134,3 +134,7 @@ def test_the_posterior_against_its_conjugate_form(qmc):
     evidence = -(1000 * math.log(2 * math.pi) + np.linalg.slogdet(precision / 4)[1] + squares) / 2
     rows = recipe(qmc, "examples/posterior.py")()
     assert -1450 < evidence < -1350 and all(map(holds, rows, [evidence, *means])) and len(rows) == 3
+
+
+def test_the_conditional_mean_and_the_half_line(qmc):
+    assert holds(recipe(qmc, "'x1 * ")()[-1], 5 / 6) and holds(recipe(qmc, "'exp(-x)")()[0], 2)

@@ -124,6 +124,10 @@ def score(
     names, context = some_of("measure", measure, measures.MEASURES), caller(threads)
     law, levels = distribution_options(domain), optional(integer, "levels", levels, 1)
     law.refuse_unbounded("a score")
+    if law.has_shape:
+        raise UsageError(
+            "points can be scored only against a distribution with independent columns"
+        )
     tuning = {
         "time_limit": time_limit,
         "tol": tol,

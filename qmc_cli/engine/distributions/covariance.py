@@ -10,14 +10,25 @@ from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.records import LabelledMatrix
 
 
+def _is_anothers(label: str, own: str, names: Sequence[str]) -> bool:
+    """Whether it is another name than that at its position, or nearly: bond for bonds."""
+    from difflib import SequenceMatcher
+
+    def likeness(name: str) -> float:
+        return SequenceMatcher(None, label, name).ratio()
+
+    if label in names or len(names) > 100:
+        return label in names and label != own
+    return max(map(likeness, names)) > max(likeness(own), 0.75)
+
+
 def _order(labels: Sequence[str], names: Sequence[str], kind: str) -> dict[int, int] | None:
     """Where each name that has a label stands among them; None if they have nothing in common."""
     place = {label: k for k, label in enumerate(labels)}
     if len(place) == len(labels) and place.keys() <= set(names) and len(set(names)) == len(names):
         return {j: place[name] for j, name in enumerate(names) if name in place}
-    lower = {name.lower() for name in names}
     for label, name in zip(labels, names, strict=False):
-        if label.lower() in lower and label.lower() != name.lower():
+        if _is_anothers(label.lower(), name.lower(), [other.lower() for other in names]):
             raise QmcError(
                 f"the labels of the {kind} matrix ({listed(labels)}) match only some of "
                 f"{listed(names)}, and by position {label} would stand for {name}"
@@ -46,10 +57,10 @@ def arranged(
             places = list(order.values())
             return values[np.ix_(places, places)], tuple(order), False
     if len(values) != len(names):
-        why = f"its labels ({listed(labels)}) are not all" if labels else "it has no labels from"
+        stranger = next((f"'{label}'" for label in labels if label not in names), "no label")
         raise UsageError(
             f"the dimensions disagree: the {kind} matrix has {len(values)} rows for {len(names)} "
-            f"variables, and {why} among their names ({listed(names)})"
+            f"variables. To cover only some it needs labels from {listed(names)}; it has {stranger}"
         )
     return values, tuple(range(len(names))), bool(labels)
 

@@ -64,7 +64,8 @@ class Form:
                     return make(*(given[key] for key in other.split()))
         ways = dict.fromkeys([" ".join(keys), *self.others])
         named_ways = " or ".join(",".join(f"{key}=" for key in way.split()) for way in ways)
-        raise ValueError(f"did you mean {self.spelt(name)}? By name it takes {named_ways}")
+        cuts = "; low= and high= truncate it" * ("low" not in keys)
+        raise ValueError(f"did you mean {self.spelt(name)}? By name it takes {named_ways}{cuts}")
 
 
 def _per(rate: float) -> float:
@@ -140,6 +141,8 @@ def _near(word: str, names: Iterable[str]) -> list[str]:
 
 
 def _unknown(name: str) -> ValueError:
+    if "(" in name and name.endswith(")"):
+        return ValueError(f"did you mean {name[:-1].replace('(', ':', 1)}?")
     word = name.rpartition(".")[2].lower()
     if word in JOINT_NAMES and word == name:
         return ValueError("it makes all the columns together, so it goes with --dist, and alone")

@@ -135,6 +135,8 @@ class Truncated(Marginal):
         """By the tanh-sinh rule, if half of its nodes agree and its tails add nothing."""
         grown = exp(np.arange(-48, 49) / 15.5)
         u = 1 / (1 + exp(math.pi / 2 * (1 / grown - grown)))
+        if self._tail[1:] == (0, 0):  # nothing is cut
+            return self.base.moments()
         if self.has_jumps:
             return math.nan, math.nan
         x, weights = self.quantile(u), u * (1 - u) * (grown + 1 / grown)
@@ -142,4 +144,4 @@ class Truncated(Marginal):
         squares = weights * (x - mean) ** 2
         variance, rough = (squares[::k].sum() / weights[::k].sum() for k in (1, 2))
         doubt = abs(rough - variance) + squares[[0, -1]].sum()
-        return (mean, math.sqrt(variance)) if doubt < 1e-8 * variance else (math.nan, math.nan)
+        return (mean, math.sqrt(variance)) if doubt < 1e-7 * variance else (math.nan, math.nan)

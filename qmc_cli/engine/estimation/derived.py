@@ -16,8 +16,8 @@ from qmc_cli.engine.estimation.safeguards import Doubt
 Function = Callable[[Mapping[int, float]], float]
 
 _CURVED = (
-    "it is far from linear within the error of the means, so its interval cannot be trusted; "
-    "is a divisor near 0?"
+    "it is far from linear within the error of the means, as at a kink or a divisor near 0, so "
+    "its interval cannot be trusted"
 )
 
 
@@ -60,7 +60,7 @@ def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> 
     bend = math.hypot(*bends) / math.sqrt(max(len(bends), 1))
     if not math.isfinite(bend):
         return without_interval(Fraction(value), Doubt(_CURVED))
-    if bend > max(found.half_width, 1e-13 * abs(value)):
+    if bend > max(found.half_width / 2, 1e-13 * abs(value)):
         doubts.append(Doubt(_CURVED, is_grave=False))
     doubt = max(filter(None, [*doubts, found.doubt]), key=lambda d: d.is_grave, default=None)
     return replace(found, half_width=found.half_width + bend * bool(found.variance), doubt=doubt)

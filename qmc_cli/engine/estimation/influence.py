@@ -14,7 +14,7 @@ import numpy as np
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.estimates import Spread, spread, without_interval
-from qmc_cli.engine.estimation.regression import Regression
+from qmc_cli.engine.estimation.regression import Fit, Regression
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of
 
@@ -22,6 +22,14 @@ _FEWEST_EFFECTIVE = 100
 _UNEVEN = Doubt(
     "a few points carry the weight, so the result cannot be trusted; raise -n, or draw the points "
     "nearer to where the weight is"
+)
+_HEAVY = "much of the variance is in a few heavy points, so the error may be larger than it seems"
+_EXPLAINED = Doubt(
+    "the controls explain every value, so there is no error estimate: it is a linear function of "
+    "them, or parts from one in a rare event that was never hit"
+)
+_NEARLY_EXPLAINED = Doubt(
+    "what the controls leave is in a few values, so the result cannot be trusted; raise -n"
 )
 
 
@@ -59,31 +67,33 @@ class Sample:
 
     @property
     def is_random(self) -> bool:
-        return len(self.tally.sums) > 1 or self.tally.is_independent
+        return self.tally.sampler is None or self.tally.sampler.is_random
 
     @cached_property
-    def _log_weights(self) -> tuple[Floats, float]:
-        """Less their largest, which follows."""
-        logs = np.fmax(self.tally.kept[self.log_output], -np.inf)
-        top = float(logs.max())
-        with np.errstate(all="ignore"):
-            return np.fmax(logs - top, -np.inf), top
+    def _top(self) -> float:
+        """The largest log weight."""
+        return float(np.fmax.reduce(self.tally.kept[self.log_output], axis=None))
 
     @cached_property
-    def _raw_weights(self) -> Floats | None:
-        weights, tally = self.tally.weights, self.tally
+    @np.errstate(all="ignore")
+    def _weighing(self) -> tuple[Floats | None, float]:
+        """The weights over their mean, and that mean, but for a factor of exp(_top)."""
+        tally, raw = self.tally, self.tally.weights
         if self.log_output is not None:
-            return elementary.exp(self._log_weights[0]) * (1 if weights is None else weights)
-        return 1.0 - np.isnan(tally.kept[0]) if tally.success < 1 else weights
+            own = elementary.exp(np.fmax(tally.kept[self.log_output] - self._top, -np.inf))
+            raw = own if raw is None else np.where(own > 0, own * raw, 0)
+        elif tally.success < 1:
+            raw = 1.0 - np.isnan(tally.kept[0])
+        return (None, 1.0) if raw is None else (raw / (mean := float(raw.mean())), mean)
 
-    @cached_property
+    @property
     def has_weight(self) -> bool:
-        return self._raw_weights is None or bool(self._raw_weights.any())
+        return 0 < self._weighing[1] < math.inf
 
-    @cached_property
+    @property
     def weights(self) -> Floats | None:
         """With a mean of 1. A point that was skipped has 0."""
-        return None if (raw := self._raw_weights) is None else raw / float(raw.mean())
+        return self._weighing[0]
 
     @cached_property
     def effective_size(self) -> float:
@@ -95,8 +105,9 @@ class Sample:
         """A row's, in the light of the weights."""
         if self.log_output is None:
             return own
-        is_few = self.effective_size < min(_FEWEST_EFFECTIVE, self.tally.evaluations / 8)
-        return _UNEVEN if is_few or (own and own.is_of_tail and own.is_grave) else own
+        if self.effective_size < min(_FEWEST_EFFECTIVE, self.tally.evaluations / 8):
+            return _UNEVEN
+        return replace(own, reason=_HEAVY) if own and own.is_of_tail else own
 
     def values(self, output: int) -> Floats:
         """Where there is no weight, that of the heaviest point stands in."""
@@ -117,11 +128,11 @@ class Sample:
         )
 
     def _log_mean(self) -> Linear:
-        assert self._raw_weights is not None and self.weights is not None
-        rest = Fraction(float(self._raw_weights.mean())) * self.tally.volume / self.tally.success
+        assert self.weights is not None
+        rest = Fraction(self._weighing[1]) * self.tally.volume / self.tally.success
         twos = rest.numerator.bit_length() - rest.denominator.bit_length()
         parts = elementary.log([float(rest / Fraction(2) ** twos), 2]) * [1, twos]
-        return Linear(sum(map(Fraction, parts), Fraction(self._log_weights[1])), self.weights - 1)
+        return Linear(sum(map(Fraction, parts), Fraction(self._top)), self.weights - 1)
 
     def mean(self, output: int) -> Linear:
         """What the output's own row estimates: a mean or an integral, or the weights' logarithm."""
@@ -142,10 +153,12 @@ class Sample:
         return np.asarray(influence.reshape(-1, size).mean(axis=1))
 
     @cached_property
-    def _regression(self) -> Regression:
+    def _regressions(self) -> list[Regression]:
+        """On the units, which gives the estimate; and on the points, which shows rare events."""
         found = {self.mean(k): known for k, known in self.controls.items()}
         errors = [float((c.value - Fraction(known)) / c.unit) for c, known in found.items()]
-        return Regression.on([control.influence for control in found], errors, self.units)
+        points = [control.influence for control in found]
+        return [Regression.on(points, errors, units) for units in (self.units, np.ravel)]
 
     def _spread(self, influence: Floats) -> tuple[Spread, Fraction]:
         """Also the variance of one influence."""
@@ -154,20 +167,27 @@ class Sample:
         own = Tally(tally.n, sums, Fraction(1), tally.sampler, tally.marks, tally.is_independent)
         return spread(own, 0, self.confidence), own.unscaled(0).variance
 
+    def _controlled(self, influence: Floats, plain: Fraction) -> tuple[Fit, Spread]:
+        by_units, by_points = self._regressions
+        fit = by_units.fit(influence)
+        beyond, left = self._spread(by_points.fit(influence).residuals)
+        if left < plain / 10**20 or not fit.variance:
+            return fit, replace(
+                beyond, variance=Fraction(0), half_width=0.0, doubt=_EXPLAINED, is_constant=False
+            )
+        error = self._spread(fit.residuals)[0].with_variance(Fraction(fit.variance), fit.freedom)
+        is_rare = beyond.doubt and beyond.doubt.is_of_tail and beyond.doubt.is_grave
+        return fit, replace(error, doubt=_NEARLY_EXPLAINED) if is_rare else error
+
     def judge(self, found: Linear, is_of_tails: bool = False) -> Spread:
         """Its interval, once the controls have corrected it."""
         if not self.is_random:
             return without_interval(found.value)
-        error, plain = self._spread(found.influence)
         value, influence = found.value, found.influence
+        error, plain = self._spread(influence)
         if self.controls and error.variance:
-            fit = self._regression.fit(found.influence)
-            value -= Fraction(fit.error) * found.unit
-            if (rest := self._spread(influence := fit.residuals)[0]).variance:
-                error = rest.with_variance(Fraction(fit.variance), fit.freedom)
-            # The fit cannot take away the rounding of the values, even if it takes all else.
-            least = 2.0**-50 * math.sqrt(plain)
-            error = replace(error, half_width=max(error.half_width * bool(rest.variance), least))
+            fit, error = self._controlled(influence, plain)
+            value, influence = value - Fraction(fit.error) * found.unit, fit.residuals
         if error.variance and is_of_tails:
             error = error.between(*(Fraction(error.half_width + x) for x in _unseen(influence)))
         return replace(error, plain=plain).scaled(value, found.unit)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations, compress
+from itertools import combinations
 
 import numpy as np
 
@@ -13,13 +13,9 @@ from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.estimation.estimates import (
     Estimate,
     Spread,
-    error_of,
-    may_hide_a_jump,
-    with_interval,
 )
 from qmc_cli.engine.estimation.methods import Method, Randomized
-from qmc_cli.engine.estimation.moments import to_float
-from qmc_cli.engine.estimation.safeguards import Doubt, tail_doubt
+from qmc_cli.engine.estimation.rows import exact_values, require_values, rows_of, with_their_keys
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.stopping import (
     DEFAULT_BUDGET,
@@ -31,25 +27,15 @@ from qmc_cli.engine.estimation.stopping import (
 )
 from qmc_cli.engine.estimation.summary import Summary, Tally, summands
 from qmc_cli.engine.estimation.variation import find_variations, grid_side, with_bounds
-from qmc_cli.engine.estimation.wanted import Quantity, Wanted
+from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.runner import Runner
-from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.integrands.results import usable
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import powers
-from qmc_cli.errors import QmcError, UsageError, listed
-
-
-def _grouped(names: Sequence[str | None], doubts: Sequence[Doubt | None]) -> dict[str, str]:
-    """The outputs that each reason holds for."""
-    outputs: dict[str, list[str]] = {}
-    for name, doubt in zip(names, doubts, strict=True):
-        if doubt:
-            outputs.setdefault(doubt.reason, []).append(name or "")
-    return {reason: listed(names) for reason, names in outputs.items()}
+from qmc_cli.errors import QmcError, UsageError
 
 
 def _check_agreement(
@@ -70,63 +56,6 @@ def _check_agreement(
             return
     if remarks:
         context.note(f"{remarks[0]}, though by no more than chance explains")
-
-
-def _known(
-    rows: Sequence[Quantity], goal: Goal, means: Sequence[float] | None
-) -> list[float | None]:
-    """Each row's exact value. The `means` are those that a built-in knows."""
-    if goal.exact is not None and len(goal.exact) != len(rows):
-        what = "rows" if goal.wanted.keeps_values else "outputs"
-        raise UsageError(f"--exact has {len(goal.exact)} values for {len(rows)} {what}")
-    own = [means[0] if means and row.statistic.kind == "mean" else None for row in rows]
-    return own if goal.exact is None else list(goal.exact)
-
-
-def _estimates(
-    method: Method,
-    result: Result,
-    goal: Goal,
-    means: Sequence[float] | None,
-    plain: Tally,
-    context: Context,
-) -> list[Estimate]:
-    estimates, tally, r = [], result.tally, len(result.tally.sums)
-    rows = goal.wanted.rows(tally.names)
-    for row, found, exact in zip(rows, result.spreads, _known(rows, goal, means), strict=True):
-        estimate = Estimate(
-            method.name,
-            method.family,
-            method.randomize,
-            row.name,
-            tally.n,
-            r,
-            tally.n * r,
-            to_float(found.mean),
-            error=error_of(found.mean, exact),
-        )
-        if method.is_random and found.has_interval:
-            one = found.plain
-            one = plain.pooled(row.output or 0).variance / tally.success if one is None else one
-            estimate = with_interval(estimate, found, one)
-        if found.has_value:
-            estimates.append(estimate)
-    if any(may_hide_a_jump(tally, k) for k in tally.outputs):
-        context.note(
-            f"the interval of {method.label} is too narrow if the integrand has a jump; "
-            "a sequence such as sobol would show one"
-        )
-    doubts, is_summed = [found.doubt for found in result.spreads], goal.wanted.log_weight is None
-    if not method.is_random:  # it has no interval to doubt, but its sum may diverge
-        for j, row in enumerate(rows):
-            if (k := row.output) is not None and row.statistic.kind == "mean" and is_summed:
-                tail = tail_doubt(tally.unscaled(k), tally.extremes(k))
-                doubts[j] = tail if tail and tail.is_grave else None
-    for reason, outputs in _grouped([row.label for row in rows], doubts).items():
-        # It has fewer values than the random rows, of which this need not be true.
-        whose = "" if method.is_random else f"{method.name} with {tally.n} points"
-        context.warn(": ".join(filter(None, (outputs, whose, reason))))
-    return estimates
 
 
 def _check_controls(wanted: Wanted, units: int) -> None:
@@ -167,32 +96,6 @@ def _plan(
     return plans
 
 
-def _finished(
-    rows: list[Estimate],
-    result: Result,
-    wanted: Wanted,
-    label: str,
-    policy: Policy,
-    context: Context,
-) -> list[Estimate]:
-    """With the keys that options add."""
-    tally = result.tally
-    if tally.failures:
-        context.warn(label + policy.remark(tally.failures, tally.evaluations))
-    if policy.on_failure is not None:
-        rows = [with_keys(row, failures=tally.failures) for row in rows]
-    quantities = compress(wanted.rows(tally.names), (s.has_value for s in result.spreads))
-    pairs = zip(rows, quantities, strict=True)
-    return [with_keys(row, statistic=own.statistic.text) for row, own in pairs] if wanted else rows
-
-
-def _require_values(result: Result, wanted: Wanted) -> None:
-    """Of the last method, which is the best. The others only lose the row, with a warning."""
-    for row, found in zip(wanted.rows(result.tally.names), result.spreads, strict=True):
-        if found.doubt and not found.has_value:
-            raise QmcError(f"there is no estimate of '{row.label}': {found.doubt.reason}")
-
-
 def _limit(result: Result, goal: Goal, problem: Problem) -> str:
     if result.is_late:
         return "--time-limit allowed"
@@ -224,7 +127,7 @@ def integrate(
     """The rows, and whether every method met the tolerance."""
     context, wanted = runner.context, goal.wanted
     problem = replace(problem, integrand=replace(problem.integrand, log_output=wanted.log_weight))
-    runner.require(lambda outputs: _known(wanted.rows(outputs), goal, None))
+    runner.require(lambda outputs: exact_values(wanted.rows(outputs), goal, None))
     deadline = Deadline(math.inf if goal.time_limit is None else goal.time_limit)
     variations = find_variations(problem, methods, goal, runner)
     plans, results = _plan(problem, methods, goal, context), list[Result]()
@@ -236,7 +139,7 @@ def integrate(
             if goal.has_tolerance
             else at_fixed_size(next(series.run(runner)), goal)
         )
-    _require_values(results[-1], wanted)
+    require_values(results[-1], wanted)
     for k, row in enumerate(wanted.rows(runner.outputs)):
         _check_agreement(
             [m.label for m in methods], [r.spreads[k] for r in results], row.label, context
@@ -245,16 +148,18 @@ def integrate(
     plain = next((result.tally for method, result in runs if method.is_independent), None)
     rows = []
     for method, result in runs:
-        own = _estimates(method, result, goal, problem.exact, plain or result.tally, context)
+        own = rows_of(method, result, goal, problem.exact, plain or result.tally, context)
         if not result.met:
             context.warn(
                 f"{method.label} did not meet the tolerance in {result.tally.evaluations} "
                 f"evaluations, the most that {_limit(result, goal, problem)}"
+                + "; its interval is narrow enough, but is not trusted"
+                * goal.allows([replace(s, doubt=None) for s in result.spreads])
             )
         if variations:
             own = with_bounds(own, method, result.tally, variations, goal, context)
         label = f"{method.label}: " * (len(methods) > 1)
-        rows += _finished(own, result, wanted, label, runner.policy, context)
+        rows += with_their_keys(own, result, wanted, label, runner.policy, context)
     return rows, all(result.met for result in results)
 
 
@@ -284,7 +189,7 @@ def from_values(
             f"if the simulator dropped the rows where it failed, give {remedy}"
         )
     wanted = goal.wanted
-    _known(wanted.rows(names), goal, None)
+    exact_values(wanted.rows(names), goal, None)
     _check_controls(wanted, len(sets))
     # The rows are most likely in the order that generate wrote them in.
     marks = tuple(m for m in powers(2, n) if m > 1 and sizes[0] == n)
@@ -298,9 +203,9 @@ def from_values(
         kept[:, k] = rows[:, : kept.shape[2]]
     method = Randomized(PointOptions(), replicates=len(sets))
     result = at_fixed_size(Tally(n, sums, volume, None, marks, False, names, kept), goal)
-    _require_values(result, wanted)
+    require_values(result, wanted)
     if not result.met:
         hint = "; or if some columns are its inputs, name them with --var" * (len(names) > 1)
         context.warn(f"the tolerance is not met; run the simulator on more points{hint}")
-    found = _estimates(method, result, goal, None, result.tally, context)
-    return _finished(found, result, wanted, "", policy, context), result.met
+    found = rows_of(method, result, goal, None, result.tally, context)
+    return with_their_keys(found, result, wanted, "", policy, context), result.met

@@ -23,7 +23,11 @@ class Ranked:
     """One output's values."""
 
     sample: Sample
-    values: Floats
+    output: int
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.sample.values(self.output)
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats | None]:
@@ -71,7 +75,7 @@ class Ranked:
         if share.is_constant or np.count_nonzero(values == first) > 1:  # an atom has two edges
             other = self._share(values < first)
             share = max(share, other, key=lambda s: (s.half_width, not s.is_constant))
-        if share.is_constant:
+        if share.is_constant or not (len(values) > 1 or sample.tally.is_independent):
             return replace(share, mean=Fraction(first))
         # In one dimension each replicate may be a point over or under, though all counts agree.
         least = Fraction(step) ** 2 * len(values) / 4

@@ -64,7 +64,7 @@ def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
     for k, rows in groupby(wanted.rows(tally.names), lambda row: row.output):
         if k is None:
             break
-        ranked = Ranked(sample, sample.values(k))
+        ranked = Ranked(sample, k)
         quantile = cache(ranked.quantile)
         for statistic in (row.statistic for row in rows):
             if statistic.kind == "quantile":

@@ -77,7 +77,8 @@ class Goal:
     def allows(self, outputs: Sequence[Spread]) -> bool:
         """A constant output has no interval, and does not hold up those that vary."""
         return all(
-            not (found.doubt and found.doubt.is_grave)
+            found.has_interval
+            and not (found.doubt and found.doubt.is_grave)
             and found.half_width <= max(self.tol or 0, (self.rtol or 0) * abs(to_float(found.mean)))
             for found in [s for s in outputs if not s.is_constant] or outputs
         )

@@ -23,6 +23,8 @@ def condition_of(source: Source, distribution: Distribution, context: Context) -
         picks = expressions.coordinate_names(source.text, names, [])
         if strangers := picks.keys() - set(names):
             raise UsageError(f"--where uses '{min(strangers)}', which is no --var")
+        for fault in expressions.odd_comparisons(source.text, distribution.columns):
+            raise UsageError(f"--where {fault}")
     integrand = probe(source, distribution, None, replace(SILENT, warn=context.warn)).integrand
     if len(integrand.outputs) > 1:
         raise UsageError("--where gives several values a point; join them with and, or with all()")

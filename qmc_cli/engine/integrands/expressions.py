@@ -7,9 +7,10 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial, reduce
+from itertools import pairwise
 from types import CodeType
 from typing import Any
 
@@ -19,6 +20,7 @@ from qmc_cli.engine.integrands import arithmetic
 from qmc_cli.engine.integrands.tracing.stand_ins import NORM, STAND_INS
 from qmc_cli.engine.integrands.tracing.traced import trace_of
 from qmc_cli.errors import UsageError, listed
+from qmc_cli.records import Column
 
 _REDUCTIONS = (
     "sum",
@@ -179,6 +181,25 @@ def make_lambda(text: str, params: Mapping[str, Any]) -> Callable[..., Any]:
 
 def free_names(text: str) -> list[str]:
     return _free_names(_parse(text))
+
+
+def odd_comparisons(text: str, columns: Sequence[Column]) -> Iterator[str]:
+    """Those of a variable with a constant that it can never be, such as 3.9 with '3.9'."""
+    named = {column.name: column for column in columns}
+    for node in (node for node in ast.walk(_parse(text)) if isinstance(node, ast.Compare)):
+        for op, pair in zip(node.ops, pairwise([node.left, *node.comparators]), strict=True):
+            is_in = isinstance(op, ast.In | ast.NotIn)
+            for one, other in (pair, pair[::-1]):
+                column = named.get(getattr(one, "id", ""))
+                items = getattr(other, "elts", [] if is_in else [other])
+                for value in (item.value for item in items if isinstance(item, ast.Constant)):
+                    is_text = isinstance(value, str)
+                    is_order = is_text and isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+                    if column and not column.labels and is_text:
+                        yield f"compares {column.name}, a number, with the text {value!r}"
+                    elif column and column.labels and not (is_order or value in column.labels):
+                        labels = listed(list(map(repr, column.labels)))
+                        yield f"compares {column.name} with {value!r}, but its labels are {labels}"
 
 
 def branches(text: str) -> bool:

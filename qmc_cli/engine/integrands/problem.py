@@ -78,6 +78,8 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
                 "order given; a decorator shows the names if it uses functools.wraps"
             )
         return
+    for fault in expressions.odd_comparisons(source.text, distribution.columns):
+        context.warn(f"the integrand {fault}")
     picks = expressions.coordinate_names(source.text, names, list(source.params))
     free = set(expressions.free_names(source.text)) - {*picks, *source.params}
     for name, j in picks.items():

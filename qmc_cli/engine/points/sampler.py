@@ -20,6 +20,10 @@ class Sampler(ABC):
         return Fraction(1)
 
     @property
+    def is_random(self) -> bool:
+        return False
+
+    @property
     def is_sequence(self) -> bool:
         """Whether a larger n leaves these points as they are."""
         return False

@@ -46,9 +46,9 @@ SHAPES = [(1, 30), (2, 40), (3, 20), (4, 10), (5, 7), (7, 3)]
 
 
 @pytest.mark.parametrize("dim, most", SHAPES)
-def test_against_brute_force(dim, most):
+def test_against_brute_force(dim, most, rounds):
     rng = np.random.default_rng(dim)
-    for _ in range(100):
+    for _ in range(40 * rounds):
         points = awkward(rng, rng.integers(1, most + 1), dim)
         found, expected = score(points), oracles.star(points)
         assert found.kind == "exact" and found.value == pytest.approx(expected, abs=1e-14)
@@ -57,9 +57,9 @@ def test_against_brute_force(dim, most):
 
 
 @pytest.mark.parametrize("dim, most", SHAPES[:4])
-def test_two_samples_against_brute_force(dim, most):
+def test_two_samples_against_brute_force(dim, most, rounds):
     rng = np.random.default_rng(dim)
-    for _ in range(80):
+    for _ in range(25 * rounds):
         both = awkward(rng, most, dim)
         a, b = both[: rng.integers(1, most)], both[rng.integers(0, most) :]
         found, expected = score(a * 50 - 9, against=b * 50 - 9), oracles.two_sample_star(a, b)

@@ -51,6 +51,7 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
         (f"{VARS} --corr a:b", "neither A:B=R nor a file"),
         (f"{VARS} --corr cov.csv", "has 2 rows for 4"),
         ("--var p=normal --var q=normal --corr named.csv", "not among the variables"),
+        ("--var ts=normal --var tt=normal --cov near.csv", "by position ttt would stand for ts"),
         ("-d 2 --corr cov.csv", "goes with --cov"),
         ("--dist lognormal --cov cov.csv", "--corr correlates any others"),
         ("-d 2 --corr x1:x2=0.5 --cov cov.csv", "not both"),
@@ -66,6 +67,7 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
 )
 def test_what_does_not_go_together(qmc, options, message):
     Path("cov.csv").write_text("4,1\n1,9\n")
+    Path("near.csv").write_text("ttt,tss\n1,0\n0,100\n")
     Path("named.csv").write_text("s,t\n1,0.5\n0.5,1\n")
     result = qmc(f"generate sobol -n 4 {options}", status=None)
     assert result.status and message in result.err and not result.out

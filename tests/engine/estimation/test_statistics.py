@@ -75,8 +75,10 @@ def test_a_function_of_means_has_the_jackknifes_error():
 
 
 def test_a_function_that_the_means_do_not_settle():
-    with pytest.warns(UserWarning, match="is a divisor near 0"):
+    with pytest.warns(UserWarning, match="a divisor near 0"):
         of(A + 5, B - B.mean() + 0.01, derive={"r": "y1 / y2"})
+    with pytest.warns(UserWarning, match="a divisor near 0"):
+        integrate("x1, x2", dist="normal", derive={"r": "y1 / y2"}, seed=1)
     with pytest.raises(QmcError, match="no estimate of 'r': it is nan"):
         of(A - 5, derive={"r": "log(y1)"})
     rare = "x1 * (x1 + x2 > 1.99), x1 + x2 > 1.99"  # 0/0 at first
@@ -113,6 +115,15 @@ def test_a_control_helps_every_statistic_and_a_wrong_one_shows():
         assert before.variance_reduction == pytest.approx(1)
     with pytest.warns(UserWarning, match="its values show another"):
         integrate("exp(x1), x1", control={"y2": 0.501}, **BEST)
+
+
+@pytest.mark.parametrize("hits, message", [(0, "explain every value"), (2, "in a few values")])
+def test_a_control_that_differs_only_in_a_rare_event_meets_no_tolerance(hits, message):
+    y = 3 * B + 1
+    y[0, :hits] = 0
+    with pytest.warns(UserWarning) as said, pytest.raises(QmcError, match="not met") as short:
+        of(y, B, control={"y2": 0}, tol=1)
+    assert message in str(said[-1].message) and (short.value.rows[0].upper is None) == (not hits)
 
 
 def test_log_weights_against_logsumexp():

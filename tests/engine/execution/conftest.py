@@ -1,5 +1,6 @@
 """A real Dask cluster, on loopback."""
 
+import os
 import re
 import subprocess
 import sys
@@ -13,11 +14,14 @@ from waiting import wait_for
 def cluster(tmp_path_factory):
     folder, processes = tmp_path_factory.mktemp("cluster"), []
 
+    # Or the scheduler may wait 30 s for a worker that a test has killed.
+    env = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "8s"}
+
     def start(*arguments):
         with open(folder / f"{len(processes)}.log", "w") as log:
             local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             command = [sys.executable, "-m", "dask", *arguments, *local]
-            processes.append(subprocess.Popen(command, cwd=folder, stdout=log, stderr=log))
+            processes.append(subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log))
         return Path(log.name)
 
     try:

@@ -16,7 +16,9 @@ def write(code, name="model.py"):
 
 
 def reference(qmc, expression, dim):
-    return [row["estimate"] for row in qmc(f"integrate -d {dim} {QUICK}", expression).rows]
+    return [
+        row["estimate"] for row in qmc(f"integrate -d {dim} {QUICK} -n 32 -r 2", expression).rows
+    ]
 
 
 @pytest.mark.parametrize("dim", [2, 7])
