@@ -46,8 +46,10 @@ def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> 
         if not math.isfinite(slopes[k]):
             return without_interval(Fraction(value), Doubt(_CURVED))
         own = sample.mean(k)
-        influence += own.influence * to_float(own.unit * Fraction(slopes[k]))
         errors[k] = (_errors(sample, own.influence) * to_float(2 * own.unit)).tolist()
+        influence += np.multiply(
+            own.influence, to_float(own.unit * Fraction(slopes[k])), out=own.influence
+        )
     found = replace(sample.judge(Linear(Fraction(value), influence)), mean=Fraction(value))
     # Its doubts are those of the means: a ratio to a rare event's is no surer than that.
     doubts = [s.doubt for s in means.values() if s.doubt and not s.is_constant]

@@ -49,7 +49,10 @@ def _unseen(influence: Floats) -> Floats:
     only about one point a replicate lies in the outermost cell, so those show the tail's scale.
     The factor was set by simulation.
     """
-    ends, count = np.sort(extremes_of(influence.ravel())), min(16, influence.size // 2) - 1
+    ends, count = (
+        np.sort(np.concatenate(list(map(extremes_of, influence)))),
+        min(16, influence.size // 2) - 1,
+    )
     return np.diff(ends[[0, count, -1 - count, -1]])[::2] * (1.5 / influence.size)
 
 
@@ -116,16 +119,17 @@ class Sample:
             return np.asarray(values)
         return np.asarray(np.where(weights > 0, values, values.flat[weights.argmax()]))
 
-    def average(self, values: Floats) -> Linear:
-        """Under the weights."""
-        unit, weights = _unit_of(values), 1.0 if self.weights is None else self.weights
-        influence = values / unit
-        influence -= (pivot := float(influence.flat[np.argmax(weights)]))
-        influence -= (rest := float((influence * weights).mean()))
-        influence *= weights
-        return Linear(
-            (Fraction(pivot) + Fraction(rest)) * Fraction(unit), influence, Fraction(unit)
-        )
+    def average(self, values: Floats, is_spare: bool = False) -> Linear:
+        """Under the weights. Values that are spare become the influences, to save memory."""
+        unit, weights = _unit_of(values), self.weights
+        influence = np.divide(values, unit, out=values if is_spare else None)
+        influence -= (pivot := float(influence.flat[0 if weights is None else weights.argmax()]))
+        rows = influence if weights is None else map(np.multiply, influence, weights)
+        influence -= (rest := math.fsum(row.sum() for row in rows) / influence.size)
+        if weights is not None:
+            influence *= weights
+        value = (Fraction(pivot) + Fraction(rest)) * Fraction(unit)
+        return Linear(value, influence, Fraction(unit))
 
     def _log_mean(self) -> Linear:
         assert self.weights is not None
@@ -153,12 +157,10 @@ class Sample:
         return np.asarray(influence.reshape(-1, size).mean(axis=1))
 
     @cached_property
-    def _regressions(self) -> list[Regression]:
-        """On the units, which gives the estimate; and on the points, which shows rare events."""
+    def _regression(self) -> Regression:
         found = {self.mean(k): known for k, known in self.controls.items()}
         errors = [float((c.value - Fraction(known)) / c.unit) for c, known in found.items()]
-        points = [control.influence for control in found]
-        return [Regression.on(points, errors, units) for units in (self.units, np.ravel)]
+        return Regression.on([control.influence for control in found], errors, self.units)
 
     def _spread(self, influence: Floats) -> tuple[Spread, Fraction]:
         """Also the variance of one influence."""
@@ -168,9 +170,8 @@ class Sample:
         return spread(own, 0, self.confidence), own.unscaled(0).variance
 
     def _controlled(self, influence: Floats, plain: Fraction) -> tuple[Fit, Spread]:
-        by_units, by_points = self._regressions
-        fit = by_units.fit(influence)
-        beyond, left = self._spread(by_points.fit(influence).residuals)
+        beyond, left = self._spread(self._regression.unexplained(influence))
+        fit = self._regression.fit(influence)
         if left < plain / 10**20 or not fit.variance:
             return fit, replace(
                 beyond, variance=Fraction(0), half_width=0.0, doubt=_EXPLAINED, is_constant=False

@@ -36,7 +36,9 @@ class Ranked:
         if weights is None:
             return np.sort(flat), None
         order = stable_order(flat)
-        return flat[order], (weights.ravel()[order] / weights.max()).cumsum()
+        sums = weights.ravel()[order]
+        sums /= weights.max()  # so that equal ones add up exactly
+        return flat[order], sums.cumsum(out=sums)
 
     def _rank(self, level: float) -> int:
         """Of the least value with at least this share at or below it."""
@@ -60,7 +62,7 @@ class Ranked:
 
     def _share(self, is_below: Flags) -> Spread:
         """How the share at or below a value varies. Its mean is the controls' correction."""
-        share = self.sample.average(is_below.astype(float))
+        share = self.sample.average(is_below.astype(float), is_spare=True)
         return self.sample.judge(replace(share, value=Fraction(0)))
 
     def quantile(self, level: float) -> Spread:
@@ -92,10 +94,12 @@ class Ranked:
     def shortfall(self, level: float, quantile: Spread) -> Spread:
         """The quantile plus the mean excess over it, by the tail's share; so an atom there counts
         in part, and the quantile's own error cancels to first order (Rockafellar and Uryasev)."""
-        half = np.maximum(self.values / 2 - float(quantile.mean) / 2, 0)
+        half = np.maximum(self.values, float(quantile.mean))
+        half /= 2  # or the excess could overflow
+        half -= float(quantile.mean) / 2
         if not half.any():
             return quantile
-        excess, scale = self.sample.average(half), 2 / Fraction(1 - level)
+        excess, scale = self.sample.average(half, is_spare=True), 2 / Fraction(1 - level)
         value = quantile.mean + excess.value * scale
         found = self.sample.judge(Linear(value, excess.influence, excess.unit * scale), True)
         doubt = found.doubt

@@ -28,12 +28,23 @@ class _Control:
     error: float
 
 
+def _dot(a: Floats, b: Floats) -> float:
+    """BLAS's digits would depend on the processor."""
+    return math.fsum((x * y).sum() for x, y in zip(*np.atleast_2d(a, b), strict=True))
+
+
+def _less(a: Floats, slope: float, b: Floats) -> Floats:
+    rest = b * -slope
+    rest += a
+    return rest
+
+
 def _projected(points: Floats, units: Floats, error: float, basis: Sequence[_Control]) -> _Control:
-    """What the basis leaves, by Gram and Schmidt; BLAS's digits would depend on the processor."""
-    units = units - units.mean()
+    """What the basis leaves, by Gram and Schmidt's method."""
+    units -= units.mean()
     for control in basis:
-        slope = float((units * control.units).sum())
-        points, units = points - slope * control.points, units - slope * control.units
+        slope = _dot(units, control.units)
+        points, units = _less(points, slope, control.points), _less(units, slope, control.units)
         error -= slope * control.error
     return _Control(points, units, error)
 
@@ -51,20 +62,30 @@ class Regression:
         basis: list[_Control] = []
         for points, error in zip(controls, errors, strict=True):
             own = _projected(points, units(points), error, basis)
-            if (size := math.sqrt(np.square(own.units).sum())) > 1e-14 * math.sqrt(len(own.units)):
+            if (size := math.sqrt(_dot(own.units, own.units))) > 1e-14 * math.sqrt(len(own.units)):
                 basis.append(_Control(own.points / size, own.units / size, own.error / size))
         return cls(basis, units)
+
+    def unexplained(self, points: Floats) -> Floats:
+        """The residuals of a fit on the single points, in which a rare event stands out."""
+        later = [control.points for control in self.basis]
+        while later:
+            first, *later = later
+            size = _dot(first, first) or 1.0
+            points, *later = (_less(x, _dot(x, first) / size, first) for x in (points, *later))
+        return points
 
     def fit(self, points: Floats) -> Fit:
         """The variance is the larger of the textbook's and the jackknife's, which holds up better
         when the errors are skewed."""
         rest = _projected(points, self.units(points), 0.0, self.basis)
         count = len(rest.units)
-        shares, leverages = np.full(count, 1 / count), np.full(count, 1 / count)
+        shares, slack = np.full(count, 1 / count), np.full(count, 1 - 1 / count)  # 1 - leverage
         for control in self.basis:
             shares -= control.error * control.units
-            leverages += np.square(control.units)
+            slack -= np.square(control.units)
         freedom = count - 1 - len(self.basis)
-        textbook = np.square(rest.units).sum() / freedom * np.square(shares).sum()
-        moves = shares * rest.units / np.maximum(1 - leverages, 1e-9)
+        textbook = _dot(rest.units, rest.units) / freedom * _dot(shares, shares)
+        moves = np.multiply(shares, rest.units, out=shares)
+        moves /= np.maximum(slack, 1e-9, out=slack)
         return Fit(-rest.error, rest.points, max(textbook, (count - 1) * moves.var()), freedom)

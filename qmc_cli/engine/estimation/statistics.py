@@ -25,10 +25,12 @@ def _sd(sample: Sample, output: int) -> Spread:
     mean = sample.average(values)
     if not mean.influence.any():
         return replace(sample.judge(mean), mean=Fraction(0))
-    squares = sample.average(np.square(values / float(mean.unit) - float(mean.value / mean.unit)))
     # Bessel's correction adds the variance of the mean, which under RQMC is far below 1/n.
     units = sample.units(mean.influence)
     missed = units.var(ddof=1) / len(units) if len(units) > 1 else 0
+    deviations = np.divide(values, float(mean.unit), out=mean.influence)
+    deviations -= float(mean.value / mean.unit)
+    squares = sample.average(np.square(deviations, out=deviations), is_spare=True)
     sd = Fraction(math.sqrt(squares.value + missed))
     unit = squares.unit * mean.unit / 2 / sd
     found = sample.judge(Linear(sd * mean.unit, squares.influence, unit), is_of_tails=True)
