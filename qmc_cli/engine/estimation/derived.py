@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from operator import itemgetter
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.estimates import Spread, undefined, without_interval
-from qmc_cli.engine.estimation.influence import Linear, Sample
+from qmc_cli.engine.estimation.influence import Sample
 from qmc_cli.engine.estimation.moments import root, to_float
 from qmc_cli.engine.estimation.safeguards import Doubt
+from qmc_cli.engine.estimation.wanted import Wanted
+from qmc_cli.engine.integrands.expressions import free_names, make_formula
 
 Function = Callable[[Mapping[int, float]], float]
 
@@ -19,6 +22,23 @@ _CURVED = (
     "it is far from linear within the error of the means, as at a kink or a divisor near 0, so "
     "its interval cannot be trusted"
 )
+
+
+def functions_of(wanted: Wanted, outputs: Mapping[str, int]) -> list[tuple[Function, set[int]]]:
+    """Each derived value as a function of the means, and the outputs that it needs."""
+    known: dict[str, tuple[Function, set[int]]] = {
+        n: (itemgetter(k), {k}) for n, k in outputs.items()
+    }
+
+    def composed(name: str, text: str) -> tuple[Function, set[int]]:
+        formula = make_formula(name, text, list(known), wanted.param)
+        parts = {word: known[word] for word in free_names(text) if word in known}
+        used = {k for _, own in parts.values() for k in own}
+        return lambda at: formula({word: part(at) for word, (part, _) in parts.items()}), used
+
+    for name, text in wanted.derive:
+        known[name] = composed(name, text)
+    return [known[name] for name, _ in wanted.derive]
 
 
 def _errors(sample: Sample, influence: Floats) -> Floats:
@@ -50,7 +70,8 @@ def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> 
         influence += np.multiply(
             own.influence, to_float(own.unit * Fraction(slopes[k])), out=own.influence
         )
-    found = replace(sample.judge(Linear(Fraction(value), influence)), mean=Fraction(value))
+    own = sample.average(influence, is_spare=True, is_weighted=False)
+    found = replace(sample.judge(replace(own, value=Fraction(value))), mean=Fraction(value))
     # Its doubts are those of the means: a ratio to a rare event's is no surer than that.
     doubts = [s.doubt for s in means.values() if s.doubt and not s.is_constant]
     bends = [

@@ -17,6 +17,7 @@ from qmc_cli.engine.estimation.estimates import Spread, spread, without_interval
 from qmc_cli.engine.estimation.regression import Fit, Regression
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of
+from qmc_cli.errors import QmcError
 
 _FEWEST_EFFECTIVE = 100
 _UNEVEN = Doubt(
@@ -49,10 +50,8 @@ def _unseen(influence: Floats) -> Floats:
     only about one point a replicate lies in the outermost cell, so those show the tail's scale.
     The factor was set by simulation.
     """
-    ends, count = (
-        np.sort(np.concatenate(list(map(extremes_of, influence)))),
-        min(16, influence.size // 2) - 1,
-    )
+    ends = np.sort(np.concatenate(list(map(extremes_of, influence))))
+    count = min(16, influence.size // 2) - 1
     return np.diff(ends[[0, count, -1 - count, -1]])[::2] * (1.5 / influence.size)
 
 
@@ -119,9 +118,9 @@ class Sample:
             return np.asarray(values)
         return np.asarray(np.where(weights > 0, values, values.flat[weights.argmax()]))
 
-    def average(self, values: Floats, is_spare: bool = False) -> Linear:
-        """Under the weights. Values that are spare become the influences, to save memory."""
-        unit, weights = _unit_of(values), self.weights
+    def average(self, values: Floats, is_spare: bool = False, is_weighted: bool = True) -> Linear:
+        """Values that are spare become the influences, to save memory."""
+        unit, weights = _unit_of(values), self.weights if is_weighted else None
         influence = np.divide(values, unit, out=values if is_spare else None)
         influence -= (pivot := float(influence.flat[0 if weights is None else weights.argmax()]))
         rows = influence if weights is None else map(np.multiply, influence, weights)
@@ -147,7 +146,7 @@ class Sample:
         if tally.weights is None:
             found = self.average(self.values(output))
         else:  # a Jacobian is part of the integrand
-            found = replace(self, tally=replace(tally, weights=None)).average(tally.terms(output))
+            found = self.average(tally.terms(output), is_spare=True, is_weighted=False)
         return Linear(found.value * tally.volume, found.influence, found.unit * tally.volume)
 
     def units(self, influence: Floats) -> Floats:
@@ -159,8 +158,10 @@ class Sample:
     @cached_property
     def _regression(self) -> Regression:
         found = {self.mean(k): known for k, known in self.controls.items()}
-        errors = [float((c.value - Fraction(known)) / c.unit) for c, known in found.items()]
-        return Regression.on([control.influence for control in found], errors, self.units)
+        errors = [(c.value - Fraction(known)) / c.unit for c, known in found.items()]
+        if max(map(abs, errors)) > 1e50:
+            raise QmcError("a mean given to --control is over 1e50 times any of its values")
+        return Regression.on([c.influence for c in found], list(map(float, errors)), self.units)
 
     def _spread(self, influence: Floats) -> tuple[Spread, Fraction]:
         """Also the variance of one influence."""

@@ -1,22 +1,21 @@
 """The estimator of each row, on one method's values."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from itertools import groupby
 
 import numpy as np
 
-from qmc_cli.engine.estimation.derived import derived
-from qmc_cli.engine.estimation.estimates import Spread, spread, undefined
+from qmc_cli.engine.estimation.derived import derived, functions_of
+from qmc_cli.engine.estimation.estimates import Spread, spread, undefined, without_interval
 from qmc_cli.engine.estimation.influence import Linear, Sample
 from qmc_cli.engine.estimation.quantiles import Ranked
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.estimation.summary import Tally
 from qmc_cli.engine.estimation.wanted import Wanted
-from qmc_cli.engine.integrands.expressions import free_names, make_formula
 from qmc_cli.engine.integrands.results import names_of
 
 
@@ -31,7 +30,8 @@ def _sd(sample: Sample, output: int) -> Spread:
     deviations = np.divide(values, float(mean.unit), out=mean.influence)
     deviations -= float(mean.value / mean.unit)
     squares = sample.average(np.square(deviations, out=deviations), is_spare=True)
-    sd = Fraction(math.sqrt(squares.value + missed))
+    if not (sd := Fraction(math.sqrt(max(squares.value + missed, 0)))):  # one point has the weight
+        return without_interval(sd)
     unit = squares.unit * mean.unit / 2 / sd
     found = sample.judge(Linear(sd * mean.unit, squares.influence, unit), is_of_tails=True)
     if not (found.doubt and found.doubt.is_of_tail):
@@ -52,7 +52,7 @@ def _control_doubt(sample: Sample) -> Doubt | None:
 
 
 def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
-    tally, known = sample.tally, names_of(sample.tally.names)
+    tally = sample.tally
 
     @cache
     def mean(k: int) -> Spread:
@@ -75,17 +75,10 @@ def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
                 yield ranked.shortfall(statistic.level, quantile(statistic.level))
             else:
                 yield _sd(sample, k) if statistic.kind == "sd" else mean(k)
-    texts, uses = dict(wanted.derive), {name: {k} for name, k in known.items()}
-    formulas = {n: make_formula(n, t, [*known, *texts], wanted.param) for n, t in texts.items()}
-
-    def value(name: str, at: Mapping[int, float]) -> float:
-        if name in known:
-            return at[known[name]]
-        return formulas[name]({n: value(n, at) for n in free_names(texts[name]) if n in uses})
-
-    for name, text in texts.items():
-        uses[name] = {k for word in free_names(text) for k in uses.get(word, ())}
-        yield derived(sample, partial(value, name), {k: mean(k) for k in sorted(uses[name])})
+    yield from (
+        derived(sample, function, {k: mean(k) for k in sorted(used)})
+        for function, used in functions_of(wanted, names_of(tally.names))
+    )
 
 
 def spreads_of(tally: Tally, wanted: Wanted, confidence: float) -> list[Spread]:

@@ -1,6 +1,8 @@
 """SD, quantiles, shortfall, functions of means, log weights and control variates."""
 
+import contextlib
 import math
+import random
 import warnings
 from pathlib import Path
 
@@ -71,6 +73,7 @@ def test_a_function_of_means_has_the_jackknifes_error():
     assert ratio.estimate == pytest.approx(top.mean() / bottom.mean(), rel=1e-14)
     left_out = (top.sum() - top.sum(axis=1)) / (bottom.sum() - bottom.sum(axis=1))
     assert ratio.stderr == pytest.approx(math.sqrt(11 * left_out.var()), rel=0.01)
+    assert of(bottom, derive={"log": "log(y1)"})[1].estimate == pytest.approx(np.log(bottom.mean()))
     assert double.stderr == pytest.approx(2 * ratio.stderr)
 
 
@@ -270,3 +273,29 @@ def test_intervals_cover():
         [r.lower <= value <= r.upper for r, value in zip(rows, known, strict=True)] for rows in runs
     ]
     assert np.sum(held, axis=0).min() >= 53
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_random_requests_give_ordered_finite_rows_or_a_clear_error(rounds):
+    rng = random.Random(1)
+    outputs = ["a", "a * b", "a > 0.9", "0 * a", "1e200 * a", "1e-200 * b", "-1e6 * a * a", "1 / a"]
+    outputs += ["where(a > 0.7, nan, b)", "floor(3 * a)", "a + 1e12"]
+    choices = {
+        "statistic": ["sd", "quantile:0.5,mean", "shortfall:0.9", "quantile:0.01"],
+        "derive": [{"r": "y1 / y2"}, {"r": "y1 - y2"}, {"r": "max(y1, y2)"}],
+        "log_weight": ["y1"],
+        "control": [{"y2": 0.5}, {"y2": 0}],
+        "on_failure": ["skip", 1.0],
+        "method": ["mc", "qmc", "midpoint"],
+        "family": ["lattice", "lhs"],
+        "antithetic": [True],
+    }
+    for _ in range(40 * rounds):
+        options = {key: rng.choice(own) for key, own in choices.items() if rng.random() < 0.35}
+        options |= {"n": rng.choice([1, 2, 16]), "replicates": rng.choice([1, 2, 5]), "seed": 1}
+        text = f"lambda a, b: ({', '.join(rng.choices(outputs, k=2))})"
+        domain = rng.choice([{}, {"dist": "normal"}, {"bounds": [(0, 3), (0, np.inf)]}])
+        with contextlib.suppress(QmcError):
+            for row in integrate(text, **domain, **options):
+                ends = (row.lower, row.upper) if row.upper is not None else [row.estimate] * 2
+                assert -np.inf < ends[0] <= row.estimate <= ends[1] < np.inf, (text, options)
