@@ -68,7 +68,7 @@ def cell(problems, replicates, kind, count=256):
     fixed = [run(problem, seed, n=count) for seed, problem in each]
     usual = np.median([e.upper - e.estimate for e, _, _ in fixed if e.stderr])
     stopped = [
-        run(problem, RUNS + k, tol=usual / 2 ** (1 + k / RUNS), max_evaluations=2**22)
+        run(problem, len(each) + k, tol=usual / 2 ** (1 + k / len(each)), max_evaluations=2**22)
         for k, problem in each
     ]
     return f"{coverage(fixed)} / {coverage(stopped)}"

@@ -1,12 +1,14 @@
 """How often the 95% intervals of statistics hold the known value."""
 
 import math
+import os
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from bench_coverage import RUNS, cell
+from bench_coverage import cell
 from harness import table
 
+RUNS = int(os.environ.get("RUNS", 500))
 KINDS = [("sobol", "owen"), ("lattice", "shift"), ("mc",)]
 
 

@@ -126,10 +126,12 @@ class FromScipy(Tailed):
         return _quietly(self._law.logsf if upper else self._law.logcdf, x)
 
     def at_log_tail(self, level: Floats, upper: bool) -> Floats:
-        if upper and self.has_jumps and not self._has_formula("_isf"):  # it may search for ever
+        if not upper:
+            return self.quantile(np.minimum(exp(level), 1 - EDGE))
+        if self.has_jumps and not self._has_formula("_isf"):  # its search may never end
             return np.full(level.shape, np.nan)
-        return _quietly(self._law.isf if upper else self._law.ppf, exp(level))
+        return _quietly(self._law.isf, exp(level))
 
-    def least_log_tail(self, upper: bool) -> float:
-        """Without a formula, the upper tail is 1 - cdf."""
-        return -20 if upper and not self._has_formula("_sf", "_logsf") else -math.inf
+    @property
+    def knows_its_upper_tail(self) -> bool:
+        return self._has_formula("_sf", "_logsf")

@@ -24,6 +24,8 @@ class Gamma(Tailed):
     shape: float
     scale: float
 
+    least_log_tail = _LEAST_LOG_TAIL
+
     def __post_init__(self) -> None:
         require(0 < self.shape < math.inf > self.scale > 0, "a positive SHAPE and SCALE")
 
@@ -45,9 +47,6 @@ class Gamma(Tailed):
     def at_log_tail(self, level: Floats, upper: bool) -> Floats:
         inverse = getattr(_special("gamma"), "gammainccinv" if upper else "gammaincinv")
         return np.asarray(self.scale * inverse(self.shape, exp(level)))
-
-    def least_log_tail(self, upper: bool) -> float:
-        return _LEAST_LOG_TAIL
 
 
 @dataclass(frozen=True)
@@ -80,6 +79,8 @@ class Student(Tailed):
     loc: float = 0.0
     scale: float = 1.0
 
+    least_log_tail = _LEAST_LOG_TAIL
+
     def __post_init__(self) -> None:
         require(self.df > 0 < self.scale, "a positive DF and SCALE")
 
@@ -103,6 +104,3 @@ class Student(Tailed):
 
     def at_log_tail(self, level: Floats, upper: bool) -> Floats:
         return self.loc + self.scale * self._standard(exp(level)) * (-1 if upper else 1)
-
-    def least_log_tail(self, upper: bool) -> float:
-        return _LEAST_LOG_TAIL

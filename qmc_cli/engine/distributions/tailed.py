@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,9 +33,12 @@ class Tailed(Marginal):
     def at_log_tail(self, level: Floats, upper: bool) -> Floats:
         """Its inverse."""
 
-    def least_log_tail(self, upper: bool) -> float:
-        """Below this, it has too few digits."""
-        return -math.inf
+    least_log_tail: ClassVar[float] = -math.inf  # below this, it has too few digits
+
+    @property
+    def knows_its_upper_tail(self) -> bool:
+        """Other than as 1 - cdf."""
+        return True
 
     def cdf(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -12,8 +12,6 @@ from qmc_cli.engine.distributions.tailed import Tailed
 from qmc_cli.engine.elementary import exp, log
 from qmc_cli.records import Column
 
-_CHECKED = np.array([EDGE, 0.1, 0.5, 0.9, 1 - EDGE])
-
 
 def _ranks(bits: Ints) -> Ints:
     """From the bits of floats to integers in the same order, and back."""
@@ -35,13 +33,13 @@ class Truncated(Marginal):
             is_whole = self.column("").kind == "integer" and not any(end % 1 for end in ends)
             require(is_whole, "whole numbers as its values, and for low and high")
         with np.errstate(all="ignore"):
-            upper, level, left = self._tail
-            if not (level > self.base.least_log_tail(upper) and 1 - left > 1e-9 * max(1, -level)):
+            _, level, left = self._tail
+            if not (level > self.base.least_log_tail and 1 - left > 1e-9 * max(1, -level)):
                 raise ValueError(
                     "it has no probability from low to high, or too little to compute with; "
                     "are they in the variable's own units?"
                 )
-            if not (self._inverse_holds or self._is_right(self._bisected(_CHECKED))):
+            if not (self._inverse_holds or self._is_right(self._bisected(self._checked))):
                 raise ValueError("its tail cannot be computed exactly enough from low to high")
 
     @property
@@ -53,6 +51,10 @@ class Truncated(Marginal):
     @property
     def has_jumps(self) -> bool:
         return self.base.has_jumps
+
+    @property
+    def overflows(self) -> bool:
+        return self.base.overflows and super().overflows
 
     def column(self, name: str) -> Column:
         return self.base.column(name)
@@ -68,7 +70,8 @@ class Truncated(Marginal):
         ends = self.low - self.has_jumps, self.high
         above, below = self._log_tail(ends[0], True), self._log_tail(ends[1], False)
         upper = (above, math.isinf(self.low)) < (below, math.isinf(self.high))
-        level = min(above, below)
+        upper &= self.base.knows_its_upper_tail
+        level = above if upper else below
         return upper, level, float(exp(self._log_tail(ends[upper], upper) - level))
 
     @cached_property
@@ -83,16 +86,18 @@ class Truncated(Marginal):
     def _inverted(self, u: Floats) -> Floats:
         return np.clip(self.base.at_log_tail(self._levels(u), self._tail[0]), *self._ends)
 
+    @property
+    def _checked(self) -> Floats:
+        return np.array([0.1, 0.5, 0.9, *[1 - EDGE] * self._tail[0]])
+
     def _is_right(self, x: Floats) -> bool:
-        before, reached = self.cdf_before(x), self.cdf(x)
-        return bool(
-            (np.isfinite(x) & (before < _CHECKED + 1e-6) & (reached > _CHECKED - 1e-6)).all()
-        )
+        u, before, reached = self._checked, self.cdf_before(x), self.cdf(x)
+        return bool((np.isfinite(x) & (before < u + 1e-6) & (reached > u - 1e-6)).all())
 
     @cached_property
     def _inverse_holds(self) -> bool:
         """For many of SciPy's it is ppf(1 - tail), which fails far out."""
-        return self._is_right(self._inverted(_CHECKED))
+        return self._is_right(self._inverted(self._checked))
 
     @cached_property
     def _bracket(self) -> list[float]:
@@ -100,7 +105,11 @@ class Truncated(Marginal):
         upper, (low, high) = self._tail[0], self._ends
         least = self._levels(np.array([1 - EDGE if upper else EDGE]))[0]
         start, step = low if upper else high, 1.0 if upper else -1.0
-        while low < start + step < high and self._log_tail(start + step, upper) > least:
+        while (
+            math.isfinite(start)
+            and low < start + step < high
+            and self._log_tail(start + step, upper) > least
+        ):
             step *= 2
         return sorted([start, min(max(start + step, low), high)])
 

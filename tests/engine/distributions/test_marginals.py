@@ -86,6 +86,7 @@ def test_it_is_the_law_that_was_meant(text, law):
         ("weibull:3,1", stats.weibull_min(3), 0, 1e-40),
         ("student:3", stats.t(3), -2e5, -1e5),
         ("gamma:3,2", stats.gamma(3, scale=2), 400, 420),
+        ("scipy.mielke:10,4", stats.mielke(10, 4), 2, 9),
         ("scipy.genlogistic:2", stats.genlogistic(2), 50, 60),
     ],
 )
@@ -131,6 +132,7 @@ def test_scipys_discrete_laws_at_their_extremes(qmc):
         return qmc(f"generate sobol -d 1 -n 2 -f txt --dist scipy.{dist}").out.split()
 
     assert lines("bernoulli:1") == ["1", "1"] and lines("binom:5,1") == ["5", "5"]
+    assert lines("zipf:3,low=2") == ["2", "2"]  # its tail is a sum, too long to make far out
     assert lines("poisson:1000")[0] == "0" and lines("zipf:3") == ["1", "1"]
     assert float(lines("geom:1e-30")[1]) == pytest.approx(math.log(2) * 1e30)
 
