@@ -18,7 +18,8 @@ def log_likelihood(x):
 
 
 def posterior(x):
-    return log_likelihood(x), x[:, 0]
+    """Scaled, so that the tolerance is hardest to meet for its last row."""
+    return log_likelihood(x), 21 * x[:, 0]
 
 
 def total(x):
@@ -65,11 +66,11 @@ STATISTICS = {
     ),
     "`--log-weight`, a posterior mean": (
         POSTERIOR,
-        10 / 21,
+        10,
     ),
     "`--log-weight`, a posterior `quantile:0.95`": (
         {**POSTERIOR, "statistic": "quantile:0.95"},
-        10 / 21 + 1.644853627 / math.sqrt(21),
+        10 + 1.644853627 * math.sqrt(21),
     ),
     "`--control`, an Asian call by the geometric one": (
         {"function": asian_calls, "dim": 12, "dist": "brownian", "control": {"y2": 11.93661136322}},
