@@ -25,13 +25,13 @@ check: lint test
 reference: $(VENV)/installed
 	$(BIN)/python tests/reference.py > docs/reference.md
 
-# ONLY names some of: peers, star, scaling, thinning, workers, sensitivity.
+# ONLY names some of: peers, star, scaling, thinning, workers, sensitivity, accuracy.
 bench: $(VENV)/installed $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 
-# ONLY names one of: coverage (of means), statistics.
-coverage: $(VENV)/installed
-	$(BIN)/python tests/benchmarks/run.py $(or $(ONLY),coverage statistics)
+# ONLY names one of: coverage (of means), statistics, adaptive.
+coverage: $(VENV)/installed $(VENV)/extra-dev
+	$(BIN)/python tests/benchmarks/run.py $(or $(ONLY),coverage statistics adaptive)
 
 # GCC on Linux. Python itself is not instrumented, so the runtimes are preloaded.
 sanitize:

@@ -136,5 +136,9 @@ def test_the_posterior_against_its_conjugate_form(qmc):
     assert -1450 < evidence < -1350 and all(map(holds, rows, [evidence, *means])) and len(rows) == 3
 
 
+def test_the_rare_failure(qmc):
+    assert holds(recipe(qmc, "'load >")()[0], special.ndtr(-1.1 / math.hypot(0.2, 0.1)))
+
+
 def test_the_conditional_mean_and_the_half_line(qmc):
     assert holds(recipe(qmc, "'x1 * ")()[-1], 5 / 6) and holds(recipe(qmc, "'exp(-x)")()[0], 2)

@@ -15,6 +15,7 @@ class Curve:
     noise: float = 0.0  # errors this small are rounding, and say nothing about the rate
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     failures: dict[int, int] = field(default_factory=dict)
+    pilots: dict[int, tuple[int, str]] = field(default_factory=dict)  # evaluations and strategy
 
     def _fit(self) -> tuple[float, float] | None:
         usable = [

@@ -14,5 +14,6 @@ if __name__ == "__main__":
             "thinning",
             "workers",
             "sensitivity",
+            "accuracy",
         ]:
             importlib.import_module(f"bench_{name}").main()

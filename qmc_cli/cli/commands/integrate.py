@@ -44,6 +44,7 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
 
     qmc integrate 'exp(x1 * x2)'
     qmc integrate 'sum(x**2)' -d 10 --bounds -1:1 --rtol 1e-6
+    qmc integrate 'sum(x) > 13' -d 10 --dist normal --method adaptive
     qmc integrate model.py:payoff -d 12 --dist brownian --workers 4
     qmc integrate 'sum(x)' -d 4 --dist normal --statistic mean,sd,quantile:0.99
     qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db

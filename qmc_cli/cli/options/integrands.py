@@ -156,7 +156,8 @@ method_options = together(
         "Methods",
         "--method",
         type=some_of(list(METHODS)),
-        help=f"Of {', '.join(METHODS)}. Default: the first three.",
+        help=f"Of {', '.join(METHODS)}. Default: the first three. adaptive fits itself to the "
+        "integrand, and is most often the most accurate.",
     ),
     option(
         "Methods",

@@ -29,7 +29,18 @@ def _half_width(row: Row) -> str:
 
 
 def _evaluations(row: Row) -> str:
-    return f"{row['replicates']} x {row['n']}" if row["replicates"] > 1 else str(row["n"])
+    if row.get("pilot") or row["replicates"] == 1:
+        return str(row["evaluations"])
+    return f"{row['replicates']} x {row['n']}"
+
+
+def _strategy(row: Row) -> str:
+    if not row["pilot"]:
+        return f"That is too few evaluations for a pilot, so {row['method']} used plain sobol."
+    return (
+        f"A pilot of {row['pilot']} evaluations chose: {row['strategy']}. "
+        f"The estimate is from {row['replicates']} x {row['n']} fresh points."
+    )
 
 
 def _gain(gain: float | None) -> str:
@@ -52,7 +63,7 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
     rows = list(map(vars, found))
     scaled = bool(found.problem and found.problem.volume not in (None, 1))
     # To leave room for the statistic, a count that the rows share goes beneath them.
-    is_wide = "statistic" in rows[0] and len({row["n"] for row in rows}) == 1
+    is_wide = "statistic" in rows[0] and len({(r["n"], r.get("pilot")) for r in rows}) == 1
     cells = [
         (
             row["output"] or "",
@@ -85,6 +96,7 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
         "variance\nreduction",
     )
     remarks = [_bound(row, scaled) for row in rows if row.get("bound") is not None]
+    remarks += dict.fromkeys(_strategy(row) for row in rows if row.get("strategy"))
     if is_wide:
         sets = "; an unrandomised set is used once" * (len(set(map(_evaluations, rows))) > 1)
         remarks.insert(0, f"From {max(map(_evaluations, rows), key=len)} evaluations{sets}.")

@@ -71,6 +71,12 @@ def _rows(found: Comparison, counts_failures: bool = False) -> Rows[Measurement]
     if counts_failures:
         counts = (curve.failures[n] for curve in found.curves for n in curve.errors)
         rows = Rows(with_keys(row, failures=k) for row, k in zip(rows, counts, strict=True))
+    if any(curve.pilots for curve in found.curves):
+        chosen = (curve.pilots.get(n, (0, None)) for curve in found.curves for n in curve.errors)
+        rows = Rows(
+            with_keys(row, pilot=pilot, strategy=strategy)
+            for row, (pilot, strategy) in zip(rows, chosen, strict=True)
+        )
     rows.curves, rows.remarks = found.curves, found.remarks
     return rows
 
@@ -84,6 +90,8 @@ def _scored_methods(wanted: MethodOptions, points: PointOptions, context: Contex
         names = (*names, "rqmc")
     if any(METHODS[name].is_weighted for name in names):
         raise UsageError("a product rule has no discrepancy; for its points use --family grid")
+    if adaptive := [name for name in names if METHODS[name].adapts]:
+        raise UsageError(f"{adaptive[0]} fits its points to an integrand, so it needs one")
     replicates = wanted.replicates or _SCORED_REPLICATES
     settled = replace(wanted, method=names, family=families, replicates=replicates)
     methods = plan_methods(settled, points, context)
@@ -153,8 +161,8 @@ def compare(
     n: a list of sizes, or a range with no step, for each family's good sizes within it. By default
         those from 2^6 to 2^16, and with a measure from 2^4 to 2^10.
     replicates: the independent sets; by default 16, and with a measure 4.
-    method: one or a list of mc, qmc, rqmc, midpoint, trapezoid and simpson. By default the first
-        three.
+    method: one or a list of mc, qmc, rqmc, adaptive, midpoint, trapezoid and simpson. By default
+        the first three.
     family: one or a list of those that `generate` has. By default sobol.
     randomize: one or a list of shift, digital-shift, lms and owen.
     exact: the known value of each output. Without it a reference is estimated.

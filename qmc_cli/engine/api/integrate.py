@@ -118,8 +118,9 @@ def integrate(
     dim: the number of coordinates, unless the function or the domain shows it.
     seed: an integer from 0. By default one is drawn.
     n, replicates: the points in one set and the independent sets; by default about 4096, and 16.
-    method: one or a list of mc, qmc, rqmc, midpoint, trapezoid and simpson. By default rqmc, with
-        only the best randomisation; when it is named, a row for "shift" comes first.
+    method: one or a list of mc, qmc, rqmc, adaptive, midpoint, trapezoid and simpson. By default
+        rqmc, with only the best randomisation; when it is named, a row for "shift" comes first.
+        With adaptive, rows have `pilot`, the evaluations spent on choosing, and the `strategy`.
     family: one or a list of those that `generate` has. By default sobol.
     randomize: one or a list of shift, digital-shift, lms and owen.
     confidence: of the intervals.

@@ -108,7 +108,7 @@ def principal_factor(factor: Floats) -> Floats:
     Each round turns disjoint pairs of rows, which are seated as in a round-robin tournament.
     """
     count, unit = len(factor), math.ldexp(1, math.frexp(np.abs(factor).max())[1])
-    rows = np.vstack([factor / unit, np.zeros((count % 2, count))])
+    rows = np.vstack([factor / unit, np.zeros((count % 2, factor.shape[1]))])
     seats, half = np.arange(len(rows)), len(rows) // 2
     for _ in range(30):
         has_turned = False

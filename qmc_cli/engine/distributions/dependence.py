@@ -54,7 +54,7 @@ class Copula(Distribution):
     def is_singular_at(self, corner: float) -> bool:
         return True
 
-    def _from_normals(self, z: Floats) -> Floats:
+    def _ranked(self, z: Floats) -> Floats:
         if len(self.plain.marginals) == 1:
             return from_normal(self.plain.marginal(0), z)
         for k, j in enumerate(self.linked):
@@ -64,13 +64,23 @@ class Copula(Distribution):
     def apply(self, u: Floats) -> Floats:
         is_all = len(self.linked) == self.dim
         z = Normal().quantile(np.clip(u if is_all else u.take(self.linked, 1), EDGE, 1 - EDGE))
-        x = self._from_normals(elementary.matrix_product(z, self.factor))
+        x = self._ranked(elementary.matrix_product(z, self.factor))
         if is_all:
             return x
         for j in set(range(self.dim)) - set(self.linked):
             u[:, j] = self.plain.marginal(j).quantile(u[:, j].copy())
         u[:, self.linked] = x
         return u
+
+    def from_normals(self, z: Floats) -> Floats:
+        z[:, self.linked] = elementary.matrix_product(z.take(self.linked, 1), self.factor)
+        return self.plain.from_normals(z)
+
+    @property
+    def normal_axes(self) -> list[bool]:
+        own = self.plain.normal_axes
+        are_all = all(own[j] for j in self.linked)
+        return [is_normal and (are_all or j not in self.linked) for j, is_normal in enumerate(own)]
 
 
 class Correlated(Copula):

@@ -9,8 +9,8 @@ import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.distributions.marginals import Marginal, Uniform
-from qmc_cli.engine.distributions.tailed import Exponential
+from qmc_cli.engine.distributions.marginals import EDGE, Marginal, Uniform
+from qmc_cli.engine.distributions.tailed import Exponential, Normal, from_normal
 from qmc_cli.records import Column
 
 
@@ -62,6 +62,15 @@ class Distribution(ABC):
     def apply(self, u: Floats) -> Floats:
         """May overwrite u."""
 
+    def from_normals(self, z: Floats) -> Floats:
+        """What `apply` gives for the cube's point with these normal scores. May overwrite z."""
+        return self.apply(np.clip(elementary.normal_cdf(z), EDGE, 1 - EDGE))
+
+    @property
+    def normal_axes(self) -> list[bool]:
+        """Which scores it takes as they are, and so keeps their digits far into the tails."""
+        return [False] * self.cube_dim
+
     def weights(self, x: Floats) -> Floats | None:
         """The Jacobian at these points, if it is a change of variables in an integral."""
         return None
@@ -109,6 +118,17 @@ class Product(Distribution):
         for j, marginal in enumerate(self.marginals):
             u[:, j] = marginal.quantile(u[:, j].copy())
         return u
+
+    def from_normals(self, z: Floats) -> Floats:
+        if len(self.marginals) == 1:
+            return from_normal(self.marginals[0], z)
+        for j, marginal in enumerate(self.marginals):
+            z[:, j] = from_normal(marginal, z[:, j].copy())
+        return z
+
+    @property
+    def normal_axes(self) -> list[bool]:
+        return [isinstance(self.marginal(j), Normal) for j in range(self.dim)]
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,14 @@ class Brownian(Distribution):
         return _bridge(z) if self.construction == "bridge" else z.cumsum(1) / math.sqrt(self.dates)
 
     def apply(self, u: Floats) -> Floats:
-        z, factor = Normal().quantile(u), self.factor * math.sqrt(self.horizon)
+        return self.from_normals(Normal().quantile(u))
+
+    @property
+    def normal_axes(self) -> list[bool]:
+        return [True] * self.dim
+
+    def from_normals(self, z: Floats) -> Floats:
+        factor = self.factor * math.sqrt(self.horizon)
         if (paths := len(factor)) == 1:
             return self._standard(z) if factor == 1 else self._standard(z) * factor
         if self.construction == "pca":

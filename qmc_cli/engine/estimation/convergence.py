@@ -12,6 +12,7 @@ from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.estimation.planning import DEAR_COUNT, Sizes, choose_sizes
 from qmc_cli.engine.estimation.reference import Reference, Run, describe_references, find_references
 from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import UsageError
@@ -29,14 +30,22 @@ def _curve(run: Run, output: int, name: str | None, reference: Reference, noise:
     errors: dict[int, float | None] = {}
     bounds = {}
     for tally in tallies:
-        means = tally.means(output)
-        error = errors[tally.n] = _rms(means, reference.value)
+        # With a pilot, it is the error that one of r replicates would need to do as well.
+        means, n = tally.means(output), tally.nominal
+        charge = math.sqrt(series.method.replicates / len(means))
+        error = _rms(means, reference.value)
+        errors[n] = error * charge
         # Where replicates differ enough, they measure their error whatever the reference is.
         own = _rms(means, Moments.of_fractions(means).mean)
         if error <= reference.reach > 4 * noise and own <= reference.error:
-            errors[tally.n], bounds[tally.n] = None, (0.0, error + reference.reach)
-    m, failures = series.method, {tally.n: tally.failures for tally in tallies}
-    return Curve(m.name, m.family, m.randomize, m.label, errors, name, noise, bounds, failures)
+            errors[n], bounds[n] = None, (0.0, (error + reference.reach) * charge)
+    m, failures = series.method, {tally.nominal: tally.all_failures for tally in tallies}
+    pilots = {
+        t.nominal: (t.adaptation.pilot, t.adaptation.strategy) for t in tallies if t.adaptation
+    }
+    return Curve(
+        m.name, m.family, m.randomize, m.label, errors, name, noise, bounds, failures, pilots
+    )
 
 
 def _check(
@@ -101,7 +110,7 @@ def _plan(
 ) -> list[Series]:
     dim = problem.distribution.cube_dim
     chosen = [(method, choose_sizes(method, dim, sizes, context)) for method in methods]
-    plans = [Series(problem, method.for_prefixes(ns), ns, context) for method, ns in chosen if ns]
+    plans = [Goal().series(problem, m.for_prefixes(ns), ns, context) for m, ns in chosen if ns]
     if not plans:
         raise UsageError("no method has a good size in this range; widen -n")
     if problem.exact is None and not any(series.method.replicates > 1 for series in plans):
@@ -128,10 +137,16 @@ def compare(
     runner.meter.start(_evaluations(problem, plans))
     runs = [(series, list(series.run(runner))) for series in plans]
     for series, (*_, last) in runs:
-        if last.failures:
-            remark = runner.policy.remark(last.failures, last.evaluations)
-            runner.context.warn(f"{series.method.label}, n = {last.n}: {remark}")
+        if last.all_failures:
+            remark = runner.policy.remark(last.all_failures, last.spent)
+            runner.context.warn(f"{series.method.label}, n = {last.nominal}: {remark}")
     remarks = ["Root-mean-square error of one n-point estimate; the rate is its exponent in n."]
+    for series, (*_, last) in runs:
+        if last.adaptation:
+            remarks.append(
+                f"At each n, {series.method.label} pays for a pilot out of the same n x r "
+                f"evaluations. At n = {last.nominal} it chose: {last.adaptation.strategy}."
+            )
     if problem.exact is None:
         references = find_references(runs, runner)
         remarks.append(describe_references(references))
@@ -140,7 +155,8 @@ def compare(
     sampled = next((tallies[-1] for series, tallies in runs if not series.method.is_weighted), None)
     curves, verdicts = [], []
     for k, (name, reference) in enumerate(zip(runner.outputs, references, strict=True)):
-        sd = root(sampled.pooled(k).variance) if sampled else None
+        variance = sampled.plain_variance(k) if sampled else None
+        sd = root(variance * sampled.success) if sampled and variance is not None else None
         noise = 2.0**-51 * max(abs(to_float(reference.value)), sd or 0)
         _check(runs, k, name, reference, runner.context)
         own = [_curve(run, k, name, reference, noise) for run in runs]

@@ -85,5 +85,7 @@ def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> 
         return without_interval(Fraction(value), Doubt(_CURVED))
     if bend > max(found.half_width / 2, 1e-13 * abs(value)):
         doubts.append(Doubt(_CURVED, is_grave=False))
+    unseen = sum(abs(slope) * sample.tally.unseen(k) for k, slope in slopes.items())
+    found = found.allowing(unseen)
     doubt = max(filter(None, [*doubts, found.doubt]), key=lambda d: d.is_grave, default=None)
     return replace(found, half_width=found.half_width + bend * bool(found.variance), doubt=doubt)

@@ -8,10 +8,18 @@ from fractions import Fraction
 import numpy as np
 
 from qmc_cli.engine.estimation.moments import Moments, root, to_float
-from qmc_cli.engine.estimation.safeguards import LOOK_BACK, Doubt, hidden_spread, tail_doubt
-from qmc_cli.engine.estimation.summary import Tally
+from qmc_cli.engine.estimation.safeguards import (
+    LOOK_BACK,
+    Doubt,
+    adapted_doubt,
+    hidden_spread,
+    tail_doubt,
+)
+from qmc_cli.engine.estimation.summary import Adaptation, Tally
 from qmc_cli.engine.student import student_quantile
 from qmc_cli.errors import QmcError
+
+_STRETCH, _WEIGHTS_ROUNDING = 20, 1e-13
 
 
 @dataclass(frozen=True)
@@ -80,6 +88,18 @@ class Spread:
         half_width = student_quantile((1 + self.confidence) / 2, freedom) * root(variance)
         return replace(
             self, variance=variance, freedom=freedom, half_width=max(half_width, self.half_width)
+        )
+
+    def allowing(self, unseen: float) -> "Spread":
+        """For an error that no replicate can show. Far below it, theirs is mere rounding."""
+        if not unseen:
+            return self
+        return replace(
+            self,
+            variance=max(self.variance, Fraction(unseen / 2) ** 2),
+            half_width=self.half_width + unseen,
+            doubt=self.doubt if 30 * self.half_width > unseen else None,
+            is_constant=False,
         )
 
     def at(self, confidence: float) -> float:
@@ -169,18 +189,32 @@ def spread(tally: Tally, output: int, confidence: float) -> Spread:
     doubt = _doubt(tally, output)
     if not variance and not doubt:
         doubt = Doubt("all antithetic pairs had one mean, so there is no error estimate")
+    if doubt and doubt.is_of_tail and tally.adaptation and tally.adaptation.negligible:
+        # What a good control leaves is largest in the corners, where few points fall.
+        most = Fraction(tally.adaptation.negligible[output]) * tally.volume
+        if _STRETCH * half_width < most:
+            half_width, doubt = _STRETCH * half_width, None
     return Spread(
         values.mean, variance, half_width, confidence, freedom, doubt, not values.variance
-    )
+    ).allowing(tally.unseen(output))
 
 
-def with_interval(estimate: Estimate, found: Spread, value_variance: Fraction) -> Estimate:
+def adapted(found: Spread, adaptation: Adaptation) -> Spread:
+    """In the light of the strategy, whose weights have a rounding error that need not cancel."""
+    if adaptation.is_weighted and found.has_value and not (found.is_constant or found.sides):
+        found = found.allowing(_WEIGHTS_ROUNDING * abs(to_float(found.mean)))
+    return replace(found, doubt=adapted_doubt(adaptation, found.doubt))
+
+
+def with_interval(estimate: Estimate, found: Spread, value_variance: Fraction | None) -> Estimate:
     """`value_variance` is that of one value, which is what plain MC would average."""
     if not found.has_interval:
         return estimate
     if math.isinf(abs(estimate.estimate) + found.half_width):
         raise QmcError("the interval is too large for a float; scale the integrand down")
-    gain = value_variance / estimate.evaluations / found.variance if found.variance else math.inf
+    gain: Fraction | float = math.inf
+    if found.variance and value_variance is not None:
+        gain = value_variance / estimate.evaluations / found.variance
     below, above = found.sides or (1, 1)
     return replace(
         estimate,

@@ -105,7 +105,7 @@ class Sample:
 
     def doubt(self, own: Doubt | None) -> Doubt | None:
         """A row's, in the light of the weights."""
-        if self.log_output is None:
+        if self.log_output is None and not (self.tally.adaptation and self.weights is not None):
             return own
         if self.effective_size < min(_FEWEST_EFFECTIVE, self.tally.evaluations / 8):
             return _UNEVEN

@@ -14,8 +14,14 @@ from qmc_cli.engine.estimation.estimates import (
     Estimate,
     Spread,
 )
-from qmc_cli.engine.estimation.methods import Method, Randomized
-from qmc_cli.engine.estimation.rows import exact_values, require_values, rows_of, with_their_keys
+from qmc_cli.engine.estimation.methods import FEWEST_ADAPTED, Method, Randomized
+from qmc_cli.engine.estimation.rows import (
+    exact_values,
+    require_values,
+    rows_of,
+    with_strategy,
+    with_their_keys,
+)
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.stopping import (
     DEFAULT_BUDGET,
@@ -104,6 +110,14 @@ def _limit(result: Result, goal: Goal, problem: Problem) -> str:
     return "--max-evaluations and the family allow"
 
 
+def _suggest_adapting(result: Result, runner: Runner) -> None:
+    if result.is_peaked and result.tally.evaluations >= FEWEST_ADAPTED and not runner.policy.skips:
+        runner.context.note(
+            "few points carry the result, as with a peak or a rare event; --method adaptive may be "
+            "far more accurate"
+        )
+
+
 def first_evaluations(
     problem: Problem, methods: Sequence[Method], goal: Goal, context: Context
 ) -> int:
@@ -146,12 +160,12 @@ def integrate(
         )
     runs = list(zip(methods, results, strict=True))
     plain = next((result.tally for method, result in runs if method.is_independent), None)
-    rows = []
+    rows, adapts = [], any(method.adapts for method in methods)
     for method, result in runs:
         own = rows_of(method, result, goal, problem.exact, plain or result.tally, context)
         if not result.met:
             context.warn(
-                f"{method.label} did not meet the tolerance in {result.tally.evaluations} "
+                f"{method.label} did not meet the tolerance in {result.tally.spent} "
                 f"evaluations, the most that {_limit(result, goal, problem)}"
                 + "; its interval is narrow enough, but is not trusted"
                 * goal.allows([replace(s, doubt=None) for s in result.spreads])
@@ -159,7 +173,10 @@ def integrate(
         if variations:
             own = with_bounds(own, method, result.tally, variations, goal, context)
         label = f"{method.label}: " * (len(methods) > 1)
-        rows += with_their_keys(own, result, wanted, label, runner.policy, context)
+        own = with_their_keys(own, result, wanted, label, runner.policy, context)
+        rows += [with_strategy(row, result.tally) for row in own] if adapts else own
+    if not adapts and any(isinstance(method, Randomized) for method in methods):
+        _suggest_adapting(max(results, key=lambda result: result.tally.evaluations), runner)
     return rows, all(result.met for result in results)
 
 

@@ -16,6 +16,7 @@ from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import UsageError
 
 DEFAULT_COUNT = 2**12
+FEWEST_ADAPTED = 2**11  # evaluations; a pilot can tell little from a share of fewer
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Method(ABC):
     is_random: ClassVar[bool] = False  # so it has an interval, and can meet a tolerance
     is_independent: ClassVar[bool] = False  # its points are, so their spread tells its error
     is_weighted: ClassVar[bool] = False  # its values are no sample of the integrand's
+    adapts: ClassVar[bool] = False  # a pilot chooses its points
 
     @classmethod
     @abstractmethod
@@ -153,6 +155,28 @@ class Randomized(DesignMethod):
         return tuple(n for n in self.sizes(dim, last.n) if 1 < n < last.n)
 
 
+class Adaptive(DesignMethod):
+    """Its samplers are those of the plain Sobol' points that it falls back on."""
+
+    name, is_random, adapts = "adaptive", True, True
+
+    @classmethod
+    def plan(cls, wishes: Wishes, context: Context) -> Iterator[Self]:
+        if wishes.replicates == 1:
+            raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
+        plain = replace(wishes.points, family=FamilyOptions(), cube=CubeOptions())
+        yield cls(plain, replicates=wishes.replicates, seed=wishes.seed)
+
+    def sizes(self, dim: int, most: int) -> list[int]:
+        return powers(2, most)
+
+    def design(self, n: int, distribution: Distribution, context: Context) -> Design:
+        return make_design("sobol", n, "owen", self.seed, self.points, distribution, context)
+
+    def marks(self, last: Sampler, dim: int) -> tuple[int, ...]:
+        return tuple(n for n in powers(2, last.n) if 1 < n < last.n)
+
+
 class RuleMethod(Method):
     rule: ClassVar[type[ProductRule]]
     is_weighted = True
@@ -199,5 +223,5 @@ class Simpson(RuleMethod):
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (MonteCarlo, Unrandomized, Randomized, Midpoint, Trapezoid, Simpson)
+    for method in (MonteCarlo, Unrandomized, Randomized, Adaptive, Midpoint, Trapezoid, Simpson)
 }

@@ -66,6 +66,11 @@ def plan_methods(
     _check_randomizations(options.randomize or (), families)
     if points.cube.center:
         require_taker("center", kinds, "; it would bias the random methods")
+    if all(kind.adapts for kind in kinds):
+        given = {**vars(points.cube), **vars(points.family)}
+        if shaping := [k for k, value in given.items() if value is not None and value is not False]:
+            option = shaping[0].replace("_", "-")
+            raise UsageError(f"{names[0]} chooses its own points, so it takes no --{option}")
     shares = [replace(points, family=share) for share in share_options(families, points.family)]
     seed = options.seed
     if not any(kind.is_random for kind in kinds):

@@ -10,6 +10,7 @@ from qmc_cli.engine.estimation.estimates import Spread, spread
 from qmc_cli.engine.estimation.moments import to_float
 from qmc_cli.engine.estimation.safeguards import tail_doubt
 from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.estimation.summary import Tally
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.student import student_quantile
@@ -40,7 +41,7 @@ def find_references(runs: Sequence[Run], runner: Runner) -> list[Reference]:
 
     @cache
     def fresh(series: Series) -> Tally:
-        again = Series(series.problem, series.method, [last[series].n], SILENT)
+        again = Goal().series(series.problem, series.method, [last[series].nominal], SILENT)
         return next(again.run(runner, first_replicate=series.method.replicates))
 
     def reference(output: int, name: str | None) -> Reference:

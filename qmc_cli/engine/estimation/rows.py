@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
+from typing import TypeVar
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.estimates import (
@@ -22,6 +23,8 @@ from qmc_cli.engine.estimation.wanted import Quantity, Wanted
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.extras import with_keys
 from qmc_cli.errors import QmcError, UsageError, listed
+
+R = TypeVar("R")
 
 
 def _grouped(names: Sequence[str | None], doubts: Sequence[Doubt | None]) -> dict[str, str]:
@@ -64,13 +67,14 @@ def rows_of(
             row.name,
             tally.n,
             r,
-            tally.n * r,
+            tally.spent,
             to_float(found.mean),
             error=error_of(found.mean, exact),
         )
         if method.is_random and found.has_interval:
-            one = found.plain
-            one = plain.pooled(row.output or 0).variance / tally.success if one is None else one
+            one = plain.plain_variance(row.output or 0) if found.plain is None else found.plain
+            if found.plain is not None and tally.adaptation and tally.adaptation.pilot:
+                one = None  # the influences are not those of plain points
             estimate = with_interval(estimate, found, one)
         if found.has_value:
             estimates.append(estimate)
@@ -103,13 +107,18 @@ def with_their_keys(
 ) -> list[Estimate]:
     """With the keys that options add."""
     tally = result.tally
-    if tally.failures:
-        context.warn(label + policy.remark(tally.failures, tally.evaluations))
+    if tally.all_failures:
+        context.warn(label + policy.remark(tally.all_failures, tally.spent))
     if policy.on_failure is not None:
-        rows = [with_keys(row, failures=tally.failures) for row in rows]
+        rows = [with_keys(row, failures=tally.all_failures) for row in rows]
     quantities = compress(wanted.rows(tally.names), (s.has_value for s in result.spreads))
     pairs = zip(rows, quantities, strict=True)
     return [with_keys(row, statistic=own.statistic.text) for row, own in pairs] if wanted else rows
+
+
+def with_strategy(row: R, tally: Tally) -> R:
+    own = tally.adaptation
+    return with_keys(row, pilot=own.pilot if own else 0, strategy=own and own.strategy)
 
 
 def require_values(result: Result, wanted: Wanted) -> None:

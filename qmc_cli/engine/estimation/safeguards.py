@@ -4,14 +4,15 @@ The thresholds were set by simulation, and `make coverage` checks them.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.moments import Moments, root
-from qmc_cli.engine.estimation.summary import TAIL
+from qmc_cli.engine.estimation.summary import TAIL, Adaptation, Tally
+from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.student import student_quantile
 
 LOOK_BACK = 6  # earlier sizes
@@ -103,3 +104,31 @@ def tail_doubt(values: Moments, extremes: Floats) -> Doubt | None:
             is_of_tail=True,
         )
     return None
+
+
+def is_peaked(tally: Tally, wanted: Wanted) -> bool:
+    """Whether an output, or a weight, stands out from its floor at under about 1% of the points."""
+    if (k := wanted.weight_in(tally.names)) is not None:
+        logs = tally.kept[k]
+        return bool(np.mean(logs > np.fmax.reduce(logs, axis=None) - 4) < 0.01)
+    outputs = list(map(tally.unscaled, tally.outputs))
+    floors = [min(m.mean - Fraction(m.low), Fraction(m.high) - m.mean) for m in outputs]
+    return not any(m.squares for m in outputs) or any(
+        100 * floor**2 < m.variance for floor, m in zip(floors, outputs, strict=True)
+    )
+
+
+def adapted_doubt(adaptation: Adaptation, own: Doubt | None) -> Doubt | None:
+    """A row's, in the light of the strategy."""
+    if adaptation.is_at_edge:
+        return Doubt(
+            "some of the result lies nearer the end of a range than floats can resolve, so it "
+            "cannot be trusted, and the integral may diverge"
+        )
+    if own and own.is_of_tail and own.is_grave and adaptation.is_weighted:
+        return replace(
+            own,
+            reason="the weights are wild, so the result cannot be trusted: the pilot may have "
+            "missed a peak or a part of an event, or the integral may diverge; raise -n",
+        )
+    return own

@@ -19,7 +19,7 @@ from qmc_cli.engine.points.sampler import Sampler
 
 
 @dataclass(frozen=True)
-class _MeanJob(Job[Any]):
+class MeanJob(Job[Any]):
     """One summary an output, with the sum of the values below each of the `marks`; then a list of
     the values and their weights, if it `keeps` them."""
 
@@ -28,23 +28,29 @@ class _MeanJob(Job[Any]):
     policy: Policy
     keeps: bool
 
+    @staticmethod
+    def is_checked(replicate: int, start: int, count: int) -> bool:
+        """Checking the first blocks of each doubling keeps the extra calls to a handful."""
+        return replicate == 0 and start.bit_count() < 2 and count > 8
+
     def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
         x, weights = self.sampler.draw(replicate, start, count)
-        # Checking the first blocks of each doubling keeps the extra calls to a handful.
-        spot_check = replicate == 0 and start.bit_count() < 2 and count > 8
-        yield Batch(x, replicate, start, "", spot_check, weights)
+        yield Batch(x, replicate, start, "", self.is_checked(replicate, start, count), weights)
+
+    def parts(self, rows: Floats, weights: Floats | None, failures: int, start: int) -> list[Any]:
+        marks = [mark - start for mark in self.marks]
+        sums = [
+            Summary.of(values, marks, failures, self.summed_rows, self.sampler.is_paired)
+            for values in summands(rows, weights, self.integrand.log_output is not None)
+        ]
+        if not self.keeps:
+            return [*sums, []]
+        return [*sums, [np.vstack([rows] if weights is None else [rows, weights])]]
 
     def summarize(self, evaluated: Evaluated) -> list[Any]:
         ((batch, rows),) = evaluated
         rows, failures = self.policy.settle(rows)
-        marks = [mark - batch.start for mark in self.marks]
-        sums = [
-            Summary.of(values, marks, failures, self.summed_rows, self.sampler.is_paired)
-            for values in summands(rows, batch.weights, self.integrand.log_output is not None)
-        ]
-        if not self.keeps:
-            return [*sums, []]
-        return [*sums, [np.vstack([rows] if batch.weights is None else [rows, batch.weights])]]
+        return self.parts(rows, batch.weights, failures, batch.start)
 
 
 def _gathered(earlier: Tally | None, blocks: list[list[Floats]], n: int, outputs: int) -> Any:
@@ -104,15 +110,26 @@ class Series:
     def _extend(
         self, earlier: Tally | None, sampler: Sampler, replicates: range, runner: Runner
     ) -> Tally:
-        problem, kept = self.problem, earlier if sampler.is_sequence else None
-        job = _MeanJob(problem.integrand, sampler, self.marks, runner.policy, self.keeps)
-        label = f"{self.method.label}, n = {show_count(sampler.n)}"
-        parts = runner(job, replicates, range(kept.n if kept else 0, sampler.n), label)
-        sums, blocks, names = (
-            [own[:-1] for own in parts],
-            [own[-1] for own in parts],
-            runner.outputs,
-        )
+        kept = earlier if sampler.is_sequence else None
+        job = MeanJob(self.problem.integrand, sampler, self.marks, runner.policy, self.keeps)
+        parts = self.run_job(job, kept, replicates, runner)
+        return self.tallied(kept, sampler, parts, runner.outputs)
+
+    def run_job(
+        self, job: MeanJob, kept: Tally | None, replicates: range, runner: Runner
+    ) -> list[list[Any]]:
+        label = f"{self.method.label}, n = {show_count(job.sampler.n)}"
+        return runner(job, replicates, range(kept.n if kept else 0, job.sampler.n), label)
+
+    def tallied(
+        self,
+        kept: Tally | None,
+        sampler: Sampler,
+        parts: list[list[Any]],
+        names: Sequence[str | None],
+    ) -> Tally:
+        problem = self.problem
+        sums, blocks = [own[:-1] for own in parts], [own[-1] for own in parts]
         return Tally(
             sampler.n,
             list(map(add, kept.sums, sums)) if kept else sums,

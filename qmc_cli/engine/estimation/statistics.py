@@ -57,7 +57,7 @@ def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
     @cache
     def mean(k: int) -> Spread:
         if sample.controls or sample.log_output is not None:
-            found = sample.judge(sample.mean(k))
+            found = sample.judge(sample.mean(k)).allowing(tally.unseen(k))
             return (
                 replace(found, mean=Fraction(sample.controls[k])) if k in sample.controls else found
             )

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.estimation.estimates import Spread, spread
+from qmc_cli.engine.estimation.estimates import Spread, adapted, spread
 from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.moments import to_float
+from qmc_cli.engine.estimation.safeguards import is_peaked
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.summary import Tally
 from qmc_cli.engine.estimation.wanted import MOST_KEPT, Wanted
@@ -62,7 +63,13 @@ class Goal:
     def series(
         self, problem: Problem, method: Method, sizes: Sequence[int], context: Context
     ) -> Series:
-        series = Series(problem, method, sizes, context, self.wanted.keeps_values)
+        if method.adapts:
+            from qmc_cli.engine.estimation.adaptive.series import AdaptiveSeries
+
+            most = (self.max_evaluations or DEFAULT_BUDGET) if self.has_tolerance else None
+            series: Series = AdaptiveSeries(problem, method, sizes, self.wanted, most, self.count)
+        else:
+            series = Series(problem, method, sizes, context, self.wanted.keeps_values)
         if series.sizes[-1] * method.replicates > self.room(problem):
             raise UsageError(
                 "--statistic, --derive, --log-weight and --control keep every value, so "
@@ -90,6 +97,7 @@ class Result:
     spreads: list[Spread]
     met: bool
     is_late: bool = False  # the time limit stopped it
+    is_peaked: bool = False
 
 
 def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> tuple[Series, int]:
@@ -129,7 +137,10 @@ def at_fixed_size(tally: Tally, goal: Goal) -> Result:
         found = spreads_of(tally, goal.wanted, goal.confidence)
     else:
         found = [spread(tally, k, goal.confidence) for k in tally.outputs]
-    return Result(tally.forgetting(), found, not goal.has_tolerance or goal.allows(found))
+    if tally.adaptation:
+        found = [adapted(s, tally.adaptation) for s in found]
+    met, peaked = not goal.has_tolerance or goal.allows(found), is_peaked(tally, goal.wanted)
+    return Result(tally.forgetting(), found, met, is_peaked=peaked)
 
 
 def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
@@ -157,7 +168,7 @@ def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
                 for s, least in zip(found, shrunk, strict=True)
             ]
         if tally.n >= first and goal.allows(found) and not series.problem.integrand.biased:
-            return Result(result.tally, found, True)
+            return replace(result, spreads=found, met=True)
         earlier = result
     # At the end of the budget there is no choice of when to stop, so the interval stands as it is.
     return replace(result, met=result.met and not series.problem.integrand.biased)

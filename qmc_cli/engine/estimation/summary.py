@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.estimation.moments import Moments, root
+from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError
 
@@ -94,6 +94,21 @@ class Summary:
             )
 
 
+@dataclass(frozen=True)
+class Adaptation:
+    """What came of a pilot. Values are by output, and without the volume."""
+
+    strategy: str
+    nominal: int  # the n whose budget was shared out
+    pilot: int = 0
+    failures: int = 0  # in the pilot
+    is_weighted: bool = False
+    is_at_edge: bool = False  # much of the sum is from points that floats cannot place
+    unseen: Sequence[float] = ()  # an allowance for what no replicate can show
+    negligible: Sequence[float] = ()  # a half-width that may be stretched rather than doubted
+    plain: Sequence[Fraction] = ()  # the variance of the integrand's own values
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """sums[replicate][output], whose prefixes end at the `marks`."""
@@ -107,6 +122,7 @@ class Tally:
     names: Sequence[str | None] = ()  # of the outputs
     kept: Floats = field(default_factory=_NOTHING.copy)  # [output, replicate, point], if wanted
     weights: Floats | None = None  # of those points
+    adaptation: Adaptation | None = None
 
     def __post_init__(self) -> None:
         if self.failures == self.evaluations:
@@ -140,6 +156,30 @@ class Tally:
     @property
     def evaluations(self) -> int:
         return self.n * len(self.sums)
+
+    @property
+    def nominal(self) -> int:
+        return self.adaptation.nominal if self.adaptation else self.n
+
+    @property
+    def spent(self) -> int:
+        """The evaluations, with those of any pilot."""
+        return self.evaluations + (self.adaptation.pilot if self.adaptation else 0)
+
+    @property
+    def all_failures(self) -> int:
+        return self.failures + (self.adaptation.failures if self.adaptation else 0)
+
+    def unseen(self, output: int) -> float:
+        own = self.adaptation.unseen if self.adaptation else ()
+        return to_float(Fraction(own[output]) * self.volume) if own else 0.0
+
+    def plain_variance(self, output: int) -> Fraction | None:
+        """Of one value at a plain random point, if that is known."""
+        own = self.adaptation
+        if own and own.plain and self.success == 1:
+            return max(own.plain[output], Fraction(0)) * self.volume**2
+        return None if own and own.is_weighted else self.pooled(output).variance / self.success
 
     @property
     def failures(self) -> int:

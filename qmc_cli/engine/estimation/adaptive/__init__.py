@@ -1,0 +1,1 @@
+"""--method adaptive: a pilot fits and races some strategies, and the winner starts afresh."""

@@ -1,0 +1,214 @@
+"""The estimate: fresh randomisations of the pilot's choice, which are therefore unbiased."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from qmc_cli.engine import elementary
+from qmc_cli.engine.context import SILENT, Floats
+from qmc_cli.engine.distributions.joint import Distribution
+from qmc_cli.engine.estimation.adaptive.aim import Aim
+from qmc_cli.engine.estimation.adaptive.choice import choose
+from qmc_cli.engine.estimation.adaptive.pilot import Pilot, times_exp, with_jacobian
+from qmc_cli.engine.estimation.adaptive.strategy import Drawn, Strategy
+from qmc_cli.engine.estimation.methods import FEWEST_ADAPTED, Method
+from qmc_cli.engine.estimation.series import MeanJob, Series
+from qmc_cli.engine.estimation.summary import Adaptation, Tally, weighted
+from qmc_cli.engine.estimation.wanted import Wanted
+from qmc_cli.engine.execution.jobs import Batch, Evaluated
+from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.points.sampler import Sampler
+
+_MOST_PILOT = 2**16
+_FEWEST_SETS = 8  # in the budget, so that six or so are left
+
+
+@dataclass(frozen=True, eq=False)
+class _Chosen(Sampler):
+    strategy: Strategy
+    distribution: Distribution
+    n: int
+
+    def draw(self, replicate: int, start: int, count: int) -> tuple[Floats, Floats | None]:
+        drawn = self.strategy.scheme.draw(replicate, start, count)
+        x, logs = drawn.places.points(self.distribution), drawn.log_weights
+        return x, None if logs is None else elementary.exp(logs)
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    @property
+    def is_sequence(self) -> bool:
+        return True
+
+    @property
+    def is_nested(self) -> bool:
+        return not self.strategy.scheme.rule.is_lattice
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch(Batch):
+    drawn: Drawn | None = None
+
+
+@dataclass(frozen=True)
+class _Job(MeanJob):
+    """Its last part has, for each of the aim's features, the sum of the terms' sizes beyond the
+    margin, and the sum of the squares that plain points would have."""
+
+    sampler: _Chosen
+    aim: Aim
+
+    def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
+        drawn = self.sampler.strategy.scheme.draw(replicate, start, count)
+        x = drawn.places.points(self.sampler.distribution)
+        yield _Batch(x, replicate, start, "", self.is_checked(replicate, start, count), None, drawn)
+
+    def _controlled(self, values: Floats, drawn: Drawn, weights: Floats | None) -> Floats:
+        if not (control := self.sampler.strategy.control):
+            return weighted(values, weights)
+        # An output that seemed constant must still show as one, in case it is a rare event.
+        varies, floors = self.aim.scales[:, None] > 0, self.aim.floors[:, None]
+        rest = values - np.where(varies, control(drawn.places), floors)
+        return weighted(rest, weights) + np.where(varies, control.means[:, None], floors)
+
+    @np.errstate(all="ignore")
+    def summarize(self, evaluated: Evaluated) -> list[Any]:
+        ((batch, rows),) = evaluated
+        assert isinstance(batch, _Batch)
+        assert batch.drawn
+        aim, distribution, logs = self.aim, self.sampler.distribution, batch.drawn.log_weights
+        rows, failures = self.policy.settle(rows)
+        rows = with_jacobian(rows, distribution.weights(batch.x), aim.log_row)
+        weights = None if logs is None else elementary.exp(logs)
+        bare = aim.terms(rows, None if aim.log_row is None else logs, aim.floors[:, None])
+        sizes = np.abs(bare) if weights is None or aim.log_row is not None else abs(bare) * weights
+        edge = sizes[:, batch.drawn.places.beyond(distribution)].sum(axis=1)
+        checks = np.array([edge, (sizes * np.abs(bare)).sum(axis=1)])
+        if aim.log_row is not None:
+            rows, weights = rows if logs is None else times_exp(rows, logs, aim.log_row), None
+        elif aim.is_linear:
+            rows, weights = self._controlled(rows, batch.drawn, weights), None
+        return [*self.parts(rows, weights, failures, batch.start), checks]
+
+
+def _power_below(n: int) -> int:
+    return 1 << n.bit_length() - 1
+
+
+class AdaptiveSeries(Series):
+    """Each size has a pilot of its own, within its budget. But if it is given the `most`
+    evaluations that a tolerance may take, it grows from one pilot, which is that of its `first`
+    size or of the usual one."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        sizes: Sequence[int],
+        wanted: Wanted,
+        most: int | None = None,
+        first: int | None = None,
+    ) -> None:
+        super().__init__(problem, method, sizes, SILENT, wanted.keeps_values)
+        self.wanted, self.most, self.first = wanted, most, first or 0
+
+    @property
+    def evaluations(self) -> int:
+        return self.most or self.method.replicates * sum(self.sizes)
+
+    def _adapt(self, runner: Runner, budget: int, n: int) -> tuple[Strategy, Aim, Pilot]:
+        assert self.method.seed is not None
+        pilot = Pilot(
+            self.problem,
+            runner,
+            self.method.seed,
+            min(budget // 4, _MOST_PILOT),
+            lambda: self.wanted.weight_in(runner.outputs),
+        )
+        return *choose(pilot, n, self.wanted), pilot
+
+    def _plain(self, runner: Runner, sizes: list[int], first_replicate: int) -> Iterator[Tally]:
+        plain = Series(self.problem, self.method, sizes, runner.context, self.keeps)
+        for tally in plain.run(runner, first_replicate):
+            yield replace(tally, adaptation=Adaptation("sobol", tally.n))
+
+    def _grow(
+        self,
+        runner: Runner,
+        found: tuple[Strategy, Aim, Pilot],
+        sizes: dict[int, int],
+        replicates: range,
+    ) -> Iterator[Tally]:
+        """`sizes` has each one's nominal size."""
+        (strategy, aim, pilot), tally, checks = found, None, 0.0
+        period, distribution = strategy.scheme.period, self.problem.distribution
+        self.marks = tuple(period << k for k in range(64) if 1 < period << k < max(sizes))
+        for size, nominal in sizes.items():
+            sampler = _Chosen(strategy, distribution, size)
+            job = _Job(self.problem.integrand, sampler, self.marks, runner.policy, self.keeps, aim)
+            parts = self.run_job(job, tally, replicates, runner)
+            checks = sum((own.pop() for own in parts), checks)
+            tally = self.tallied(tally, sampler, parts, runner.outputs)
+            edges, squares = np.asarray(checks) / tally.evaluations
+            adaptation = Adaptation(
+                strategy.label,
+                nominal,
+                pilot.spent,
+                pilot.failures,
+                strategy.scheme.map.weighs,
+                is_at_edge=bool(edges.max() > 1e-4),
+            )
+            if aim.is_linear:
+                hidden = strategy.control.unseen if strategy.control else 0
+                unseen = (4 * edges * aim.scales + hidden) * (aim.scales > 0)
+                slight = 1e-6 * aim.scales * bool(strategy.control and strategy.control.label)
+                plain = [
+                    Fraction(square) * Fraction(scale) ** 2
+                    - (tally.unscaled(k).mean - Fraction(floor)) ** 2
+                    for k, (square, scale, floor) in enumerate(
+                        zip(squares.tolist(), aim.scales.tolist(), aim.floors.tolist(), strict=True)
+                    )
+                ]
+                adaptation = replace(
+                    adaptation, unseen=unseen.tolist(), negligible=slight.tolist(), plain=plain
+                )
+            yield replace(tally, adaptation=adaptation)
+
+    def _fixed(self, runner: Runner, nominal: int, first: int) -> Iterator[Tally]:
+        if (budget := nominal * self.method.replicates) < FEWEST_ADAPTED:
+            return self._plain(runner, [nominal], first)
+        n = _power_below(max(min(nominal, budget // _FEWEST_SETS), 32))
+        found = strategy, _, pilot = self._adapt(runner, budget, n)
+        size = strategy.scheme.size_near(n)
+        count = (budget - pilot.spent) // size
+        start = first // self.method.replicates * count
+        return self._grow(runner, found, {size: nominal}, range(start, start + count))
+
+    def _growing(self, runner: Runner, most: int) -> Iterator[Tally]:
+        count = self.method.replicates
+        usual = max(self.first * count, self.method.usual_count * count, FEWEST_ADAPTED)
+        if (budget := min(usual, most)) < FEWEST_ADAPTED:
+            return self._plain(runner, self.sizes, 0)
+        found = strategy, _, pilot = self._adapt(runner, budget, _power_below(budget // count))
+        scheme, left = strategy.scheme, most - pilot.spent
+        # So few points after so many in the pilot would save little, and could miss much.
+        least = max(self.first, min(self.sizes[-2:][0], pilot.spent // count // 2), 16)
+        powers = [2**k for k in range(least.bit_length() - 1, self.sizes[-1].bit_length())]
+        sizes = {scheme.size_near(n): n for n in powers if n <= scheme.rule.limit}
+        if within := {size: n for size, n in sizes.items() if size * count <= left}:
+            return self._grow(runner, found, within, range(count))
+        size = scheme.size_near(32)
+        return self._grow(runner, found, {size: size}, range(left // size))
+
+    def run(self, runner: Runner, first_replicate: int = 0) -> Iterator[Tally]:
+        if self.most:
+            yield from self._growing(runner, self.most)
+        else:
+            for nominal in self.sizes:
+                yield from self._fixed(runner, nominal, first_replicate)

@@ -1,0 +1,145 @@
+"""The pilot's search for where the integrand's mass is, if that is a small part of the domain."""
+
+import numpy as np
+
+from qmc_cli.engine import elementary
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.estimation.adaptive.linear import squares
+from qmc_cli.engine.estimation.adaptive.maps import SOBOL, Gaussian, Places, log_sum
+from qmc_cli.engine.estimation.adaptive.modes import (
+    MOST_CORRELATED,
+    MOST_MODES,
+    Mode,
+    climb,
+    design_point,
+    hilltops,
+    surprises,
+)
+from qmc_cli.engine.estimation.adaptive.pilot import together
+from qmc_cli.engine.estimation.adaptive.race import Evidence, Race
+from qmc_cli.engine.integrands.results import Flags
+
+Draws = list[tuple[Gaussian, int]]  # so many points from each law
+
+_ENOUGH_HITS = 48
+_WIDTHS = (2.0, 3.0, 0.5, 3.0, 1.0, 4.0, 0.5, 2.0, 1.0, 3.0, 0.7)
+
+
+def _log_density(z: Floats, draws: Draws) -> Floats:
+    counts = elementary.log([count for _, count in draws])[:, None]
+    return log_sum(np.array([law.log_density(z) for law, _ in draws]) + counts)
+
+
+class Survey:
+    """All its samples count as one, from the mixture of all their laws. It goes by the `chosen`
+    features of the race's aim, which it keeps up to date."""
+
+    def __init__(self, race: Race, chosen: Flags) -> None:
+        self.race, self.pilot, self.chosen = race, race.pilot, chosen
+        self.z, self.values = race.plain.places.z, race.plain.values
+        self.width = 1.0  # of the law that hit most often
+        self.draws: Draws = [(self.round(1.0), len(self.z))]
+        self._densities = _log_density(self.z, self.draws)
+
+    def round(self, width: float) -> Gaussian:
+        return Gaussian.round(np.zeros(self.pilot.dim), width)
+
+    @property
+    def log_weights(self) -> Floats:
+        return np.asarray(elementary.log([len(self.z)]) - squares(self.z) / 2 - self._densities)
+
+    @property
+    def log_sizes(self) -> Floats:
+        return self.race.aim.log_size(self.values, self.chosen)
+
+    @property
+    def log_masses(self) -> Floats:
+        return self.log_sizes + self.log_weights
+
+    @property
+    def heights(self) -> Floats:
+        return self.log_sizes - squares(self.z) / 2
+
+    def _height(self, z: Floats) -> Floats:
+        return self.race.aim.log_size(self.pilot(Places(z, True)), self.chosen) - squares(z) / 2
+
+    def _extend(self, draws: Draws) -> None:
+        family, pilot, blocks = SOBOL.family(self.pilot.dim), self.pilot, []
+        for law, count in draws:
+            points = family.randomized(seed=pilot.seed, replicate=pilot.stream())
+            blocks.append(law(elementary.normal_quantile(points.block(0, count))))
+        self.values = np.c_[self.values, pilot(Places(z := np.concatenate(blocks), True))]
+        self.draws += draws
+        earlier = log_sum(np.array([self._densities, _log_density(self.z, draws)]))
+        self.z, self._densities = np.r_[self.z, z], np.r_[earlier, _log_density(z, self.draws)]
+
+    def sample(self, draws: Draws) -> None:
+        self._extend(draws)
+        self.race.aim = self.race.aim.settled(self.values, self.log_weights)
+
+    def evidence(self) -> Evidence:
+        """Its heaviest points."""
+        heaviest = elementary.stable_order(-self.log_masses)[:512]
+        logs = self.log_weights[heaviest] + elementary.log([len(heaviest) / len(self.z)])
+        return Evidence(Places(self.z[heaviest], True), logs, self.values[:, heaviest])
+
+    def _hits(self) -> int:
+        """Of the rarest feature; one that is still not hit may be constant."""
+        hits = np.isfinite(self.race.aim.log_sizes(self.values)[self.chosen]).sum(axis=1)
+        return int(hits[hits > 0].min() if hits.any() and len(self.draws) > 3 else hits.min())
+
+    def seek(self) -> None:
+        """Ever wider laws, until an event is hit often enough."""
+        best, count = self._hits() / len(self.z), len(self.z)
+        for k, width in enumerate(_WIDTHS):
+            hits = self._hits()
+            if hits >= _ENOUGH_HITS * min(count / 1024, 1) or (hits and k > 3):
+                return
+            width = 1.0 if hits and k and self.width == 1 else width  # wider was no better
+            self.sample([(self.round(width), count)])
+            share = float(np.isfinite(self.log_sizes[-count:]).mean())
+            if share > 2 * best and best < 0.01:
+                best, self.width = share, max(width, 1.0)
+
+    def _is_event(self, point: int) -> bool:
+        """Whether it is flat about this point, and nothing at some others."""
+        near = self.race.aim.log_size(self.pilot(Places(self.z[[point]] + 1e-3, True)), self.chosen)
+        is_flat = near[0] in (self.log_sizes[point], -np.inf)
+        return is_flat and not np.isfinite(self.log_sizes).all()
+
+    def _design_points(self, tops: list[int]) -> list[Mode]:
+        z, heights = self.z[tops], self.heights[tops]
+        if len(tops) == 1:  # the hits' centre is far nearer the mark than any of them
+            centre = self.z[np.isfinite(self.log_sizes)].mean(axis=0)[None]
+            if np.isfinite(there := self._height(centre)).all() and centre.any():
+                z, heights = centre, there
+        each = self.pilot.left // len(tops)
+        searches = [design_point(*start, each) for start in zip(z, heights, strict=True)]
+        return together(searches, self._height)
+
+    def _add_further(self, modes: list[Mode]) -> None:
+        """A second peak shows only where it tops the first one's tail, so more points look."""
+        pilot, first, dim = self.pilot, self.race.first, self.pilot.dim
+        if len(self.z) < 6 * first <= pilot.left / 1.5:
+            self._extend([(self.round(1.0), 4 * first)])  # the heights keep their unit
+        heights, each = self.heights, 12 * (dim + 7) + 2 * dim * (dim + 5) + 1
+        for _ in range(3):
+            count, before = min(pilot.left // (16 * (dim + 7)), 10), len(modes)
+            for k in surprises(self.z, heights, modes, count):
+                if len(modes) < MOST_MODES:
+                    search = climb(self.z[k], heights[k], min(each, pilot.left), modes)
+                    modes += filter(None, together([search], self._height))
+            if len(modes) == before:
+                return
+
+    def modes(self, is_thorough: bool) -> list[Mode]:
+        heights = self.heights
+        tops = hilltops(self._height, self.z, heights, min(self.race.first // 4, 128))
+        if self._is_event(tops[0]):
+            return self._design_points(tops)
+        searches = [climb(self.z[k], heights[k], self.pilot.left // len(tops)) for k in tops]
+        modes = list(filter(None, together(searches, self._height)))
+        if is_thorough and self.pilot.dim <= MOST_CORRELATED:
+            with self.pilot.stage(self.pilot.left):
+                self._add_further(modes)
+        return modes
