@@ -156,7 +156,7 @@ def compare(
     curves, verdicts = [], []
     for k, (name, reference) in enumerate(zip(runner.outputs, references, strict=True)):
         variance = sampled.plain_variance(k) if sampled else None
-        sd = root(variance * sampled.success) if sampled and variance is not None else None
+        sd = None if variance is None else root(variance)
         noise = 2.0**-51 * max(abs(to_float(reference.value)), sd or 0)
         _check(runs, k, name, reference, runner.context)
         own = [_curve(run, k, name, reference, noise) for run in runs]

@@ -72,8 +72,10 @@ def rows_of(
             error=error_of(found.mean, exact),
         )
         if method.is_random and found.has_interval:
-            one = plain.plain_variance(row.output or 0) if found.plain is None else found.plain
-            if found.plain is not None and tally.adaptation and tally.adaptation.pilot:
+            if (one := found.plain) is None:
+                one = plain.plain_variance(row.output or 0)
+                one = one and one / tally.success
+            elif tally.adaptation and tally.adaptation.pilot:
                 one = None  # the influences are not those of plain points
             estimate = with_interval(estimate, found, one)
         if found.has_value:

@@ -179,7 +179,7 @@ class Tally:
         own = self.adaptation
         if own and own.plain and self.success == 1:
             return max(own.plain[output], Fraction(0)) * self.volume**2
-        return None if own and own.is_weighted else self.pooled(output).variance / self.success
+        return None if own and own.is_weighted else self.pooled(output).variance
 
     @property
     def failures(self) -> int:
