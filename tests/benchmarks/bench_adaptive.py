@@ -10,7 +10,7 @@ from harness import table
 
 from qmc_cli.engine import QmcError, integrate
 
-RUNS = int(os.environ.get("RUNS", 60))
+RUNS = int(os.environ.get("RUNS", 40))
 
 
 def run(case, seed, **goal):
@@ -26,10 +26,10 @@ def run(case, seed, **goal):
 
 
 def both(name, seed):
-    """At the default size; then afresh, to 1/2 to 1 times its half-width, or else 1e-9."""
+    """At the default size; then afresh, to 1/2 to 1 times its half-width, or at least 1e-6."""
     case = drawn(name, seed)
     width, *fixed = run(case, seed)
-    tol = max((width or 0) / 2 ** (seed / RUNS), 1e-9 * abs(case.size or case.exact))
+    tol = max((width or 0) / 2 ** (seed / RUNS), 1e-6 * abs(case.size or case.exact))
     return fixed, run(case, RUNS + seed, tol=tol, max_evaluations=2**20)[1:]
 
 

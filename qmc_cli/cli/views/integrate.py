@@ -36,7 +36,9 @@ def _evaluations(row: Row) -> str:
 
 def _strategy(row: Row) -> str:
     if not row["pilot"]:
-        return f"That is too few evaluations for a pilot, so {row['method']} used plain sobol."
+        return (
+            f"A pilot needs 2048 evaluations in all, so {row['method']} used plain sobol; raise -n."
+        )
     return (
         f"A pilot of {row['pilot']} evaluations chose: {row['strategy']}. "
         f"The estimate is from {row['replicates']} x {row['n']} fresh points."

@@ -92,6 +92,8 @@ def _verdict(curves: list[Curve], sd: float | None) -> str:
     lead, unranked = f"Best{named}", ", ".join(curve.label for curve in hidden)
     ceiling = max((c.bounds[c.nearest(n)][1] for c in hidden), default=math.inf)
     error, best = min(known, key=lambda pair: pair[0], default=(math.inf, curves[0]))
+    if error > ceiling and not hidden[1:]:
+        return f"{lead}: {unranked}, with an error below {ceiling:.2g} at n = {n}."
     if error > ceiling:
         return f"No verdict{named}: at n = {n} the reference is too coarse to rank {unranked}."
     if hidden:

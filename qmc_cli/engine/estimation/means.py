@@ -111,11 +111,11 @@ def _limit(result: Result, goal: Goal, problem: Problem) -> str:
 
 
 def _suggest_adapting(result: Result, runner: Runner) -> None:
-    if result.is_peaked and result.tally.evaluations >= FEWEST_ADAPTED and not runner.policy.skips:
-        runner.context.note(
-            "few points carry the result, as with a peak or a rare event; --method adaptive may be "
-            "far more accurate"
-        )
+    if result.tally.evaluations < FEWEST_ADAPTED or runner.policy.skips:
+        return
+    if result.is_peaked or not result.met:
+        why = "few points carry the result, as with a peak or a rare event; " * result.is_peaked
+        runner.context.note(f"{why}--method adaptive may be far more accurate")
 
 
 def first_evaluations(

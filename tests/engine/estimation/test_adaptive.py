@@ -98,6 +98,31 @@ def test_a_peak_that_the_pilot_missed_is_warned_of():
         adaptive(late, 3, call="batch", n=1024)
 
 
+@pytest.mark.parametrize(
+    "function, dist, exact",
+    [
+        ("100 + 5 * x1 + 1e6 * (x2 + x3 > 6)", "normal", 100 + 1e6 * special.ndtr(-6 / 2**0.5)),
+        ("x1 + 1000 * (x1 + x2 + x3 > 2.96)", None, 0.5 + 1000 * 0.04**3 / 6),
+        ("x1 + (x1 + x2 + x3 > 2.9)", None, 0.5 + 0.1**3 / 6),
+    ],
+)
+def test_a_rare_loss_on_a_varying_background(function, dist, exact):
+    assert holds(adaptive(function, dist=dist, rtol=2e-3, seed=4)[0], exact, 4e-3)
+
+
+def test_what_only_the_pilot_met_widens_the_interval():
+    calls = 0
+
+    def early(x):
+        nonlocal calls
+        calls += len(x)
+        return np.exp(x.max(1)) + 1e4 * (calls < 2**13) * (x.sum(1) > 4)
+
+    (row,) = adaptive(early, 2, dist="normal", call="batch", n=2048)
+    (plain,) = integrate(lambda x: np.exp(x.max(1)), 2, dist="normal", call="batch", seed=1)
+    assert row.upper - row.estimate > 1 > 100 * (plain.upper - plain.estimate)
+
+
 def test_several_outputs_and_what_is_derived_from_them():
     rows = adaptive("x1 * (x1 > 5), x1 > 5, x2**2", dist="normal", derive={"r": "y1 / y2"}, n=1024)
     tail, moment = special.ndtr(-5), math.exp(-12.5) / math.sqrt(2 * math.pi)
@@ -190,9 +215,10 @@ def test_a_program(qmc):
 
 def test_compare_charges_the_pilot():
     given = {"method": ["rqmc", "adaptive"], "randomize": "owen", "n": [64, 256], "seed": 1}
-    small, large, tiny, fitted = compare("exp(x1 + x2)", **given)
+    small, large, tiny, fitted = rows = compare("exp(x1 + x2)", **given)
     assert (tiny.error, tiny.pilot, large.strategy) == (small.error, 0, None)
     assert fitted.n == 256
+    assert rows.remarks[-1].startswith("Best: adaptive")
     assert (fitted.error or fitted.upper) < 1e-10 < large.error
 
 
@@ -219,11 +245,15 @@ def test_the_gain_is_over_plain_monte_carlo():
         ("exp(-900*sum((x-.5)**2)) -d 3", True),
         ("0-90*sum(x**2) -d 3 --dist normal --log-weight y1", True),
         ("exp(x1*x2)", False),
+        ("exp(x1*x2) --tol 1e-9 --max-evaluations 4096", True),
         ("x1>3 --dist normal --method rqmc,adaptive", False),
     ],
 )
 def test_a_note_suggests_it(qmc, words, is_noted):
-    assert qmc(f"integrate {words} -n 256 --seed 1").err.count("--method adaptive") == is_noted
+    assert (
+        qmc(f"integrate {words} -n 256 --seed 1", status=None).err.count("--method adaptive")
+        == is_noted
+    )
 
 
 @pytest.mark.parametrize(

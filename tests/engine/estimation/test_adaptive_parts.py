@@ -9,9 +9,9 @@ from scipy import stats
 from qmc_cli.engine.api.points import point_options
 from qmc_cli.engine.elementary import normal_cdf
 from qmc_cli.engine.estimation.adaptive import maps, modes
+from qmc_cli.engine.estimation.adaptive.foresight import foreseen_variance
 from qmc_cli.engine.estimation.adaptive.linear import Pivots, Turn, eigen
 from qmc_cli.engine.estimation.adaptive.pilot import together
-from qmc_cli.engine.estimation.adaptive.race import foreseen_variance
 from qmc_cli.engine.estimation.adaptive.strategy import Scheme
 
 RNG = np.random.default_rng(5)

@@ -6,9 +6,7 @@ import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.estimation.adaptive.maps import log_sum
 from qmc_cli.engine.estimation.wanted import MEAN, Statistic
-from qmc_cli.engine.integrands.results import Flags
 
 
 def _quantile(values: Floats, weights: Floats, level: float) -> float:
@@ -113,9 +111,6 @@ class Aim:
         gaps = np.abs(self.features(values) - self.floors[:, None])
         units = elementary.log(np.where(self.scales > 0, self.scales, 1))
         return elementary.log(gaps) - units[:, None]
-
-    def log_size(self, values: Floats, chosen: Flags) -> Floats:
-        return log_sum(self.log_sizes(values)[chosen])
 
 
 def evenness(logs: Floats) -> Floats:

@@ -23,11 +23,12 @@ from qmc_cli.engine.estimation.adaptive.maps import (
 )
 from qmc_cli.engine.estimation.adaptive.peaks import try_densities
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
-from qmc_cli.engine.estimation.adaptive.race import Race, Trial
+from qmc_cli.engine.estimation.adaptive.race import Race
 from qmc_cli.engine.estimation.adaptive.ridge import fit_ridge
 from qmc_cli.engine.estimation.adaptive.rotation import active_directions
-from qmc_cli.engine.estimation.adaptive.strategy import Scheme, Strategy
-from qmc_cli.engine.estimation.adaptive.survey import Survey
+from qmc_cli.engine.estimation.adaptive.strategy import Scheme
+from qmc_cli.engine.estimation.adaptive.survey import Remainder, Survey
+from qmc_cli.engine.estimation.adaptive.trials import Trial
 from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.points.families.lattice import bundled
 
@@ -77,7 +78,7 @@ def _try_easy_control(race: Race) -> Cuts:
             cuts.probe(_PROMISING) <= _PROMISING
             and max(map(cuts.rank, cuts.pivots), default=1) <= 2
         ):
-            spare = 2 * race.first
+            spare = 4 * race.first
     _try_control(race, cuts, spare, _PROMISING)
     return cuts
 
@@ -103,6 +104,13 @@ def _try_ridge(race: Race) -> None:
                 race.fitted.append(ridge)
 
 
+def _look_far_out(survey: Survey) -> None:
+    """In the tails and corners an event may hide behind a background, or a control be wrong."""
+    with survey.pilot.stage(survey.pilot.left):
+        survey.extend([(survey.round(width), survey.race.first) for width in (2.0, 2.5)])
+        survey.race.witnesses.append(survey.evidence())
+
+
 def _try_lattice(race: Race, rule: Rule, chosen: Map) -> None:
     table = bundled()
     if race.pilot.dim <= len(table.vector) and race.n <= (table.modulus or 0):
@@ -123,9 +131,9 @@ def _try_smoothness(race: Race, may_weigh: bool) -> Floats:
 
 
 @np.errstate(all="ignore")
-def choose(pilot: Pilot, n: int, wanted: Wanted) -> tuple[Strategy, Aim]:
-    """For replicates of n points, a power of 2."""
-    first = min(max(1 << (pilot.allowance // 32).bit_length() - 1, 64), 1024)
+def choose(pilot: Pilot, n: int, wanted: Wanted) -> Race:
+    """For replicates of n points, a power of 2. The race's leader is the choice."""
+    first = min(max(1 << (pilot.allowance // 32).bit_length() - 1, 32), 1024)
     plain = Trial.of(pilot, Scheme(SOBOL, Identity(), pilot.dim, pilot.seed), 2 * first)
     race = Race(pilot, plain, Aim.of(plain.values, wanted.statistic, pilot.log_row()), n, first)
     # A weight or a control would count the points that are skipped.
@@ -138,16 +146,26 @@ def choose(pilot: Pilot, n: int, wanted: Wanted) -> tuple[Strategy, Aim]:
     has_train = bool(race.fitted)
     if may_control and not race.is_over:
         _try_ridge(race)
-    if not (is_peaked or race.is_over):
+    survey = Survey(race, chosen)
+    if may_weigh and race.aim.is_linear and not is_peaked:
+        _look_far_out(survey)
+    has_remainder = len(survey.draws) > 1 and race.overlooks and (race.fitted or not chosen.any())
+    if not (is_peaked or race.is_over or (has_remainder and race.fitted)):
         directions = _try_smoothness(race, may_weigh)
-    if may_weigh and chosen.any() and not (race.is_over or race.leads_by(10, Periodised)):
-        try_densities(Survey(race, chosen), is_peaked, directions)
+    is_settled = has_remainder or race.is_over or race.leads_by(10, Periodised)
+    if may_weigh and chosen.any() and not is_settled:
+        try_densities(survey, is_peaked, directions)
     if may_control and is_peaked and len(race.trials) > 1:
         _try_easy_control(race)  # a rough one would err where the weights are greatest
+        has_remainder = race.fitted and not race.is_over  # such as another peak's flank
+    if has_remainder:
+        remainder = Remainder(survey, race.fitted[-1] if race.fitted else None)
+        try_densities(remainder, False, survey.z[:0])
     if (leading := race.leader.scheme.map).gives_scores and not race.is_over:
         _try_lattice(race, LATTICE if isinstance(leading, Mixture) else TENT, leading)
     if cuts and not (has_train or race.is_over):
         _try_control(race, cuts, first)
     if pilot.has_failed and not is_peaked:  # the others would reach further out, where it fails
         race.trials = [trial for trial in race.trials if not trial.scheme.map.weighs]
-    return race.finish(), race.aim
+    race.finish()
+    return race

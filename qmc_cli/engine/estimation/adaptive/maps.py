@@ -139,9 +139,23 @@ class Periodised(Map):
             value *= near
         return np.where(v > 0.5, 1 - value, value)
 
-    def log_weights(self, v: Floats, places: Places, is_last: Flags) -> Floats:
+    def _log_slope(self, v: Floats) -> Floats:
         factor = elementary.log([(2 * self.order + 1) * math.comb(2 * self.order, self.order)])
         return np.asarray((self.order * elementary.log(v * (1 - v)) + factor).sum(axis=1))
+
+    def log_weights(self, v: Floats, places: Places, is_last: Flags) -> Floats:
+        return self._log_slope(v)
+
+    def log_sparsity(self, places: Places) -> Floats:
+        """The map is near a power, which is inverted again and again."""
+        u, exponent = (
+            np.clip(np.minimum(places.u, 1 - places.u), MARGIN, None),
+            1 / (self.order + 1),
+        )
+        v = np.full_like(u, 0.5)
+        for _ in range(5):
+            v = np.minimum(v * elementary.power(u / self(0, v), exponent), 0.5)
+        return self._log_slope(v)
 
 
 @dataclass(frozen=True, eq=False)

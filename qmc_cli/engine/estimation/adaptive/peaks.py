@@ -62,7 +62,7 @@ def _enter(survey: Survey, fit: Fit, parts: list[Gaussian]) -> None:
     aim = survey.race.aim
     # Any statistic but a mean needs the whole law, to normalise by.
     width = survey.width if aim.is_linear or aim.log_row is not None else 1.0
-    survey.race.enter(SOBOL, fit.mixture(parts, width, others=not survey.chosen.all()))
+    survey.race.enter(SOBOL, fit.mixture(parts, width, others=not survey.is_alone))
 
 
 def _enter_shifts(survey: Survey, fits: tuple[Fit, Fit], known: Floats | None) -> None:
@@ -90,7 +90,7 @@ def try_densities(survey: Survey, is_thorough: bool, directions: Floats | None) 
     fit = found = _at_modes(survey, is_thorough)
     with pilot.stage(pilot.left - 6 * race.first):
         fit = _refined(survey, found)
-    race.witnesses.append(survey.evidence())
+    race.witnesses.append(survey.evidence(512))
     is_broad = all(np.sort(part.scales)[pilot.dim // 2] > 0.5 for part in fit.parts)
     with pilot.stage(pilot.left):
         for boldness in (_BOLD, _MILD, 0.0)[is_broad : 2 + _is_exact(survey, fit)]:

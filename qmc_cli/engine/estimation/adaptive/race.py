@@ -1,111 +1,21 @@
-"""Telling from one small replicate of each strategy which will have the least error.
-
-A replicate is made of smaller ones, whose spread shows the error at their size. The Walsh
-coefficients of a net's values, or the Fourier coefficients of a lattice's, are aliased sums just as
-the error is, and the small ones show with little noise how fast it falls (as in Hickernell and
-Jiménez Rugama's cubature). The constants here were set by simulation.
-"""
+"""Telling from one small trial of each strategy which will have the least error."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.adaptive.aim import Aim
-from qmc_cli.engine.estimation.adaptive.maps import SOBOL, Identity, Map, Periodised, Places, Rule
+from qmc_cli.engine.estimation.adaptive.foresight import foreseen_variance, rate_of
+from qmc_cli.engine.estimation.adaptive.maps import SOBOL, Identity, Map, Periodised, Rule
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
 from qmc_cli.engine.estimation.adaptive.strategy import Constant, Control, Scheme, Strategy
+from qmc_cli.engine.estimation.adaptive.trials import Evidence, Testimony, Trial
 
 _ROUNDING = 1e-15
 # What is foreseen is often out by a factor of 2, so the plain rule stays unless it is well beaten.
 # A lattice may be unlucky at the full size, and a control is at its worst where few points fall.
 _NOT_PLAIN, _LATTICE, _CONTROL = 1.4, 1.3, 2.0
-
-
-def _walsh_powers(terms: Floats) -> Floats:
-    count, n = terms.shape
-    for _ in range(n.bit_length() - 1):
-        pairs = terms.reshape(count, -1, 2)
-        terms = np.concatenate([pairs[..., 0] + pairs[..., 1], pairs[..., 0] - pairs[..., 1]], 1)
-    return np.asarray(np.square(terms[:, 1:] / n))
-
-
-def _fourier_powers(terms: Floats) -> Floats:
-    order = np.zeros(1, dtype=np.int64)
-    while len(order) < terms.shape[1]:  # from the order of radical inverses
-        order = np.r_[2 * order, 2 * order + 1]
-    return np.square(np.abs(np.fft.rfft(terms[:, order], norm="forward")[:, 1:]))
-
-
-def _noise(terms: Floats, rule: Rule) -> float:
-    powers = np.sort(_fourier_powers(terms) if rule.is_lattice else _walsh_powers(terms))
-    return float(powers[:, : powers.shape[1] * 3 // 4].mean(axis=1).sum())
-
-
-def rate_of(terms: Floats, rule: Rule) -> float:
-    """The exponent at which the error is falling."""
-    if terms.shape[1] < 64 or not (now := _noise(terms, rule)):
-        return 0.5
-    before = _noise(terms.reshape(4 * len(terms), -1), rule) / 4
-    return min(max(math.log(max(before / now, 1), 16), 0.5), rule.best_rate)
-
-
-def foreseen_variance(terms: Floats, rule: Rule, growth: float) -> float:
-    """Of the mean of a set `growth` times as large, summed over the rows."""
-    seen = rate_of(terms, rule)
-    rate = min(seen + (seen - 0.5) * rule.quickening, rule.best_rate)
-    found = [
-        float(terms.reshape(len(terms), k, -1).mean(axis=2).var(axis=1, ddof=1).sum())
-        / (k * growth) ** (2 * rate)
-        for k in ((2, 4) if rate > 2 else (4, 8, 16))
-        if k <= terms.shape[1]
-    ]
-    direct = sum(found) / max(len(found), 1)
-    if seen > 1.1 or terms.shape[1] < 16:
-        return float(direct)
-    # At a slow rate the coefficients have the error's size too, and steady the guess.
-    return float(direct**0.6 * (_noise(terms, rule) / growth ** (2 * rate)) ** 0.4)
-
-
-@dataclass(eq=False)
-class Evidence:
-    """A weighted sample of the integrand."""
-
-    places: Places
-    log_weights: Floats | None
-    values: Floats
-    _controls: dict[Control, Floats] = field(default_factory=dict, init=False)
-
-    def less(self, control: Control) -> Floats:
-        if control not in self._controls:
-            self._controls[control] = control(self.places)
-        return self._controls[control]
-
-    @property
-    def weights(self) -> Floats:
-        logs = self.log_weights
-        return np.ones(len(self.places)) if logs is None else elementary.exp(logs)
-
-
-@dataclass(eq=False)
-class Trial(Evidence):
-    scheme: Scheme
-    stream: int
-
-    @classmethod
-    def of(cls, pilot: Pilot, scheme: Scheme, n: int) -> "Trial":
-        drawn = scheme.draw(stream := pilot.stream(), 0, scheme.size_near(n))
-        return cls(drawn.places, drawn.log_weights, pilot(drawn.places), scheme, stream)
-
-    def double(self, pilot: Pilot) -> None:
-        more = self.scheme.draw(self.stream, len(self.places), len(self.places))
-        self.values = np.c_[self.values, pilot(more.places)]
-        self.places = Places(np.r_[self.places.given, more.places.given], self.places.are_scores)
-        if self.log_weights is not None and more.log_weights is not None:
-            self.log_weights = np.r_[self.log_weights, more.log_weights]
-        self._controls.clear()
 
 
 class Race:
@@ -129,21 +39,21 @@ class Race:
             return [None, *self.fitted]
         return [Constant(self.aim.floors), Constant(self.aim.anchors), *self.fitted]
 
-    def _terms(
-        self, seen: Evidence, control: Control | None, logs: Floats | float | None
-    ) -> Floats:
-        floors = self.aim.floors[:, None] if self.aim.is_linear else None
-        return self.aim.terms(seen.values, logs, seen.less(control) if control else floors)
-
-    def _overlooked(self, trial: Trial, control: Control | None, largest: Floats) -> float:
-        """The variance of one term, from places that other trials reached and this one did not."""
-        found = [0.0]
+    def _overlooked(self, trial: Trial, control: Control | None, terms: Floats) -> float:
+        """A replicate's variance from places that other samples reached and this one did not. What
+        is too rare to be hit at all counts as a bias."""
+        found, largest = [0.0], np.abs(terms).max(axis=1)
         for witness in (other for other in self.witnesses if other is not trial):
-            sparsity = trial.scheme.map.log_sparsity(witness.places)
-            terms = np.abs(self._terms(witness, control, sparsity))
-            own = np.abs(self._terms(witness, control, witness.log_weights))
-            found.append(float((terms * own * (terms > 4 * largest)).mean(axis=1).sum()))
+            mean, square = witness.on(Strategy(trial.scheme, control), self.aim).beyond(largest)
+            found.append(float(np.minimum(square / self.n, 16 * mean * mean).sum()))
         return max(found)
+
+    @property
+    def overlooks(self) -> bool:
+        """Whether most of the leader's error lies where its own points did not go."""
+        trial, (error, strategy) = self.leader, self.judged(self.leader)
+        terms = trial.terms(self.aim, strategy.control, trial.log_weights)
+        return self._overlooked(trial, strategy.control, terms) > (error / 3) ** 2 + 1e-20
 
     def _unseen(self, control: Control | None) -> float:
         scales = np.where(self.aim.scales > 0, self.aim.scales, np.inf)
@@ -152,18 +62,17 @@ class Race:
     def _error(self, trial: Trial, control: Control | None) -> float:
         """Of one replicate, for the same evaluations, in units of the aim's scales."""
         scheme, count = trial.scheme, len(trial.places)
-        terms = self._terms(trial, control, trial.log_weights)
+        terms = trial.terms(self.aim, control, trial.log_weights)
         parts, size = scheme.parts_at(0, count), scheme.size_near(self.n)
         variance = sum(
             foreseen_variance(terms[:, parts == k], scheme.rule, size / count)
             * (share / scheme.period) ** 2
             for k, share in enumerate(scheme.map.shares)
         )
-        largest = np.abs(terms).max(axis=1, keepdims=True)
-        variance += self._overlooked(trial, control, largest) / size
-        error = math.sqrt(variance * size / self.n) + self._unseen(control) + _ROUNDING
-        if scheme.rule.is_lattice and not control and error < 1e-13:
+        if scheme.rule.is_lattice and not control and variance < 1e-24:
             return math.inf  # replicates that all agree would give no interval
+        variance = variance * size / self.n + self._overlooked(trial, control, terms)
+        error = math.sqrt(variance) + self._unseen(control) + _ROUNDING
         is_plain = scheme.rule == SOBOL and isinstance(scheme.map, Identity)
         error *= _CONTROL if control in self.fitted else 1 if is_plain else _NOT_PLAIN
         return error * (_LATTICE if scheme.rule.is_lattice else 1)
@@ -190,6 +99,14 @@ class Race:
     def leader(self) -> Trial:
         return min(self.trials, key=self.error)
 
+    @property
+    def choice(self) -> Strategy:
+        return self.judged(self.leader)[1]
+
+    def testimonies(self) -> list[Testimony]:
+        """Of every sample, on the choice."""
+        return [seen.on(self.choice, self.aim) for seen in {*self.trials, *self.witnesses}]
+
     def leads_by(self, factor: float, kind: type[Map]) -> bool:
         """Whether the leader has a map of that kind, and is so far ahead of the plain rule."""
         is_ahead = self._error(self.plain, None) > factor * self.error(self.leader)
@@ -199,10 +116,10 @@ class Race:
         before = len(trial.places)
         with self.pilot.stage(before):
             trial.double(self.pilot)
-        if len(trial.places) == before:  # the integrand failed
-            self.trials = (
-                [trial] if trial is self.plain else [t for t in self.trials if t is not trial]
-            )
+        if len(trial.places) == before and trial is self.plain:  # the integrand failed
+            self.trials = [trial]
+        elif len(trial.places) == before:
+            self.trials.remove(trial)
 
     def _may_grow(self, trial: Trial) -> bool:
         most = self.n * (0.6 if self._is_quick(trial) else 0.3)
@@ -216,7 +133,7 @@ class Race:
                 return
             self._double(best)
 
-    def finish(self) -> Strategy:
+    def finish(self) -> None:
         """Those near the lead get more points, while there are any."""
         while not self.is_over:
             best = self.error(self.leader)
@@ -224,7 +141,6 @@ class Race:
             if len(near) < 2 or not (due := list(filter(self._may_grow, near))):
                 break
             self._double(min(due, key=lambda t: self.error(t) / self._doubt(t) * len(t.places)))
-        return self.judged(self.leader)[1]
 
     def _is_quick(self, trial: Trial) -> bool:
         """A periodised lattice shows its rate late, and then it is very fast."""
@@ -233,7 +149,7 @@ class Race:
         if self.pilot.dim <= 2 and chosen.order == 2:
             return True
         control = self.judged(trial)[1].control
-        return rate_of(self._terms(trial, control, trial.log_weights), trial.scheme.rule) > 1
+        return rate_of(trial.terms(self.aim, control, trial.log_weights), trial.scheme.rule) > 1
 
     def _doubt(self, trial: Trial) -> float:
         """By how much its error may be overrated."""

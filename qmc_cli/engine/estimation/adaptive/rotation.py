@@ -8,7 +8,7 @@ from qmc_cli.engine.estimation.adaptive.aim import Aim
 from qmc_cli.engine.estimation.adaptive.linear import squares
 from qmc_cli.engine.estimation.adaptive.maps import Places
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
-from qmc_cli.engine.estimation.adaptive.race import Trial
+from qmc_cli.engine.estimation.adaptive.trials import Trial
 
 _STEP = 2.0**-13
 _MOST_GRADIENTS = 32

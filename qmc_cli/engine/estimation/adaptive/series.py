@@ -12,7 +12,9 @@ from qmc_cli.engine.context import SILENT, Floats
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.estimation.adaptive.aim import Aim
 from qmc_cli.engine.estimation.adaptive.choice import choose
+from qmc_cli.engine.estimation.adaptive.maps import Mixture
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot, times_exp, with_jacobian
+from qmc_cli.engine.estimation.adaptive.race import Race
 from qmc_cli.engine.estimation.adaptive.strategy import Drawn, Strategy
 from qmc_cli.engine.estimation.methods import FEWEST_ADAPTED, Method
 from qmc_cli.engine.estimation.series import MeanJob, Series
@@ -97,6 +99,38 @@ class _Job(MeanJob):
         return [*self.parts(rows, weights, failures, batch.start), checks]
 
 
+@np.errstate(all="ignore")
+def _adaptation(
+    race: Race, tally: Tally, nominal: int, edges: Floats, squares: Floats
+) -> Adaptation:
+    strategy, aim, pilot, control = race.choice, race.aim, race.pilot, race.choice.control
+    found = Adaptation(
+        strategy.label,
+        nominal,
+        pilot.spent,
+        pilot.failures,
+        strategy.scheme.map.weighs,
+        is_at_edge=bool(edges.max() > 1e-4),
+    )
+    if not aim.is_linear:
+        return found
+    own, centres = (
+        list(map(tally.unscaled, tally.outputs)),
+        control.means if control else aim.floors,
+    )
+    largest = np.abs(np.array([(m.low, m.high) for m in own]).T - centres).max(axis=0) / aim.scales
+    # What the pilot met and the estimate has not.
+    missed = np.max([said.beyond(largest)[0] for said in race.testimonies()], axis=0)
+    unseen = (4 * edges + 3 * missed) * aim.scales + (control.unseen if control else 0)
+    plain = [
+        Fraction(square) * Fraction(scale) ** 2 - (m.mean - Fraction(floor)) ** 2
+        for m, square, scale, floor in zip(own, squares, aim.scales, aim.floors, strict=True)
+    ]
+    negligible = 1e-6 * aim.scales * (control in race.fitted)
+    unseen *= aim.scales > 0
+    return replace(found, unseen=unseen.tolist(), negligible=negligible.tolist(), plain=plain)
+
+
 def _power_below(n: int) -> int:
     return 1 << n.bit_length() - 1
 
@@ -122,8 +156,13 @@ class AdaptiveSeries(Series):
     def evaluations(self) -> int:
         return self.most or self.method.replicates * sum(self.sizes)
 
-    def _adapt(self, runner: Runner, budget: int, n: int) -> tuple[Strategy, Aim, Pilot]:
+    def _adapt(self, runner: Runner, budget: int, n: int) -> Race:
         assert self.method.seed is not None
+        if runner.policy.skips:
+            runner.context.note(
+                f"with --on-failure skip, {self.method.name} can fit no control and seek no peak "
+                "or rare event; with a stand-in it can"
+            )
         pilot = Pilot(
             self.problem,
             runner,
@@ -131,7 +170,7 @@ class AdaptiveSeries(Series):
             min(budget // 4, _MOST_PILOT),
             lambda: self.wanted.weight_in(runner.outputs),
         )
-        return *choose(pilot, n, self.wanted), pilot
+        return choose(pilot, n, self.wanted)
 
     def _plain(self, runner: Runner, sizes: list[int], first_replicate: int) -> Iterator[Tally]:
         plain = Series(self.problem, self.method, sizes, runner.context, self.keeps)
@@ -139,14 +178,10 @@ class AdaptiveSeries(Series):
             yield replace(tally, adaptation=Adaptation("sobol", tally.n))
 
     def _grow(
-        self,
-        runner: Runner,
-        found: tuple[Strategy, Aim, Pilot],
-        sizes: dict[int, int],
-        replicates: range,
+        self, runner: Runner, race: Race, sizes: dict[int, int], replicates: range
     ) -> Iterator[Tally]:
         """`sizes` has each one's nominal size."""
-        (strategy, aim, pilot), tally, checks = found, None, 0.0
+        strategy, aim, tally, checks = race.choice, race.aim, None, 0.0
         period, distribution = strategy.scheme.period, self.problem.distribution
         self.marks = tuple(period << k for k in range(64) if 1 < period << k < max(sizes))
         for size, nominal in sizes.items():
@@ -156,55 +191,35 @@ class AdaptiveSeries(Series):
             checks = sum((own.pop() for own in parts), checks)
             tally = self.tallied(tally, sampler, parts, runner.outputs)
             edges, squares = np.asarray(checks) / tally.evaluations
-            adaptation = Adaptation(
-                strategy.label,
-                nominal,
-                pilot.spent,
-                pilot.failures,
-                strategy.scheme.map.weighs,
-                is_at_edge=bool(edges.max() > 1e-4),
-            )
-            if aim.is_linear:
-                hidden = strategy.control.unseen if strategy.control else 0
-                unseen = (4 * edges * aim.scales + hidden) * (aim.scales > 0)
-                slight = 1e-6 * aim.scales * bool(strategy.control and strategy.control.label)
-                plain = [
-                    Fraction(square) * Fraction(scale) ** 2
-                    - (tally.unscaled(k).mean - Fraction(floor)) ** 2
-                    for k, (square, scale, floor) in enumerate(
-                        zip(squares.tolist(), aim.scales.tolist(), aim.floors.tolist(), strict=True)
-                    )
-                ]
-                adaptation = replace(
-                    adaptation, unseen=unseen.tolist(), negligible=slight.tolist(), plain=plain
-                )
-            yield replace(tally, adaptation=adaptation)
+            yield replace(tally, adaptation=_adaptation(race, tally, nominal, edges, squares))
 
     def _fixed(self, runner: Runner, nominal: int, first: int) -> Iterator[Tally]:
         if (budget := nominal * self.method.replicates) < FEWEST_ADAPTED:
             return self._plain(runner, [nominal], first)
         n = _power_below(max(min(nominal, budget // _FEWEST_SETS), 32))
-        found = strategy, _, pilot = self._adapt(runner, budget, n)
-        size = strategy.scheme.size_near(n)
-        count = (budget - pilot.spent) // size
+        race = self._adapt(runner, budget, n)
+        size = race.choice.scheme.size_near(n)
+        count = (budget - race.pilot.spent) // size
         start = first // self.method.replicates * count
-        return self._grow(runner, found, {size: nominal}, range(start, start + count))
+        return self._grow(runner, race, {size: nominal}, range(start, start + count))
 
     def _growing(self, runner: Runner, most: int) -> Iterator[Tally]:
-        count = self.method.replicates
-        usual = max(self.first * count, self.method.usual_count * count, FEWEST_ADAPTED)
-        if (budget := min(usual, most)) < FEWEST_ADAPTED:
+        count, usual = self.method.replicates, self.method.usual_count
+        budget = min(max(self.first * count, usual * count, 4 * FEWEST_ADAPTED), most)
+        if budget < FEWEST_ADAPTED:
             return self._plain(runner, self.sizes, 0)
-        found = strategy, _, pilot = self._adapt(runner, budget, _power_below(budget // count))
-        scheme, left = strategy.scheme, most - pilot.spent
-        # So few points after so many in the pilot would save little, and could miss much.
-        least = max(self.first, min(self.sizes[-2:][0], pilot.spent // count // 2), 16)
+        race = self._adapt(runner, budget, _power_below(max(budget // count, 32)))
+        scheme, left = race.choice.scheme, most - race.pilot.spent
+        # Stopping soon after the pilot would save little, and could miss much. Once a control or a
+        # lattice has done away with the background, only the count of points finds a small region.
+        soonest = race.pilot.spent // count // 2 if isinstance(scheme.map, Mixture) else usual
+        least = max(self.first or min(soonest, left // count // 2), 16)
         powers = [2**k for k in range(least.bit_length() - 1, self.sizes[-1].bit_length())]
         sizes = {scheme.size_near(n): n for n in powers if n <= scheme.rule.limit}
         if within := {size: n for size, n in sizes.items() if size * count <= left}:
-            return self._grow(runner, found, within, range(count))
-        size = scheme.size_near(32)
-        return self._grow(runner, found, {size: size}, range(left // size))
+            return self._grow(runner, race, within, range(count))
+        size = scheme.size_near(_power_below(max(left // count * 8 // 9, 32)))
+        return self._grow(runner, race, {size: size}, range(min(left // size, count)))
 
     def run(self, runner: Runner, first_replicate: int = 0) -> Iterator[Tally]:
         if self.most:

@@ -16,7 +16,9 @@ from qmc_cli.engine.estimation.adaptive.modes import (
     surprises,
 )
 from qmc_cli.engine.estimation.adaptive.pilot import together
-from qmc_cli.engine.estimation.adaptive.race import Evidence, Race
+from qmc_cli.engine.estimation.adaptive.race import Race
+from qmc_cli.engine.estimation.adaptive.strategy import Control
+from qmc_cli.engine.estimation.adaptive.trials import Evidence
 from qmc_cli.engine.integrands.results import Flags
 
 Draws = list[tuple[Gaussian, int]]  # so many points from each law
@@ -37,6 +39,7 @@ class Survey:
     def __init__(self, race: Race, chosen: Flags) -> None:
         self.race, self.pilot, self.chosen = race, race.pilot, chosen
         self.z, self.values = race.plain.places.z, race.plain.values
+        self.sought = self.values  # what it goes by
         self.width = 1.0  # of the law that hit most often
         self.draws: Draws = [(self.round(1.0), len(self.z))]
         self._densities = _log_density(self.z, self.draws)
@@ -44,13 +47,28 @@ class Survey:
     def round(self, width: float) -> Gaussian:
         return Gaussian.round(np.zeros(self.pilot.dim), width)
 
+    def _sift(self, places: Places, values: Floats) -> Floats:
+        return values
+
+    def _logs(self, sought: Floats) -> Floats:
+        """How much each point matters, one row a feature."""
+        return np.asarray(self.race.aim.log_sizes(sought)[self.chosen])
+
+    def _log_size(self, z: Floats) -> Floats:
+        return log_sum(self._logs(self._sift(places := Places(z, True), self.pilot(places))))
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether nothing but what it seeks has to be integrated."""
+        return bool(self.chosen.all())
+
     @property
     def log_weights(self) -> Floats:
         return np.asarray(elementary.log([len(self.z)]) - squares(self.z) / 2 - self._densities)
 
     @property
     def log_sizes(self) -> Floats:
-        return self.race.aim.log_size(self.values, self.chosen)
+        return log_sum(self._logs(self.sought))
 
     @property
     def log_masses(self) -> Floats:
@@ -61,36 +79,40 @@ class Survey:
         return self.log_sizes - squares(self.z) / 2
 
     def _height(self, z: Floats) -> Floats:
-        return self.race.aim.log_size(self.pilot(Places(z, True)), self.chosen) - squares(z) / 2
+        return self._log_size(z) - squares(z) / 2
 
-    def _extend(self, draws: Draws) -> None:
+    def extend(self, draws: Draws) -> None:
         family, pilot, blocks = SOBOL.family(self.pilot.dim), self.pilot, []
         for law, count in draws:
             points = family.randomized(seed=pilot.seed, replicate=pilot.stream())
             blocks.append(law(elementary.normal_quantile(points.block(0, count))))
-        self.values = np.c_[self.values, pilot(Places(z := np.concatenate(blocks), True))]
+        values = pilot(places := Places(z := np.concatenate(blocks), True))
+        self.values = np.c_[self.values, values]
+        self.sought = np.c_[self.sought, self._sift(places, values)]
         self.draws += draws
         earlier = log_sum(np.array([self._densities, _log_density(self.z, draws)]))
         self.z, self._densities = np.r_[self.z, z], np.r_[earlier, _log_density(z, self.draws)]
 
     def sample(self, draws: Draws) -> None:
-        self._extend(draws)
+        self.extend(draws)
         self.race.aim = self.race.aim.settled(self.values, self.log_weights)
 
-    def evidence(self) -> Evidence:
-        """Its heaviest points."""
-        heaviest = elementary.stable_order(-self.log_masses)[:512]
+    def evidence(self, most: int | None = None) -> Evidence:
+        """Of its points, or of the heaviest."""
+        heaviest = (
+            elementary.stable_order(-self.log_masses)[:most] if most else np.arange(len(self.z))
+        )
         logs = self.log_weights[heaviest] + elementary.log([len(heaviest) / len(self.z)])
         return Evidence(Places(self.z[heaviest], True), logs, self.values[:, heaviest])
 
     def _hits(self) -> int:
         """Of the rarest feature; one that is still not hit may be constant."""
-        hits = np.isfinite(self.race.aim.log_sizes(self.values)[self.chosen]).sum(axis=1)
+        hits = np.isfinite(self._logs(self.sought)).sum(axis=1)
         return int(hits[hits > 0].min() if hits.any() and len(self.draws) > 3 else hits.min())
 
     def seek(self) -> None:
         """Ever wider laws, until an event is hit often enough."""
-        best, count = self._hits() / len(self.z), len(self.z)
+        best, count = self._hits() / len(self.z), 2 * self.race.first
         for k, width in enumerate(_WIDTHS):
             hits = self._hits()
             if hits >= _ENOUGH_HITS * min(count / 1024, 1) or (hits and k > 3):
@@ -103,8 +125,8 @@ class Survey:
 
     def _is_event(self, point: int) -> bool:
         """Whether it is flat about this point, and nothing at some others."""
-        near = self.race.aim.log_size(self.pilot(Places(self.z[[point]] + 1e-3, True)), self.chosen)
-        is_flat = near[0] in (self.log_sizes[point], -np.inf)
+        (near,) = self._log_size(self.z[[point]] + 1e-3)
+        is_flat = near == -np.inf or abs(near - self.log_sizes[point]) < 1e-6
         return is_flat and not np.isfinite(self.log_sizes).all()
 
     def _design_points(self, tops: list[int]) -> list[Mode]:
@@ -121,7 +143,7 @@ class Survey:
         """A second peak shows only where it tops the first one's tail, so more points look."""
         pilot, first, dim = self.pilot, self.race.first, self.pilot.dim
         if len(self.z) < 6 * first <= pilot.left / 1.5:
-            self._extend([(self.round(1.0), 4 * first)])  # the heights keep their unit
+            self.extend([(self.round(1.0), 4 * first)])  # the heights keep their unit
         heights, each = self.heights, 12 * (dim + 7) + 2 * dim * (dim + 5) + 1
         for _ in range(3):
             count, before = min(pilot.left // (16 * (dim + 7)), 10), len(modes)
@@ -143,3 +165,29 @@ class Survey:
             with self.pilot.stage(self.pilot.left):
                 self._add_further(modes)
         return modes
+
+
+class Remainder(Survey):
+    """It goes on from another, after what stands out from a background that varies: an event, say,
+    that adds a loss. Any control is taken for that background."""
+
+    def __init__(self, earlier: Survey, control: Control | None) -> None:
+        vars(self).update(vars(earlier), draws=list(earlier.draws), width=2.0)
+        self.control = control
+        rest = np.sort(np.abs(self.race.plain.terms(self.race.aim, control, None)))
+        self.usual = 4 * rest[:, [rest.shape[1] * 49 // 50]] + 1e-9
+        self.sought = self._sift(Places(self.z, True), self.values)
+
+    def _sift(self, places: Places, values: Floats) -> Floats:
+        rest = np.abs(Evidence(places, None, values).terms(self.race.aim, self.control, None))
+        return np.asarray(np.maximum(rest - self.usual, 0).sum(axis=0, keepdims=True))
+
+    def _logs(self, sought: Floats) -> Floats:
+        return elementary.log(sought)
+
+    @property
+    def is_alone(self) -> bool:
+        return False
+
+    def sample(self, draws: Draws) -> None:
+        self.extend(draws)
