@@ -76,7 +76,7 @@ class Copula(Distribution):
         z[:, self.linked] = elementary.matrix_product(z.take(self.linked, 1), self.factor)
         return self.plain.from_normals(z)
 
-    @property
+    @cached_property
     def normal_axes(self) -> list[bool]:
         own = self.plain.normal_axes
         are_all = all(own[j] for j in self.linked)

@@ -66,7 +66,7 @@ class Distribution(ABC):
         """What `apply` gives for the cube's point with these normal scores. May overwrite z."""
         return self.apply(np.clip(elementary.normal_cdf(z), EDGE, 1 - EDGE))
 
-    @property
+    @cached_property
     def normal_axes(self) -> list[bool]:
         """Which scores it takes as they are, and so keeps their digits far into the tails."""
         return [False] * self.cube_dim
@@ -126,7 +126,7 @@ class Product(Distribution):
             z[:, j] = from_normal(marginal, z[:, j].copy())
         return z
 
-    @property
+    @cached_property
     def normal_axes(self) -> list[bool]:
         return [isinstance(self.marginal(j), Normal) for j in range(self.dim)]
 

@@ -103,7 +103,7 @@ class Brownian(Distribution):
     def apply(self, u: Floats) -> Floats:
         return self.from_normals(Normal().quantile(u))
 
-    @property
+    @cached_property
     def normal_axes(self) -> list[bool]:
         return [True] * self.dim
 

@@ -71,6 +71,10 @@ class _Job(MeanJob):
         x = drawn.places.points(self.sampler.distribution)
         yield _Batch(x, replicate, start, "", self.is_checked(replicate, start, count), None, drawn)
 
+    def block_rows(self, points: int) -> int:
+        """Larger than usual, since a control or a mixture has a cost for each block."""
+        return super().block_rows(max(points, 2**18))
+
     def _controlled(self, values: Floats, drawn: Drawn, weights: Floats | None) -> Floats:
         if not (control := self.sampler.strategy.control):
             return weighted(values, weights)
