@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import time
 import warnings
 import zlib
 from collections import Counter
@@ -63,12 +62,10 @@ def errors(name, seed):
     case = drawn(name, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        began = time.perf_counter()
         (ours,) = integrate(**case.stated, method="adaptive", seed=seed, threads=1)
-        seconds = time.perf_counter() - began
         found = [peer(case, seed) for peer in (by_scipy, by_qmcpy, by_vegas)]
     missed = np.abs(np.array([*found, ours.estimate]) - case.exact) / abs(case.size or case.exact)
-    return missed, re.sub(r" (of rank|to order) \d+", "", ours.strategy), seconds
+    return missed, re.sub(r" (of rank|to order) \d+", "", ours.strategy)
 
 
 def shown(x):
@@ -82,16 +79,16 @@ def shown(x):
 def rows(runs):
     gains = []
     for name, futures in runs.items():
-        missed, strategies, seconds = zip(*(future.result() for future in futures), strict=True)
+        missed, strategies = zip(*(future.result() for future in futures), strict=True)
         rms = np.maximum(np.sqrt(np.square(missed).mean(axis=0)), ROUNDING)
         gains.append(rms[0] / rms[1:])
         usual = Counter(strategies).most_common(1)[0][0]
-        yield name, f"{rms[0]:.0e}", *map(shown, gains[-1]), usual, f"{np.median(seconds):.1f}"
-    yield "Geometric mean", "", *map(shown, gmean(gains)), "", ""
+        yield name, f"{rms[0]:.0e}", *map(shown, gains[-1]), usual
+    yield "Geometric mean", "", *map(shown, gmean(gains)), ""
 
 
 def main():
-    headers = ["Integrand, d", "SciPy's error", "QMCPy", "vegas", "adaptive", "Usual choice", "s"]
+    headers = ["Integrand, d", "SciPy's error", "QMCPy", "vegas", "adaptive", "Usual choice"]
     with ProcessPoolExecutor() as pool:
         for title, names in (("Usual", USUAL), ("Further", FURTHER)):
             runs = {name: [pool.submit(errors, name, s) for s in range(SEEDS)] for name in names}

@@ -1,7 +1,8 @@
 """How far a run has come, and how long it will take."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from qmc_cli.engine.context import Context
 
@@ -26,15 +27,26 @@ class Meter:
         self.total = self.done = self.free = 0  # the free ones were in the journal
         self._began, self._is_told, self._has_waited = time.monotonic(), False, False
         self._first: tuple[float, int] | None = None  # when the first came, and how many
+        self._idle = 0.0, 0  # the time and the count at the end of any unpaced work
 
     def start(self, total: int) -> None:
         self.total, self.done, self.free, self._began = total, 0, 0, time.monotonic()
-        self._first = None
+        self._first, self._idle = None, (0.0, 0)
 
     def reserve(self, count: int) -> None:
         """So many are next, perhaps beyond the plan."""
         if self.done + count > self.total:
             self.total, self._is_told = self.done + count, self._is_told and not self.grows
+
+    @contextmanager
+    def unpaced(self) -> Iterator[None]:
+        """For a few evaluations between other work, whose time says little of the run's."""
+        remedies, self.remedies = self.remedies, ()
+        try:
+            yield
+        finally:
+            self.remedies, self._first = remedies, None
+            self._idle = time.monotonic() - self._began, self.done - self.free
 
     def pace(self, seconds: float, at_once: int = 1) -> None:
         """One evaluation takes this long."""
@@ -58,8 +70,8 @@ class Meter:
             waited, first = self._first = self._first or (elapsed, made)
             if made > first and elapsed > waited + 1:  # which leaves out the workers' start
                 self.pace((elapsed - waited) / (made - first))
-            elif elapsed > 5:
-                self.pace(elapsed / made)
+            elif elapsed > self._idle[0] + 5 and made > self._idle[1]:
+                self.pace((elapsed - self._idle[0]) / (made - self._idle[1]))
         elif elapsed > 5 and not (made or self._is_told or self._has_waited) and self.remedies:
             self._has_waited = True
             self.context.note(

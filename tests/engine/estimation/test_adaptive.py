@@ -80,8 +80,8 @@ def test_what_floats_cannot_resolve_is_not_passed_off(function):
 
 def test_an_event_never_hit_has_no_interval_though_another_output_is_exact():
     with pytest.warns(UserWarning, match="y2: all .* values were equal"):
-        smooth, never = adaptive("exp(x1) * x2, x1 + x2 > 2", n=1024)
-    assert holds(smooth, math.expm1(1) / 2, 1e-4)
+        smooth, never = adaptive("exp(x1) * x2, x1 + x2 > 2")
+    assert holds(smooth, math.expm1(1) / 2, 1e-10)
     assert (never.estimate, never.lower) == (0, None)
 
 
@@ -202,6 +202,13 @@ def test_workers_and_the_journal_give_the_same_bytes(qmc):
     with closing(sqlite3.connect("runs.db")) as db:
         ((count, least),) = db.execute("SELECT count(*), min(replicate) FROM evaluations")
     assert (count, least) == (int(total), -1)
+
+
+def test_the_cost_is_not_told_anew_at_each_step_of_the_pilot(qmc, monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.execution.meter._LONG", 0)
+    line = "integrate -d 2 --dist normal --method adaptive --rtol 0.05 --seed 1 --journal runs.db"
+    said = qmc(line, "--max-evaluations", 4096, "lambda x: float(x[0] + x[1]) > 6").err
+    assert 1 <= said.count("the tolerance needs") <= 3
 
 
 def test_a_program(qmc):

@@ -58,7 +58,7 @@ def _goal(race: Race) -> tuple[Floats, float]:
     well below what the leader's error would be, were it that of independent values."""
     trial = race.leader
     means = (np.abs(trial.values) * (trial.weights / len(trial.places))).sum(axis=1)
-    shares = race.aim.scales[means > 0] / means[means > 0]
+    shares = (race.aim.scales / means)[(means > 0) & (race.aim.scales > 0)]
     return means, race.error(trial) * math.sqrt(race.n) * float(shares.min(initial=1)) / 30
 
 
@@ -155,7 +155,7 @@ def choose(pilot: Pilot, n: int, wanted: Wanted) -> Race:
     is_settled = has_remainder or race.is_over or race.leads_by(10, Periodised)
     if may_weigh and chosen.any() and not is_settled:
         try_densities(survey, is_peaked, directions)
-    if may_control and is_peaked and len(race.trials) > 1:
+    if may_control and is_peaked and (race.trials[1:] or not chosen.all()):
         _try_easy_control(race)  # a rough one would err where the weights are greatest
         has_remainder = race.fitted and not race.is_over  # such as another peak's flank
     if has_remainder:

@@ -1,7 +1,7 @@
 """The pilot's evaluations, within its allowance."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, TypeVar
@@ -85,8 +85,9 @@ class Pilot:
             raise Spent
         x = places.points(self.distribution)
         job = _AtPoints(self.integrand, x, f"pilot {self.spent}")
-        self.spent += len(x)
-        ((blocks,),) = self.runner(job, range(1), range(len(x)), "adaptive, pilot")
+        with self.runner.meter.unpaced() if self.spent else nullcontext():
+            self.spent += len(x)
+            ((blocks,),) = self.runner(job, range(1), range(len(x)), "adaptive, pilot")
         rows, failures = self.runner.policy.settle(np.concatenate(blocks, axis=1))
         self.failures += failures
         return with_jacobian(rows, self.distribution.weights(x), self.log_row())

@@ -118,10 +118,8 @@ def _adaptation(
     )
     if not aim.is_linear:
         return found
-    own, centres = (
-        list(map(tally.unscaled, tally.outputs)),
-        control.means if control else aim.floors,
-    )
+    own = list(map(tally.unscaled, tally.outputs))
+    centres = control.means if control else aim.floors
     largest = np.abs(np.array([(m.low, m.high) for m in own]).T - centres).max(axis=0) / aim.scales
     # What the pilot met and the estimate has not.
     missed = np.max([said.beyond(largest)[0] for said in race.testimonies()], axis=0)
