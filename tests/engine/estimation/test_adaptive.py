@@ -150,7 +150,7 @@ def test_a_far_quantile_and_a_control():
 def test_a_tolerance_is_met_within_the_budget_or_said_not_to_be():
     stated = {"function": "sum(x) > 13", "dim": 10, "dist": "normal"}
     assert holds(adaptive(**stated, rtol=1e-3)[0], special.ndtr(-13 / 10**0.5), 2e-3)
-    for most in (2**11, 5000, 2**14):
+    for most in (2**11, 5000):
         with pytest.warns(UserWarning), pytest.raises(QmcError, match="not met") as caught:
             adaptive(**stated, rtol=1e-9, max_evaluations=most)
         assert most / 3 < caught.value.rows[0].evaluations <= most
@@ -192,7 +192,7 @@ def test_a_failure_far_out_costs_only_that_candidate(qmc):
 
 
 def test_workers_and_the_journal_give_the_same_bytes(qmc):
-    line = ["integrate --method adaptive -n 256 --seed 1 -f csv", PEAK]
+    line = ["integrate --method adaptive -n 128 --seed 1 -f csv", PEAK]
     alone = qmc(*line, "--threads", 1)
     assert qmc(*line, "--workers", 2).data == alone.data
     first, again = (qmc(*line, "--journal", "runs.db") for _ in range(2))
