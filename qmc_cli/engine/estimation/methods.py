@@ -30,6 +30,10 @@ class Wishes:
     replicates: int
     seed: int | None
 
+    def require_replicates(self) -> None:
+        if self.replicates == 1:
+            raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
+
 
 @dataclass(frozen=True)
 class Method(ABC):
@@ -134,8 +138,7 @@ class Randomized(DesignMethod):
 
     @classmethod
     def plan(cls, wishes: Wishes, context: Context) -> Iterator[Self]:
-        if wishes.replicates == 1:
-            raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
+        wishes.require_replicates()
         for family, points in wishes.families.items():
             own, wanted = FAMILIES[family].randomizations, wishes.randomize
             usual = own[-1:] if wishes.only_best else dict.fromkeys(own[:1] + own[-1:])
@@ -162,8 +165,7 @@ class Adaptive(DesignMethod):
 
     @classmethod
     def plan(cls, wishes: Wishes, context: Context) -> Iterator[Self]:
-        if wishes.replicates == 1:
-            raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
+        wishes.require_replicates()
         plain = replace(wishes.points, family=FamilyOptions(), cube=CubeOptions())
         yield cls(plain, replicates=wishes.replicates, seed=wishes.seed)
 

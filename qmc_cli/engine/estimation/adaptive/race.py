@@ -27,12 +27,11 @@ class Race:
         self.fitted: list[Control] = []
         self._known: dict[Trial, tuple[object, float, Strategy]] = {}
 
-    def enter(self, rule: Rule, chosen: Map) -> Trial:
+    def enter(self, rule: Rule, chosen: Map) -> None:
         scheme = Scheme(rule, chosen, self.pilot.dim, self.pilot.seed)
         self.trials.append(Trial.of(self.pilot, scheme, self.first))
         if chosen.weighs and not any(type(t.scheme.map) is type(chosen) for t in self.trials[:-1]):
             self.witnesses.append(self.trials[-1])
-        return self.trials[-1]
 
     def _controls(self, trial: Trial) -> list[Control | None]:
         if trial.log_weights is None or not self.aim.is_linear:
