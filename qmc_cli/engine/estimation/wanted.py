@@ -17,7 +17,7 @@ Outputs = Sequence[str | None]
 
 @dataclass(frozen=True)
 class Statistic:
-    text: str
+    text: str = field(compare=False)  # however it is spelt, it is asked for once
     kind: str
     level: float = 0.0
 

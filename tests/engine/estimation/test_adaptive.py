@@ -140,6 +140,12 @@ def test_a_posterior_far_from_its_prior():
     assert all(map(holds, rows, [evidence, 1200 / 101, 101**-0.5], [1e-5, 1e-3, 0.05]))
 
 
+@pytest.mark.parametrize("method", ["mc", "adaptive"])
+def test_a_mean_that_is_spelt_twice_is_one_row(method):
+    (row,) = adaptive("x1 > 1", dist="normal", statistic="mean,Mean", method=method, **SMALL)
+    assert holds(row, special.ndtr(-1), 0.2)
+
+
 def test_a_far_quantile_and_a_control():
     (row,) = adaptive("sum(x) / 2", 4, dist="normal", statistic="quantile:0.999", n=1024)
     assert holds(row, special.ndtri(0.999), 5e-3)
