@@ -25,7 +25,7 @@ check: lint test
 reference: $(VENV)/installed
 	$(BIN)/python tests/reference.py > docs/reference.md
 
-# ONLY names some of: peers, star, scaling, thinning, workers, sensitivity, accuracy.
+# ONLY names some of: peers, star, scaling, designs, thinning, workers, sensitivity, accuracy.
 bench: $(VENV)/installed $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 

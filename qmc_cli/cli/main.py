@@ -22,6 +22,7 @@ COMMANDS = {
     "discrepancy": "Score how evenly points are spread",
     "integrate": "Integrate a function by MC, QMC and randomised QMC",
     "compare": "Show how errors or discrepancies fall as n grows",
+    "optimize": "Search for the best design of exactly n points",
     "sensitivity": "Estimate a function's Sobol' indices",
     "lattice": "Search for a lattice's generating vector",
     "thin": "Pick the rows of a large sample that best stand for it",

@@ -1,6 +1,6 @@
 """The Python API of qmc: one function a command, and the point sets by index.
 
-    generate, score, integrate, compare, sensitivity, search_lattice, thin
+    generate, score, integrate, compare, optimize, sensitivity, search_lattice, thin
 
 A keyword is its option's name, and help() on a function lists them. Bad arguments and failed runs
 raise QmcError. The names in __all__ are stable; all else here, and the modules behind it, is not.
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.integrands import is_program as is_program
     from qmc_cli.engine.api.integrate import ToleranceNotMet as ToleranceNotMet
     from qmc_cli.engine.api.integrate import integrate as integrate
+    from qmc_cli.engine.api.optimize import OPTIMIZED_MEASURES as OPTIMIZED_MEASURES
+    from qmc_cli.engine.api.optimize import Search as Search
+    from qmc_cli.engine.api.optimize import optimize as optimize
+    from qmc_cli.engine.api.optimize import plan_search as plan_search
     from qmc_cli.engine.api.public import Rows as Rows
     from qmc_cli.engine.api.public import as_command as as_command
     from qmc_cli.engine.api.score import score as score
@@ -66,6 +70,7 @@ _PUBLIC = {
     "engine.api.score": "score",
     "engine.api.integrate": "integrate",
     "engine.api.compare": "compare",
+    "engine.api.optimize": "optimize",
     "engine.api.sensitivity": "sensitivity",
     "engine.api.search_lattice": "search_lattice",
     "engine.api.thin": "thin",
@@ -87,6 +92,7 @@ _FOR_COMMANDS = {
     "engine.api.integrate": "ToleranceNotMet",
     "engine.api.integrands": "is_program",
     "engine.api.sensitivity": "plan_design",
+    "engine.api.optimize": "OPTIMIZED_MEASURES plan_search Search",
     "engine.api.designs": "DesignTable",
     "engine.api.compare": "COMPARED_FAMILIES COMPARED_MEASURES",
     "engine.constants": "extended_real formula real",

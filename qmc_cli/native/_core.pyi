@@ -150,8 +150,13 @@ def ordered_pair_sum(
     Points come in the order of the last coordinate. Factors and result are (high, low) pairs.
     """
 
-def nearest_squared(x: _Floats, begin: int, end: int, best: float, stop: Stop, /) -> float:
-    """From points begin..end-1 to later ones, if below `best`. x is (d, n), sorted by x[0]."""
+def nearest_squared(
+    x: _Floats, begin: int, end: int, best: float, each: _Floats, stop: Stop, /
+) -> float:
+    """From points begin..end-1 to later ones, if below `best`. x is (d, n), sorted by x[0].
+
+    Unless `each` is empty, the answer goes there instead, for each of those points by itself.
+    """
 
 def pivot(
     weight: _Ints,
@@ -165,4 +170,54 @@ def pivot(
     """Within points 2i and 2i + 1, move weight until one has 0 or `full`, keeping boxes balanced.
 
     A row of `shapes` is a position in `tallies`, then pairs of (coordinate, leading bits).
+    """
+
+class Exchanged:
+    @property
+    def change(self) -> float: ...
+    @property
+    def accepted(self) -> int: ...
+
+def exchange(
+    x: _Floats,
+    free: int,
+    spare: _Floats,
+    energy: _Floats,
+    first: int,
+    visits: int,
+    proposals: int,
+    reach: _Ints,
+    heat: float,
+    seed: int,
+    stop: Stop,
+    /,
+) -> Exchanged:
+    """Metropolis swaps among the first `free` points of x (d, n), within one column at a time.
+
+    It visits so many columns from `first` on, and tries so many swaps in each, of values up to
+    reach[j] places apart. Points may also take the values in spare[j] that are not NaN. `energy` is
+    the six coefficients of a kernel, for n^2 times its squared discrepancy; or one squared
+    distance, for the sum of the squares by which pairs fall short of it. Heat is in bits.
+    """
+
+class Descent:
+    """Lowers the star discrepancy of x (d, n), within `low` and `high`, by 16 boxes a group.
+
+    A discrete coordinate stands for the interval x +- halves.
+    """
+
+    def __init__(
+        self, x: _Floats, halves: _Floats, low: _Floats, high: _Floats, groups: int, seed: int, /
+    ) -> None: ...
+    def run(self, steps: int, beta: float, rate: float, stop: Stop, /) -> float:
+        """Returns the mean over the steps of the worst discrepancy seen. Beta is in bits."""
+
+    def read(self, x: _Floats, /) -> None: ...
+
+def place_in_plane(
+    x: _Floats, ranks: _Ints, z: float, ceiling: float, sweeps: int, stop: Stop, /
+) -> int:
+    """Raise x[0] and lower x[1], both sorted, until the star discrepancy is at most z.
+
+    Point i is (x[0, i], x[1, ranks[i]]). Returns the sweeps made, negated if they failed.
     """

@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstdlib>
 
+#include "designs.hpp"
 #include "discrepancy.hpp"
 #include "points.hpp"
 
@@ -160,15 +161,50 @@ void bind_discrepancy(nb::module_& m) {
         return ordered_pair_sum(r, matrix(lower, r.rows, 2 * r.cols),
                                 matrix(upper, r.rows, 2 * r.cols), stop);
     }, Free());
-    m.def("nearest_squared", [](In x, size_t begin, size_t end, double best, const Stop& stop) {
-        require(end <= matrix(x).cols);
-        return nearest_squared(matrix(x), begin, end, best, stop);
+    m.def("nearest_squared", [](In x, size_t begin, size_t end, double best, Out each,
+                                const Stop& stop) {
+        require(begin <= end && end <= matrix(x).cols);
+        double* out = each.size() ? vector(each, end - begin) : nullptr;
+        return nearest_squared(matrix(x), begin, end, best, out, stop);
     }, Free());
     m.def("pivot", [](const Array<i64>& weight, i64 full, const Array<const u32>& digits,
                       Ints shapes,
                       Out tallies, u64 seed) {
         pivot(vector(weight, matrix(digits).rows), full, matrix(digits), matrix(shapes),
               tallies.data(), seed);
+    }, Free());
+}
+
+void bind_designs(nb::module_& m) {
+    nb::class_<Exchanged>(m, "Exchanged")
+        .def_ro("change", &Exchanged::change)
+        .def_ro("accepted", &Exchanged::accepted);
+    m.def("exchange", [](Out x, size_t free, In spare, In energy, size_t first, size_t count,
+                         size_t proposals, Ints reach, double heat, u64 seed, const Stop& stop) {
+        const Block points = matrix(x);
+        const Table rest = matrix(spare, points.rows);
+        require(0 < free && free <= points.cols && first < points.rows);
+        const Visits visits{count, proposals, first, vector(reach, points.rows), heat, seed};
+        if (energy.size() == 1)
+            return exchange_for_distance(points, free, rest, *energy.data(), visits, stop);
+        const double* k = vector(energy, 6);
+        return exchange_for_kernel(points, free, rest, {k[0], k[1], k[2], k[3], k[4], k[5]}, visits,
+                                   stop);
+    }, Free());
+    nb::class_<Descent>(m, "Descent")
+        .def("__init__", [](Descent* self, In x, In halves, In low, In high, size_t groups,
+                            u64 seed) {
+            const Table points = matrix(x);
+            auto alike = [&](In other) { return matrix(other, points.rows, points.cols); };
+            new (self) Descent(points, alike(halves), alike(low), alike(high), groups, seed);
+        }, Free())
+        .def("run", &Descent::run, Free())
+        .def("read", [](const Descent& self, Out x) { self.read(matrix(x, self.dim, self.n)); });
+    m.def("place_in_plane", [](Out x, Ints ranks, double z, double ceiling, size_t sweeps,
+                               const Stop& stop) {
+        const i64* rank = vector(ranks, matrix(x, 2).cols);
+        require(std::all_of(rank, rank + dim(x), [&](i64 r) { return size_t(r) < dim(x); }));
+        return place_in_plane(matrix(x), rank, z, ceiling, sweeps, stop);
     }, Free());
 }
 
@@ -188,4 +224,5 @@ NB_MODULE(_core, m) {
         .def("__bool__", [](const Stop& self) { return bool(self); });
     bind_points(m);
     bind_discrepancy(m);
+    bind_designs(m);
 }

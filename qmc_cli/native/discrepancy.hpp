@@ -60,7 +60,8 @@ void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t
                  size_t source_end, size_t target_begin, const Stop& stop);
 std::pair<double, double> ordered_pair_sum(Matrix<const i64> ranks, Table lower, Table upper,
                                            const Stop& stop);
-double nearest_squared(Table x, size_t begin, size_t end, double best, const Stop& stop);
+double nearest_squared(Table x, size_t begin, size_t end, double best, double* each,
+                       const Stop& stop);
 void pivot(i64* weight, i64 full, Matrix<const u32> digits, Matrix<const i64> shapes,
            double* tallies, u64 seed);
 

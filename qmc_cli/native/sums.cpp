@@ -180,22 +180,35 @@ std::pair<double, double> ordered_pair_sum(Matrix<const i64> ranks, Table lower,
     return {sum.high, sum.low};
 }
 
-double nearest_squared(Table x, size_t begin, size_t end, double best, const Stop& stop) {
+double nearest_squared(Table x, size_t begin, size_t end, double best, double* each,
+                       const Stop& stop) {
+    constexpr size_t GROUP = 16, RUN = 32;
+    auto least_in_run = [&](size_t i, size_t first, auto size, double least) {
+        double squares[RUN] = {};
+        for (size_t j = 0; j < x.rows; ++j) {
+            const double *others = x[j] + first, own = x[j][i];
+            for (size_t k = 0; k < size; ++k) squares[k] += (others[k] - own) * (others[k] - own);
+        }
+        size_t nearer = 0;
+        for (size_t k = 0; k < size; ++k) nearer += squares[k] < least;
+        return nearer ? *std::min_element(squares, squares + size) : least;
+    };
     vectorized([&] {
-        constexpr size_t RUN = 64;
-        for (size_t i = begin; i < end && !stop; ++i)
-            for (size_t first = i + 1; first < x.cols; first += RUN) {
-                if (double gap = x[0][first] - x[0][i]; gap * gap >= best) break;
-                const size_t size = std::min(RUN, x.cols - first);
-                double squares[RUN] = {};
-                for (size_t j = 0; j < x.rows; ++j) {
-                    const double *others = x[j] + first, own = x[j][i];
-                    for (size_t k = 0; k < size; ++k)
-                        squares[k] += (others[k] - own) * (others[k] - own);
+        if (each) std::fill(each, each + (end - begin), best);
+        // A group of points meets the later ones together, while those are in the cache.
+        for (size_t top = begin; top < end && !stop; top += GROUP)
+            for (size_t ahead = 1, is_near = 1; is_near; ahead += RUN) {
+                is_near = 0;
+                for (size_t i = top; i < std::min(top + GROUP, end) && i + ahead < x.cols; ++i) {
+                    double& least = each ? each[i - begin] : best;
+                    const size_t first = i + ahead;
+                    if (double gap = x[0][first] - x[0][i]; gap * gap >= least) continue;
+                    is_near = 1;
+                    least =
+                        first + RUN > x.cols
+                            ? least_in_run(i, first, x.cols - first, least)
+                            : least_in_run(i, first, std::integral_constant<size_t, RUN>(), least);
                 }
-                size_t nearer = 0;
-                for (size_t k = 0; k < size; ++k) nearer += squares[k] < best;
-                if (nearer) best = *std::min_element(squares, squares + size);
             }
     });
     return best;

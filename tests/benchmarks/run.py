@@ -11,6 +11,7 @@ if __name__ == "__main__":
             "peers",
             "star",
             "scaling",
+            "designs",
             "thinning",
             "workers",
             "sensitivity",

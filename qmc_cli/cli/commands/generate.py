@@ -10,11 +10,9 @@ from qmc_cli.cli.options.common import (
     common_options,
     dim_option,
     given,
-    option,
-    text_output_options,
 )
-from qmc_cli.cli.options.points import draw_options, family_listing, point_options
-from qmc_cli.cli.options.values import Parsed, one_of, whole
+from qmc_cli.cli.options.points import draw_options, family_listing, number_options, point_options
+from qmc_cli.cli.options.values import one_of
 from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import FAMILIES, plan_points
@@ -30,20 +28,7 @@ _FORMATS = (*FORMATS, "json")
 @dim_option("Points")
 @draw_options
 @point_options
-@text_output_options
-@option(
-    "Output",
-    "--precision",
-    type=Parsed("P", whole(1, 17)),
-    help="Significant digits. Default: the shortest that read back exactly.",
-)
-@option(
-    "Output",
-    "--dtype",
-    type=one_of("TYPE", ("float64", "float32")),
-    default="float64",
-    help="float64 (default) or float32.",
-)
+@number_options
 @common_options(_FORMATS)
 def command(
     family: str,

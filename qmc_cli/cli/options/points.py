@@ -7,6 +7,7 @@ from qmc_cli.cli.options.common import (
     count_option,
     option,
     seed_option,
+    text_output_options,
     together,
     var_option,
 )
@@ -83,7 +84,7 @@ _cube_options = together(
     option(_MOVES, "--antithetic", is_flag=True, help="Follow each u by 1 - u; n counts both."),
 )
 
-_distribution_options = together(
+distribution_options = together(
     bounds_option(
         _MOVES, "Scale to a box: one side for all, or one each. An integral may run to inf."
     ),
@@ -120,7 +121,7 @@ _distribution_options = together(
 
 
 # The command adds -d itself, in the group where it belongs.
-point_options = together(_family_options, _cube_options, _distribution_options)
+point_options = together(_family_options, _cube_options, distribution_options)
 
 draw_options = together(
     count_option("Points", "Points in one set: 1024, 2^10 or 1e6."),
@@ -150,5 +151,22 @@ draw_options = together(
         "--shard",
         type=Parsed("I/K", values.shard),
         help="Part I (from 1) of K; the parts in order are the whole.",
+    ),
+)
+
+number_options = together(
+    text_output_options,
+    option(
+        "Output",
+        "--precision",
+        type=Parsed("P", whole(1, 17)),
+        help="Significant digits. Default: the shortest that read back exactly.",
+    ),
+    option(
+        "Output",
+        "--dtype",
+        type=one_of("TYPE", ("float64", "float32")),
+        default="float64",
+        help="float64 (default) or float32.",
     ),
 )

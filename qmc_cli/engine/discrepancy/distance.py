@@ -43,7 +43,8 @@ def min_distance(sample: Sample, _: Settings, __: Deadline, context: Context) ->
     best = [math.inf]
 
     def sweep(begin: int, stop: core.Stop) -> float:
-        found = core.nearest_squared(x, begin, min(begin + 2048, sample.n), best[0], stop)
+        end = min(begin + 2048, sample.n)
+        found = core.nearest_squared(x, begin, end, best[0], np.empty(0), stop)
         best[0] = min(best[0], found)  # a lost update only costs time
         return found
 

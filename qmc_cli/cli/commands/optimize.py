@@ -1,0 +1,73 @@
+"""qmc optimize"""
+
+from typing import Any
+
+import click
+
+from qmc_cli import __version__
+from qmc_cli.cli.help import Command
+from qmc_cli.cli.options.common import common_options, given
+from qmc_cli.cli.options.designs import design_options
+from qmc_cli.cli.options.points import distribution_options, number_options
+from qmc_cli.cli.options.reading import read_options
+from qmc_cli.cli.output import choose_format
+from qmc_cli.cli.terminal import Common
+from qmc_cli.cli.views.optimize import check_kept, comparison
+from qmc_cli.engine import MEASURES, OPTIMIZED_MEASURES, plan_search
+from qmc_cli.formats.formulas import guard_for
+from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
+from qmc_cli.formats.options import ReadOptions
+from qmc_cli.formats.writers import open_writer
+
+_FORMATS = (*FORMATS, "json")
+_LISTING = {"Measure names": [(name, MEASURES[name]) for name in OPTIMIZED_MEASURES]}
+
+
+@click.command("optimize", Command, listings=lambda: _LISTING)
+@design_options
+@distribution_options
+@read_options
+@number_options
+@common_options(_FORMATS)
+def command(
+    reading: ReadOptions,
+    no_header: bool,
+    escape_formulas: bool,
+    precision: int | None,
+    dtype: str,
+    common: Common,
+    **options: Any,
+) -> None:
+    """Search for the best design of exactly n points.
+
+    qmc optimize -d 5 -n 50 --seed 1 -o design.csv
+    qmc optimize -d 4 -n 100 -m star --effort 5
+    qmc optimize -n 24 --var t=uniform:20,80 --var k=integers:1,4 --var mix=choice:a,b,c
+    qmc optimize --extend design.csv -n 25 -o more.csv
+
+    It takes up to about 10 s on two cores. A note gives the score reached, beside Sobol's.
+    """
+    format = choose_format(common.asked_format, common.output, _FORMATS)
+    with common.start() as run:
+        if format in BINARY_FORMATS:
+            run.output.refuse_terminal(format)
+        guard = guard_for(format, escape_formulas, run.context.warn)
+        search = plan_search(given(options | vars(reading)))
+        check_kept(search, options["extend"], common.output, run.context)
+        recipe = {
+            "schema": 1,
+            "command": "optimize",
+            "options": search.options | {"dtype": dtype},
+            "seed": search.seed,
+            "version": __version__,
+        }
+        layout = Layout(search.columns, format, dtype, not no_header, precision, recipe, guard)
+        rows, found = search.run(run.context)
+        note = "" if common.quiet else comparison(search, found.scores(run.context))
+        run.terminal.clear()
+        writer = open_writer(layout, run.output.write, len(rows))
+        for top in range(0, len(rows), writer.block_rows):
+            writer.write(writer.encode(rows[top : top + writer.block_rows]))
+        writer.finish()
+        if note:
+            run.context.note(note)
