@@ -209,8 +209,8 @@ class Descent:
     def __init__(
         self, x: _Floats, halves: _Floats, low: _Floats, high: _Floats, groups: int, seed: int, /
     ) -> None: ...
-    def run(self, steps: int, beta: float, rate: float, stop: Stop, /) -> float:
-        """Returns the mean over the steps of the worst discrepancy seen. Beta is in bits."""
+    def run(self, steps: int, beta: float, rate: float, stop: Stop, /) -> None:
+        """A step moves each coordinate by up to about `rate`. Beta is in bits."""
 
     def read(self, x: _Floats, /) -> None: ...
 

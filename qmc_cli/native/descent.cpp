@@ -180,8 +180,7 @@ void Descent::move(size_t j, float weight, float rate) {
     }
 }
 
-double Descent::run(size_t steps, float beta, float rate, const Stop& stop) {
-    double total = 0;
+void Descent::run(size_t steps, float beta, float rate, const Stop& stop) {
     vectorized([&] {
         for (size_t step = 0; step < steps && !stop; ++step, ++taken) {
             Lanes highest;
@@ -196,10 +195,9 @@ double Descent::run(size_t steps, float beta, float rate, const Stop& stop) {
                 }
                 if (taken) move(j, weights.sum(), rate);
             }
-            total += worst = *std::max_element(highest.at, highest.at + WIDTH);
+            worst = *std::max_element(highest.at, highest.at + WIDTH);
         }
     });
-    return total / double(steps * n);
 }
 
 void Descent::read(Block out) const { std::copy(x.begin(), x.end(), out.data); }

@@ -64,7 +64,7 @@ Exchanged exchange_for_distance(Block x, size_t free, Table spare, double aim, c
 class Descent {
   public:
     Descent(Table x, Table halves, Table low, Table high, size_t groups, u64 seed);
-    double run(size_t steps, float beta, float rate, const Stop& stop);
+    void run(size_t steps, float beta, float rate, const Stop& stop);
     void read(Block x) const;
     const size_t dim, n;
 

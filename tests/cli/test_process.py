@@ -122,6 +122,16 @@ def test_progress_on_a_terminal_and_an_interrupt_in_a_native_loop(
     assert screen().rindex("\x1b[?25h") > screen().rindex("\x1b[?25l")  # the cursor is back
 
 
+@pytest.mark.parametrize("measure", ["centered", "star"])
+def test_a_search_shows_its_best_value_and_can_be_interrupted(spawn, terminal, measure):
+    device, screen = terminal
+    line = f"optimize -d 5 -n 300 -m {measure} --effort 3 --seed 1"
+    process = spawn(line, stderr=device, env={**os.environ, "TERM": "xterm"})
+    wait_for(lambda: f"Best {measure} so far" in screen())
+    process.send_signal(signal.SIGINT)
+    assert finish(process) == (-signal.SIGINT, b"", None)
+
+
 def test_a_terminal_gets_no_binary_data_and_is_not_waited_on(spawn, terminal):
     device, screen = terminal
     status, _, err = finish(spawn("generate sobol -d 2 -n 4 -f npy", stdout=device))

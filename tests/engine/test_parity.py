@@ -21,6 +21,7 @@ from qmc_cli.engine import (
     compare,
     generate,
     integrate,
+    optimize,
     score,
     search_lattice,
     sensitivity,
@@ -33,6 +34,7 @@ FUNCTIONS = {
     "discrepancy": score,
     "integrate": integrate,
     "compare": compare,
+    "optimize": optimize,
     "sensitivity": sensitivity,
     "lattice": search_lattice,
     "thin": thin,
@@ -68,6 +70,7 @@ def test_help_lists_every_choice():
     pages = [
         (generate, [*engine.FAMILIES, *engine.RANDOMIZATIONS, *engine.FORMS]),
         (score, engine.MEASURES),
+        (optimize, engine.OPTIMIZED_MEASURES),
         (integrate, [*engine.METHODS, *engine.CALLS]),
     ]
     assert [

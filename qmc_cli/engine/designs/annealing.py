@@ -149,7 +149,10 @@ class _ForDistance(_Chain):
     def by_need(self, rows: Ints) -> Ints:
         """The most crowded first, for the work may not reach them all."""
         self.owed -= self.frame.cells.size * self.frame.total * 2e-10
-        return rows[np.argsort(gaps(self.x, self.kept, 2 * self.square, 1)[rows], kind="stable")]
+        squares = gaps(self.x, self.kept, self.frame.dim, 1)[rows]
+        order = np.argsort(squares, kind="stable")
+        self.square = max(self.square, squares[order[len(rows) // 16]])
+        return rows[order]
 
     def energy(self, share: float) -> tuple[Floats, float]:
         margin = self.square * between(0.3, 0.05, share)

@@ -12,16 +12,14 @@ from qmc_cli.engine.designs.frame import Frame, ranks_of
 from qmc_cli.engine.designs.judging import Judge
 from qmc_cli.native import core
 
-P = dict(b=1, bw=5, c=50, r=0.6, g=12, lo=0.25, hi=0.3)
-
 
 def _groups(frame: Frame) -> int:
     """Of 16 boxes. Where steps are dear, more of them are worth more than better ones."""
-    return P["g"] if frame.total * frame.dim < 5000 else 4
+    return 12 if frame.total * frame.dim < 5000 else 4
 
 
 def seconds_a_step(frame: Frame) -> float:
-    return (frame.total + 12) * frame.dim * (_groups(frame) + 1) * 2.4e-8
+    return (frame.total + 12) * frame.dim * (_groups(frame) + 1) * (2.4e-8 + frame.total * 3e-12)
 
 
 class _Chain:
@@ -36,21 +34,22 @@ class _Chain:
             self.whole = np.where(is_discrete, (ranks_of(self.whole) + 0.5) / total, self.whole)
         moves = (np.arange(total) < frame.n) & (relaxes | ~is_discrete)
         # A point on the far faces is in no box that could pull it back.
-        low = np.where(moves, P["lo"] / total, self.whole)
-        high = np.where(moves, 1 - P["hi"] / max(total, 2 * frame.dim), self.whole)
+        low = np.where(moves, 0.25 / total, self.whole)
+        high = np.where(moves, 1 - 0.3 / max(total, 2 * frame.dim), self.whole)
         self.whole = np.ascontiguousarray(self.whole)
         self.descent = core.Descent(self.whole, halves, low, high, _groups(frame), key)
         self.steps = max(seconds / seconds_a_step(frame), 2)
-        self.taken, self.estimate = 0, math.inf
-        self.beta = 6 * P["b"] * float(elementary.power(100 / max(total, 20), 0.45))
-        places = max(P["r"], min(frame.dim / 8, 1.5), min(P["c"] / math.sqrt(self.steps), 8))
+        self.taken = 0
+        self.beta = 6 * float(elementary.power(100 / max(total, 20), 0.45))
+        # In cells. It must be enough to change the order, and with few steps to get anywhere.
+        places = max(0.6, min(frame.dim / 8, 1.5), min(50 / math.sqrt(self.steps), 8))
         self.rate = places / total
 
     def advance(self, share: float, stop: core.Stop) -> None:
         left = 1 - self.taken / self.steps
         if steps := int(self.steps * share) - self.taken:
-            beta = between(self.beta, P["bw"] * self.beta, share)
-            self.estimate = self.descent.run(steps, beta, self.rate * left * left, stop)
+            beta = between(self.beta, 5 * self.beta, share)
+            self.descent.run(steps, beta, self.rate * left * left, stop)
             self.taken += steps
 
     @property
@@ -69,8 +68,6 @@ def descend(
     ]
     for done in range(1, ROUNDS + 1):
         judge.run(chains, done / ROUNDS, seconds / ROUNDS)
-        if (
-            not relaxes and min(chain.taken for chain in chains) > 200
-        ):  # else it has seen too little
-            judge.announce(min(chain.estimate for chain in chains))
+        if done % 10 == 0 and done < ROUNDS and judge.seconds < seconds / 40:
+            judge.announce(judge.look(chains[0].x))
     return [chain.x for chain in chains]

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.designs.frame import Frame
 from qmc_cli.engine.discrepancy.anchored import make_sides
@@ -50,8 +51,8 @@ def _star(sample: Sample, seconds: float, context: Context) -> float:
         return search.lower
     search.anneal(2, -1)
     search.anneal(min(max(int(seconds * 6e6 / sample.points.size), 2), 2000), -1)
-    if sample.dim <= 6:
-        search.prove(-1, -1, int(seconds * 2e7) + 1)
+    # Annealing can miss a large full box, above all among few points in many dimensions.
+    search.prove(-1, -1, int(seconds * 2e7) + 10**5)
     return search.lower
 
 
@@ -86,7 +87,8 @@ class Judge:
         if self.measure == "star":
             return 4e-3 + size * 2e-6
         if self.measure == "min-distance":
-            pruned = 1 if frame.kept.size else min(1, 4 * frame.n ** (-1 / frame.dim))
+            spacing = float(elementary.power(frame.n, -1 / frame.dim))
+            pruned = 1 if frame.kept.size else min(1, 4 * spacing)
             return 4e-4 + size * (2e-7 + frame.n * pruned * 1.5e-10)
         sums = l2_seconds(self.measure, frame.sample(frame.cells, self.measure), Settings())
         return 4e-3 + frame.dim * 1e-4 + 2.2 * sums

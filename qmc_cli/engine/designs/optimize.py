@@ -17,9 +17,10 @@ from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.keys import coordinate_keys
 
 _SECONDS = 6.0  # for each chain, at an effort of 1
-_OWN_FAMILIES = 8
+_OWN_FAMILIES, _QUICK_LOOK = 8, 0.1  # all are scored, whatever the effort, if each takes under this
+_FEWEST_STEPS = 60  # with fewer, a descent only shakes a good start
 _STEPS_A_DESCENT = 20_000  # past this, a fresh start gains more than a longer one
-_SECONDS_TO_CERTIFY = 1.6, 0.8  # the result's star, and Sobol's
+_SECONDS_TO_CERTIFY = 1.2
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,16 @@ class Optimum:
         if self.judge.measure != "star":
             return [Score.exact(abs(loss)) for loss in (self.judge.loss, self.plain_loss)]
         return [
-            score_one("star", frame.sample(x, "star"), Settings(), Deadline(seconds), context)
-            for x, seconds in zip((self.points, frame.plain), _SECONDS_TO_CERTIFY, strict=True)
+            score_one(
+                "star", frame.sample(x, "star"), Settings(), Deadline(_SECONDS_TO_CERTIFY), context
+            )
+            for x in (self.points, frame.plain)
         ]
 
 
 def _best_starts(judge: Judge, work: _Work, seconds: float) -> list[tuple[float, Floats]]:
     """One for each chain, of as many as there is time to score."""
-    count = max(int(seconds / judge.seconds), _OWN_FAMILIES if judge.seconds < 0.1 else 1)
+    count = max(int(seconds / judge.seconds), _OWN_FAMILIES if judge.seconds < _QUICK_LOOK else 2)
     found = judge.ranked(islice(starts(judge.frame, work.seed), count), work.chains)
     judge.progress.spent += seconds
     return list(islice(cycle(found), work.chains))
@@ -62,7 +65,9 @@ def _best_starts(judge: Judge, work: _Work, seconds: float) -> list[tuple[float,
 
 def _by_swaps(judge: Judge, work: _Work, plain_loss: float) -> None:
     frame, seconds = judge.frame, work.seconds
-    if judge.seconds > seconds / 6:  # so dear that one more look is all that can be had
+    if judge.seconds > max(
+        seconds / 6, _QUICK_LOOK
+    ):  # so dear that one more look is all that can be had
         first = [(plain_loss, frame.latin(frame.plain))]
     else:
         # In few dimensions a lattice often beats all that swaps can find.
@@ -79,6 +84,8 @@ def _by_swaps(judge: Judge, work: _Work, plain_loss: float) -> None:
 def _descents(judge: Judge, work: _Work, first: list[Floats], seconds: float) -> list[Floats]:
     """Descent finds good places but seldom a better order, so swaps for an L2 measure go first."""
     frame, ends = judge.frame, list[Floats]()
+    if seconds < _FEWEST_STEPS * seconds_a_step(frame):
+        return ends
     runs = max(1, min(int(seconds / seconds_a_step(frame) / _STEPS_A_DESCENT), int(seconds * 3)))
     smooth = Judge(frame, "l2-star" if frame.dim <= 8 else "mixture", judge.progress, shown=False)
     stages = [True] * bool(frame.is_discrete.any()) + [False] * (not frame.is_discrete.all())
@@ -100,13 +107,10 @@ def _for_star(judge: Judge, work: _Work) -> None:
     first = [x for _, x in _best_starts(judge, work, work.seconds * 0.05)]
     rivals = [first[0], frame.balanced(frame.plain)][: 1 + bool(frame.kept.size)]
     is_free = not (frame.kept.size or frame.is_discrete.any())
-    if frame.dim == 1 and is_free:  # the centres are best
-        judge.offer(first[0])
-    elif frame.dim == 2 and is_free:
-        judge.offer(first[0])
-        is_small = frame.n < 64
-        others = _descents(judge, work, first, seconds * 0.8) if is_small else []
-        place(judge, others, work.chains, seconds * (0.2 if is_small else 1))
+    if frame.dim <= 2 and is_free:
+        judge.offer(first[0])  # on a line these centres are the best
+        if frame.dim == 2:
+            place(judge, work.keys("orders"), seconds)
     else:
         sets = rivals + _descents(judge, work, first, seconds)
         for x in sets:
