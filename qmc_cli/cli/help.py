@@ -9,40 +9,63 @@ from typing import Any
 
 import click
 
-Listing = Mapping[str, Sequence[tuple[str, str]]]
+Listing = Mapping[str, Sequence[tuple[str, str]] | str]
 
 
 class Option(click.Option):
-    def __init__(self, *args: Any, group: str = "Options", **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.group = group
+    """Its `listing` comes at the end of the help, and is made only then."""
+
+    def __init__(
+        self, *args: Any, group: str = "Options", listing: Callable[[], Listing] = dict, **more: Any
+    ) -> None:
+        super().__init__(*args, **more)
+        self.group, self.listing = group, listing
+
+
+def _write(formatter: click.HelpFormatter, sections: Listing) -> None:
+    for title, body in sections.items():
+        with formatter.section(title):
+            if isinstance(body, str):
+                formatter.write_text(body)
+            else:
+                formatter.write_dl(body, col_max=24)
 
 
 def write_help(
-    command: click.Command, ctx: click.Context, formatter: click.HelpFormatter, listings: Listing
+    command: click.Command,
+    ctx: click.Context,
+    formatter: click.HelpFormatter,
+    listings: Listing,
+    common: Sequence[str] = (),
 ) -> None:
+    """The options named in `common` leave their groups for the first screen."""
     summary, examples, *paragraphs = inspect.cleandoc(command.help or "").split("\n\n")
+    groups, first, last = dict[str, list[tuple[str, str]]](), {}, dict[str, Any]()
+    fallback = "Options" if isinstance(command, click.Group) else "Everywhere"
+    for parameter in command.get_params(ctx):
+        if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+            last |= getattr(parameter, "listing", dict)()
+            if parameter.opts[0] in common:
+                first[parameter.opts[0]] = record
+            else:
+                groups.setdefault(getattr(parameter, "group", fallback), []).append(record)
     command.format_usage(ctx, formatter)
     formatter.write(f"\n{summary}\n")
     with formatter.section("Examples"):
         formatter.write("".join(f"  {line}\n" for line in examples.splitlines()))
+    _write(formatter, {"Common options": [first[name] for name in common]} if common else {})
     for paragraph in paragraphs:
         formatter.write_paragraph()
         formatter.write_text(paragraph)
-    sections = {title: list(rows) for title, rows in listings.items()}
-    for parameter in command.get_params(ctx):
-        if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-            fallback = "Options" if isinstance(command, click.Group) else "Everywhere"
-            sections.setdefault(getattr(parameter, "group", fallback), []).append(record)
-    for title, rows in sections.items():
-        with formatter.section(title):
-            formatter.write_dl(rows, col_max=24)
+    _write(formatter, {**listings, **groups, **last})
 
 
 class Command(click.Command):
-    def __init__(self, *args: Any, listings: Callable[[], Listing] = dict, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.listings = listings
+    def __init__(
+        self, *args: Any, listings: Callable[[], Listing] = dict, common: str = "", **more: Any
+    ) -> None:
+        super().__init__(*args, **more)
+        self.listings, self.common = listings, common.split()
 
     def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_help(self, ctx, formatter, self.listings())
+        write_help(self, ctx, formatter, self.listings(), self.common)

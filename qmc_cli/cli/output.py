@@ -1,14 +1,16 @@
 """Where data goes: standard output, a device, or a file that appears only when it is whole."""
 
+import errno
 import os
 import select
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import FileIO
-from pathlib import Path
 
 from qmc_cli.errors import QmcError, UsageError
+
+IS_WINDOWS = os.name == "nt"
 
 _ALIASES = {
     "ndjson": "jsonl",
@@ -41,7 +43,7 @@ _PROMISES = {
 
 def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
     """The one given, else the extension's, else the first."""
-    extension = Path(path).suffix[1:].lower()
+    extension = os.path.splitext(path)[1][1:].lower()
     extension = _ALIASES.get(extension, extension)
     if given or extension in formats:
         return given or extension
@@ -59,6 +61,7 @@ class Output:
     def __init__(self, file: FileIO, name: str) -> None:
         self._file, self._name = file, name
         self.is_terminal = file.isatty()
+        self._may_be_a_pipe = not (self.is_terminal or file.seekable())
         self.takes_colour = self.is_terminal and not os.getenv("NO_COLOR")
         self.takes_colour &= os.getenv("TERM") != "dumb"
 
@@ -71,7 +74,7 @@ class Output:
 
     def write(self, data: bytes | memoryview) -> None:
         rest = memoryview(data)
-        with _naming(self._name):
+        with _naming(self._name, self._may_be_a_pipe):
             while rest:
                 written = self._file.write(rest)
                 if written is None:  # the other end made the pipe non-blocking
@@ -84,18 +87,21 @@ class Output:
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _naming(name: str, is_pipe: bool = False) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise
     except OSError as error:
+        if IS_WINDOWS and is_pipe and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError from None
         raise QmcError(f"cannot write {name}: {error.strerror}") from None
 
 
 def _open_directly(path: str) -> FileIO | None:
     if path in ("-", "/dev/stdout"):
-        return FileIO(os.dup(1), "w")
+        # Unlike FileIO, open() gives a Windows console its Unicode interface.
+        return open(os.dup(1), "wb", buffering=0)
     if path.startswith(("/dev/fd/", "/dev/stderr", "/proc/")):
         return FileIO(path, "a")
     if path.endswith(("/", os.sep)) or (os.path.exists(path) and not os.path.isfile(path)):
@@ -112,6 +118,8 @@ def open_output(path: str) -> Iterator[Output]:
         with direct:
             yield Output(direct, name)
         return
+    from pathlib import Path  # slow to load, and standard output does without
+
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:60]}.{os.urandom(4).hex()}.tmp")
     try:

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from qmc_cli.engine.discrepancy.measures import MEASURES as MEASURES
     from qmc_cli.engine.discrepancy.score import Box as Box
     from qmc_cli.engine.discrepancy.score import Score as Score
-    from qmc_cli.engine.distributions.catalog import FORMS as FORMS
+    from qmc_cli.engine.distributions.notation import FORMS as FORMS
     from qmc_cli.engine.estimation.estimates import Estimate as Estimate
     from qmc_cli.engine.estimation.indices import SHARE as SHARE
     from qmc_cli.engine.estimation.indices import Index as Index
@@ -98,7 +98,7 @@ _FOR_COMMANDS = {
     "engine.constants": "extended_real formula real",
     "engine.context": "Context Floats Ints",
     "engine.curves": "Curve",
-    "engine.distributions.catalog": "FORMS",
+    "engine.distributions.notation": "FORMS",
     "engine.points.catalog": "FAMILIES RANDOMIZATIONS",
     "engine.points.arithmetic": "show_count",
     "engine.points.keys": "draw_seed",

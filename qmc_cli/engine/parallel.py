@@ -3,8 +3,9 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import TypeVar
 
 from qmc_cli.native import core
@@ -80,6 +81,33 @@ def run_threads(
         stop.set()
     if failures:
         raise failures[0]
+
+
+def ahead(items: Iterator[Result]) -> Generator[Result, None, None]:
+    """The items, made by a thread that keeps two in hand. Its error is raised in its turn."""
+    from queue import SimpleQueue
+
+    ready, room = SimpleQueue[list[Result] | BaseException](), SimpleQueue[bool]()
+
+    def make() -> None:
+        _move_to_own_core(1)
+        try:
+            while room.get():
+                ready.put(list(islice(items, 1)))
+        except BaseException as error:
+            ready.put(error)
+
+    room.put(True)
+    room.put(True)
+    threading.Thread(target=make, daemon=True).start()
+    try:
+        while found := ready.get():
+            if isinstance(found, BaseException):
+                raise found
+            room.put(True)
+            yield found[0]
+    finally:
+        room.put(False)
 
 
 def _never(watch: Callable[[float], None], done: float) -> bool:

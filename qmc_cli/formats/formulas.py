@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.cells import number
 
 # The full-width forms count in East Asian versions.
 _START = re.compile(r"\s*([=@\uff1d\uff20]\s*\S|[-+\uff0b\uff0d](?![-+\d\s.,%]?$|[\d.,]+ ?%$))")
@@ -12,7 +11,11 @@ _OPENED = ("csv", "tsv")
 
 
 def would_run(text: str) -> bool:
-    return bool(_START.match(text)) and number(text) is None and text.strip().lower() != "-nan"
+    if not _START.match(text):
+        return False
+    from qmc_cli.formats.cells import number
+
+    return number(text) is None and text.strip().lower() != "-nan"
 
 
 def escaped(text: str) -> str:

@@ -40,7 +40,7 @@ def _sizes(text: str) -> Sequence[int]:
     return range(whole()(first), whole(whole()(first), 2**52)(last) + 1)
 
 
-@click.command("compare", IntegrandCommand)
+@click.command("compare", IntegrandCommand, common="-d -n --method --family --exact --plot")
 @click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options(exact_option)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from qmc_cli.cli.help import Command
-from qmc_cli.cli.options.common import FILE, common_options, given
+from qmc_cli.cli.options.common import common_options, files_argument, given
 from qmc_cli.cli.options.measures import measure_options, target_options
 from qmc_cli.cli.options.reading import read_options
 from qmc_cli.cli.terminal import Common
@@ -21,7 +21,7 @@ from qmc_cli.formats.points import read_points
 
 
 @click.command("discrepancy", Command, listings=lambda: {"Measure names": list(MEASURES.items())})
-@click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE)
+@files_argument
 @measure_options
 @read_options
 @target_options

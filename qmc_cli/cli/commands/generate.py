@@ -23,7 +23,12 @@ from qmc_cli.formats.writers import open_writer
 _FORMATS = (*FORMATS, "json")
 
 
-@click.command("generate", Command, listings=lambda: {"Families": family_listing()})
+@click.command(
+    "generate",
+    Command,
+    listings=lambda: {"Families": family_listing()},
+    common="-d -n --seed --bounds --dist --var -o",
+)
 @click.argument("family", type=one_of("FAMILY", list(FAMILIES)))
 @dim_option("Points")
 @draw_options

@@ -25,7 +25,9 @@ from qmc_cli.cli.views.report import FORMATS, emit, report_format
 from qmc_cli.engine import DEFAULT_METHODS, METHODS, ToleranceNotMet, integrate, is_program
 
 
-@click.command("integrate", IntegrandCommand)
+@click.command(
+    "integrate", IntegrandCommand, common="-d --bounds --dist --var --rtol --method --seed"
+)
 @click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options(exact_option)
@@ -44,11 +46,9 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
 
     qmc integrate 'exp(x1 * x2)'
     qmc integrate 'sum(x**2)' -d 10 --bounds -1:1 --rtol 1e-6
-    qmc integrate 'sum(x) > 13' -d 10 --dist normal --method adaptive
-    qmc integrate model.py:payoff -d 12 --dist brownian --workers 4
+    qmc integrate model.py:payoff -d 12 --dist brownian --method adaptive
     qmc integrate 'sum(x)' -d 4 --dist normal --statistic mean,sd,quantile:0.99
     qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db
-    qmc generate sobol -d 3 -n 256 -r 16 | ./simulator | qmc integrate --values -
 
     INTEGRAND is FILE.py[:NAME], MODULE:NAME, builtin:NAME, a lambda, or an expression in NumPy's
     names over x1, x2, ..., the point x, x, y, z, or the names of --var. Or it is exec:COMMAND, a

@@ -23,7 +23,9 @@ _FORMATS = (*FORMATS, "json")
 _LISTING = {"Measure names": [(name, MEASURES[name]) for name in OPTIMIZED_MEASURES]}
 
 
-@click.command("optimize", Command, listings=lambda: _LISTING)
+@click.command(
+    "optimize", Command, listings=lambda: _LISTING, common="-d -n -m --var --effort --seed -o"
+)
 @design_options
 @distribution_options
 @read_options

@@ -8,7 +8,12 @@ import click
 
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options import values
-from qmc_cli.cli.options.common import FILE, common_options, option, time_limit_option
+from qmc_cli.cli.options.common import (
+    common_options,
+    files_argument,
+    option,
+    time_limit_option,
+)
 from qmc_cli.cli.options.reading import read_options
 from qmc_cli.cli.options.values import Parsed, list_of
 from qmc_cli.cli.output import choose_format
@@ -36,7 +41,7 @@ def _cloud(path: str, reading: ReadOptions, in_cube: bool, context: Context) -> 
 
 
 @click.command("plot", Command)
-@click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE)
+@files_argument
 @option(
     "Overlays",
     "--boxes",

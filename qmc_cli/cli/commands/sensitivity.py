@@ -30,7 +30,7 @@ def _design(plot: str | None, common: Common, options: dict[str, Any]) -> None:
         write_design(plan_design(given(options)), format, run)
 
 
-@click.command("sensitivity", IntegrandCommand)
+@click.command("sensitivity", IntegrandCommand, common="-d --var -n --workers --seed --plot")
 @click.argument("integrand", required=False)
 @dim_option("Integrand")
 @calling_options()

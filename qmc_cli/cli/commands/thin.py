@@ -7,9 +7,9 @@ import click
 from qmc_cli import __version__
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import (
-    FILE,
     common_options,
     count_option,
+    files_argument,
     given,
     option,
     seed_option,
@@ -30,7 +30,7 @@ _WEIGHTS = "The rows' weights. Those kept then count alike, and may repeat."
 
 
 @click.command("thin", Command)
-@click.argument("files", metavar="[FILE]...", nargs=-1, type=FILE)
+@files_argument
 @count_option("Rows", "Rows to keep.", required=True)
 @seed_option("Rows")
 @option("Rows", "--weights", metavar="COLUMN", help=_WEIGHTS)

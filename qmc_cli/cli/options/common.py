@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
 
+from qmc_cli.cli import output
 from qmc_cli.cli.help import Option
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, whole
@@ -110,7 +112,22 @@ def seed_option(
 
 
 def bounds_option(group: str, help: str) -> Decorator:
-    return option(group, "--bounds", type=Parsed("A:B[,A:B...]", list_of(values.side)), help=help)
+    return option(group, "--bounds", type=Parsed("A:B,...", list_of(values.side)), help=help)
+
+
+def expanded(_: click.Context, __: click.Parameter, paths: Sequence[str]) -> tuple[str, ...]:
+    """Windows' shells leave patterns to the program. Only files are expanded, never expressions."""
+    if not output.IS_WINDOWS:
+        return tuple(paths)
+    from glob import glob
+
+    matches = ([] if os.path.exists(p) else sorted(glob(os.path.expanduser(p))) for p in paths)
+    return tuple(one for path, found in zip(paths, matches, strict=True) for one in found or [path])
+
+
+files_argument = click.argument(
+    "files", metavar="[FILE]...", nargs=-1, type=FILE, callback=expanded
+)
 
 
 def var_option(group: str, help: str) -> Decorator:

@@ -16,6 +16,7 @@ from qmc_cli.cli.options.common import (
     COUNT,
     FILE,
     Decorator,
+    expanded,
     given,
     option,
     seed_option,
@@ -36,13 +37,6 @@ _OPTION = re.compile(r"--.*|-[dnr][\d^e.,]+|-[fm][\w-]+|-o.*\.\w+|-", re.S)
 
 class IntegrandCommand(Command):
     """An expression may start with a minus, as -x1**2 does."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(
-            *args,
-            listings=lambda: {"Built-in integrands, as builtin:NAME": describe_builtins()},
-            **kwargs,
-        )
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
@@ -94,6 +88,9 @@ def _prints_diverted() -> Iterator[None]:
 def call_engine(function: Callable[..., R], integrand: str | None, options: Mapping[str, Any]) -> R:
     keywords = given(options)
     if "param" in keywords:
+        names = [name for name, _ in keywords["param"]]
+        if len(set(names)) < len(names):
+            raise click.UsageError(f"--param names '{max(names, key=names.count)}' more than once")
         is_typed = not re.fullmatch(r".+\.py(:.+)?|(?!builtin:)[\w.]+:[\w.]+", integrand or "")
         keywords["param"] = {
             name: text if is_program(integrand) else _literal(text, is_typed)
@@ -112,6 +109,7 @@ def calling_options(*more: Decorator) -> Decorator:
             type=Parsed("NAME=VALUE", values.assignment),
             multiple=True,
             help="A keyword for the function, or a constant for the expression or command.",
+            listing=lambda: {"Built-in integrands, as builtin:NAME": describe_builtins()},
         ),
         option(
             "Integrand",
@@ -156,8 +154,7 @@ method_options = together(
         "Methods",
         "--method",
         type=some_of(list(METHODS)),
-        help=f"Of {', '.join(METHODS)}. Default: the first three. adaptive fits itself to the "
-        "integrand, and is most often the most accurate.",
+        help=f"Of {', '.join(METHODS)}. Default: the first three. adaptive is most often the best.",
     ),
     option(
         "Methods",
@@ -214,13 +211,13 @@ accuracy_options = together(
         "Accuracy",
         "--tol",
         type=Parsed("T", values.positive),
-        help="Grow n until the interval's half-width is at most T.",
+        help="As --rtol, but absolute; with both, either will do.",
     ),
     option(
         "Accuracy",
         "--rtol",
         type=Parsed("T", values.positive),
-        help="The same, relative to the estimate; with both, either will do.",
+        help="Grow n until the relative half-width is at most T.",
     ),
     option(
         "Accuracy", "--max-evaluations", type=COUNT, help="Then stop and exit 3. Default: 2^26."
@@ -250,7 +247,8 @@ def values_options(what: str) -> Decorator:
             type=FILE,
             metavar="FILE",
             multiple=True,
-            help=f"In place of INTEGRAND: {what}. Repeat it for several files.",
+            callback=expanded,
+            help=f"In place of INTEGRAND: {what}. Repeat it for several files; - is a pipe.",
         ),
         option(
             group,

@@ -1,5 +1,6 @@
 """The options that shape a point set, for every command that makes one."""
 
+from qmc_cli.cli.help import Listing
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.common import (
     FILE,
@@ -12,15 +13,20 @@ from qmc_cli.cli.options.common import (
     var_option,
 )
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, whole
-from qmc_cli.engine import FAMILIES, FORMS, RANDOMIZATIONS
+from qmc_cli.engine import FAMILIES, RANDOMIZATIONS
 
 
 def family_listing() -> list[tuple[str, str]]:
     return [(name, family.summary) for name, family in FAMILIES.items()]
 
 
-def _takers(name: str) -> str:
-    return ", ".join(family.name for family in FAMILIES.values() if name in family.accepts)
+def distribution_listing() -> Listing:
+    from qmc_cli.engine import FORMS
+
+    return {
+        "Distributions, for --dist and --var": f"{', '.join(FORMS)}. Parameters may be named, and "
+        "low= and high= truncate, as in normal:mean=30,sd=8,low=0."
+    }
 
 
 _FAMILY = "Family options"
@@ -62,7 +68,7 @@ _family_options = together(
         _FAMILY,
         "--interlace",
         type=Parsed("K", whole()),
-        help=f"A net of order K, for {_takers('interlace')}.",
+        help="A net of order K, for sobol, faure, niederreiter, net.",
     ),
 )
 
@@ -85,17 +91,15 @@ _cube_options = together(
 )
 
 distribution_options = together(
-    bounds_option(
-        _MOVES, "Scale to a box: one side for all, or one each. An integral may run to inf."
-    ),
+    bounds_option(_MOVES, "A box: one side for all, or one each."),
     option(
         _MOVES,
         "--dist",
         metavar="NAME[:P,...]",
-        help=f"For all columns: {', '.join(FORMS)}. Parameters may be named, and low= and high= "
-        "truncate, as in normal:mean=30,sd=8,low=0.",
+        help="One distribution for all columns; they are listed below.",
+        listing=distribution_listing,
     ),
-    var_option(_MOVES, "One named column with its own distribution; repeat it."),
+    var_option(_MOVES, "A named column with its own distribution; repeat it."),
     option(
         _MOVES,
         "--cov",

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
-from click.shell_completion import CompletionItem
 
 from qmc_cli.engine import extended_real, formula
 from qmc_cli.engine import real as real
@@ -102,7 +101,9 @@ class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 
     def shell_complete(
         self, ctx: click.Context, param: click.Parameter, incomplete: str
-    ) -> list[CompletionItem]:
+    ) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
         done, comma, last = incomplete.rpartition(",")
         return [CompletionItem(done + comma + c) for c in self._choices if c.startswith(last)]
 

@@ -116,7 +116,7 @@ def _where(given: Mapping[str, Any]) -> Where:
 
 
 def _remedies(source: Source, methods: Sequence[Method], where: Where) -> list[str]:
-    if source.is_thread_safe:
+    if not source.is_users_code:
         return []
     cuts = ["a smaller -n or -r"]
     if methods[1:] and any(method.is_random for method in methods):

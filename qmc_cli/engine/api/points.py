@@ -7,7 +7,6 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
 from qmc_cli.engine.arguments import (
     by_position,
     file_name,
@@ -20,8 +19,7 @@ from qmc_cli.engine.arguments import (
     text,
 )
 from qmc_cli.engine.constants import real
-from qmc_cli.engine.distributions.catalog import DistributionOptions
-from qmc_cli.engine.distributions.correlation import Pair
+from qmc_cli.engine.distributions.catalog import DistributionOptions, Pair
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.errors import UsageError
@@ -121,6 +119,8 @@ def _variables_file(name: str, path: Any) -> tuple[tuple[str, str], ...]:
 
 
 def _covariance(name: str, cov: Any) -> LabelledMatrix:
+    from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
+
     if isinstance(cov, str | os.PathLike):
         from qmc_cli.formats.points import read_matrix
 

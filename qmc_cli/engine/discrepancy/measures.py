@@ -15,7 +15,8 @@ from qmc_cli.engine.discrepancy.lq import lq
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.discrepancy.t_value import t_value
-from qmc_cli.engine.distributions.joint import BoxMuller, Distribution, Product
+from qmc_cli.engine.distributions.domains import BoxMuller
+from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.engine.parallel import Deadline, OutOfTime
 from qmc_cli.errors import UsageError

@@ -1,29 +1,16 @@
-"""Building a distribution from a user's options."""
+"""Building a distribution from a user's options. Each kind is imported only when asked for."""
 
 import math
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import SILENT, Context
-from qmc_cli.engine.distributions.correlation import Pair, correlations
-from qmc_cli.engine.distributions.covariance import arranged, factor_of, principal_factor, squared
-from qmc_cli.engine.distributions.dependence import Copula, Correlated
-from qmc_cli.engine.distributions.domains import Ball, Simplex, Sphere, Unbounded
-from qmc_cli.engine.distributions.joint import BoxMuller, Distribution, Product
+from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.marginals import Uniform
-from qmc_cli.engine.distributions.notation import MARGINAL_FORMS, parse_marginal
-from qmc_cli.engine.distributions.paths import MAX_PATHS, Brownian
-from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.errors import UsageError
 from qmc_cli.records import LabelledMatrix
 
-_JOINT: dict[str, type[Distribution]] = {
-    "simplex": Simplex,
-    "sphere": Sphere,
-    "ball": Ball,
-    "box-muller": BoxMuller,
-}
-FORMS = (*MARGINAL_FORMS, *_JOINT, "brownian[:pca|bridge|steps]")
+Pair = tuple[str, float]  # "A:B" and their correlation
 
 
 @dataclass(frozen=True)
@@ -95,8 +82,13 @@ class DistributionOptions:
 
     def recipe(self, distribution: Distribution) -> dict[str, object]:
         """As plain values. A matrix has no labels, unless it covers only some of the columns."""
-        names = [column.name for column in distribution.columns]
         found = asdict(replace(self, cov=None, corr=()))
+        if not (self.cov or self.corr):
+            return found
+        from qmc_cli.engine.distributions.correlation import correlations
+        from qmc_cli.engine.distributions.covariance import arranged, squared
+
+        names = [column.name for column in distribution.columns]
         if self.cov and self.has_paths:
             found["cov"] = squared(self.cov, "covariance").tolist()
         elif self.cov:
@@ -121,12 +113,19 @@ class DistributionOptions:
             return self._with_covariance(plain, self.cov, context)
         if not self.corr:
             return plain
+        from qmc_cli.engine.distributions.correlation import correlations
+        from qmc_cli.engine.distributions.covariance import factor_of
+        from qmc_cli.engine.distributions.dependence import Copula
+
         if self.bounds or not isinstance(plain, Product):
             raise UsageError("--corr goes with --var, or with a --dist that is of one variable")
         matrix, linked = correlations(self.corr, [c.name for c in plain.columns], plain.is_named)
         return Copula(dim, plain, linked, factor_of(matrix, "correlation")) if linked else plain
 
-    def _paths(self, dim: int) -> Brownian:
+    def _paths(self, dim: int) -> Distribution:
+        from qmc_cli.engine.distributions.covariance import factor_of, principal_factor, squared
+        from qmc_cli.engine.distributions.paths import MAX_PATHS, Brownian
+
         if self.corr:
             raise UsageError("paths are correlated by --cov, not --corr; its variances may be 1")
         plain = (self.dist or "").partition(":")[2] or "pca", self.horizon or 1.0
@@ -139,7 +138,11 @@ class DistributionOptions:
 
     def _with_covariance(
         self, plain: Distribution, cov: LabelledMatrix, context: Context
-    ) -> Correlated:
+    ) -> Distribution:
+        from qmc_cli.engine.distributions.covariance import arranged, factor_of
+        from qmc_cli.engine.distributions.dependence import Correlated
+        from qmc_cli.engine.distributions.tailed import Normal
+
         matrix, linked, strangers = arranged(cov, [c.name for c in plain.columns], "covariance")
         if not isinstance(plain, Product) or any(
             type(m) is not Normal or m.sd != 1 for m in map(plain.marginal, linked)
@@ -155,6 +158,11 @@ class DistributionOptions:
         return Correlated(plain.dim, plain, linked, factor_of(matrix, "covariance"))
 
     def _independent(self, dim: int, context: Context) -> Distribution:
+        if not (self.var or self.dist or self.cov or self.is_unbounded):
+            return Product(dim, tuple(Uniform(*side) for side in self.bounds or [(0.0, 1.0)]))
+        from qmc_cli.engine.distributions.domains import JOINT, Unbounded
+        from qmc_cli.engine.distributions.notation import parse_marginal
+
         if self.var:
             names = tuple(name for name, _ in self.var)
             if len(set(names)) < len(names):
@@ -164,15 +172,11 @@ class DistributionOptions:
                 for text in dict.fromkeys(dict(self.var).values())
             }
             return Product(dim, tuple(laws[text] for _, text in self.var), names)
-        if self.bounds and self.is_unbounded:
-            return Unbounded(dim, self.bounds)
         if self.bounds:
-            return Product(dim, tuple(Uniform(*side) for side in self.bounds))
-        dist = self.dist or ("uniform" if self.cov is None else "normal")
-        if dist.partition(":")[0] in _JOINT.keys() - {dist}:
+            return Unbounded(dim, self.bounds)
+        dist = self.dist or "normal"
+        if dist.partition(":")[0] in JOINT.keys() - {dist}:
             raise UsageError(
                 f"--dist {dist.partition(':')[0]} has no parameters; -d gives its size"
             )
-        return (
-            _JOINT[dist](dim) if dist in _JOINT else Product(dim, (parse_marginal(dist, context),))
-        )
+        return JOINT[dist](dim) if dist in JOINT else Product(dim, (parse_marginal(dist, context),))

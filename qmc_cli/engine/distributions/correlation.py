@@ -10,7 +10,6 @@ from qmc_cli.engine.distributions.covariance import arranged, check_symmetric
 from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.records import LabelledMatrix
 
-Pair = tuple[str, float]  # "A:B" and their correlation
 Entry = tuple[int, int, float]
 
 
@@ -38,7 +37,7 @@ def _of_matrix(matrix: LabelledMatrix, names: Sequence[str], is_named: bool) -> 
 
 
 def correlations(
-    given: Sequence[Pair | LabelledMatrix], names: Sequence[str], is_named: bool
+    given: Sequence[tuple[str, float] | LabelledMatrix], names: Sequence[str], is_named: bool
 ) -> tuple[Floats, tuple[int, ...]]:
     """The matrix, and the variables that it is of: those that are correlated with some other."""
     known: dict[tuple[int, int], float] = {}

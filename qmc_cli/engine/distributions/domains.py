@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.distributions.joint import Distribution, Variable
+from qmc_cli.engine.distributions.joint import Distribution, Variable, normal_variable
 from qmc_cli.engine.distributions.marginals import Uniform
+from qmc_cli.engine.distributions.tailed import Exponential
 from qmc_cli.engine.elementary import cos_turns, power, sin_turns
 from qmc_cli.errors import UsageError
 from qmc_cli.records import Column
@@ -131,3 +132,29 @@ class Ball(Distribution):
         radius = power(u[:, 0], 1 / self.dim) if self.dim > 1 else 2 * u[:, 0] - 1
         _on_the_sphere(u[:, 1:], x := np.empty_like(u), radius)
         return x
+
+
+@dataclass(frozen=True)
+class BoxMuller(Distribution):
+    """Normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
+
+    @property
+    def cube_dim(self) -> int:
+        return self.dim + self.dim % 2
+
+    def variables(self) -> list[Variable]:
+        return [normal_variable(column.name, "box-muller", 0.0, 1.0) for column in self.columns]
+
+    def apply(self, u: Floats) -> Floats:
+        radius, turns = np.sqrt(Exponential(2).quantile(u[:, ::2])), u[:, 1::2].copy()
+        u[:, ::2] = radius * cos_turns(turns)
+        u[:, 1::2] = radius * sin_turns(turns)
+        return u[:, : self.dim]
+
+
+JOINT: dict[str, type[Distribution]] = {
+    "simplex": Simplex,
+    "sphere": Sphere,
+    "ball": Ball,
+    "box-muller": BoxMuller,
+}

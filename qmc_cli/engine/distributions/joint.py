@@ -10,7 +10,6 @@ import numpy as np
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, Uniform
-from qmc_cli.engine.distributions.tailed import Exponential, Normal, from_normal
 from qmc_cli.records import Column
 
 
@@ -120,6 +119,8 @@ class Product(Distribution):
         return u
 
     def from_normals(self, z: Floats) -> Floats:
+        from qmc_cli.engine.distributions.tailed import from_normal
+
         if len(self.marginals) == 1:
             return from_normal(self.marginals[0], z)
         for j, marginal in enumerate(self.marginals):
@@ -128,22 +129,6 @@ class Product(Distribution):
 
     @cached_property
     def normal_axes(self) -> list[bool]:
+        from qmc_cli.engine.distributions.tailed import Normal
+
         return [isinstance(self.marginal(j), Normal) for j in range(self.dim)]
-
-
-@dataclass(frozen=True)
-class BoxMuller(Distribution):
-    """Normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
-
-    @property
-    def cube_dim(self) -> int:
-        return self.dim + self.dim % 2
-
-    def variables(self) -> list[Variable]:
-        return [normal_variable(column.name, "box-muller", 0.0, 1.0) for column in self.columns]
-
-    def apply(self, u: Floats) -> Floats:
-        radius, turns = np.sqrt(Exponential(2).quantile(u[:, ::2])), u[:, 1::2].copy()
-        u[:, ::2] = radius * elementary.cos_turns(turns)
-        u[:, 1::2] = radius * elementary.sin_turns(turns)
-        return u[:, : self.dim]

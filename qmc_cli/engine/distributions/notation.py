@@ -9,6 +9,7 @@ import numpy as np
 from qmc_cli.engine.constants import extended_real
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.discrete import Choice, Integers, LogIntegers, Weighted
+from qmc_cli.engine.distributions.domains import JOINT
 from qmc_cli.engine.distributions.from_scipy import FromScipy, scipy_laws
 from qmc_cli.engine.distributions.marginals import (
     LogUniform,
@@ -99,6 +100,7 @@ _SPELT = {name: form.spelt(name) for name, form in MARGINALS.items()} | {
     "weighted": "weighted:A=W,B=W,...",
 }
 MARGINAL_FORMS = (*_SPELT.values(), "scipy.NAME[:P,...]")
+FORMS = (*MARGINAL_FORMS, *JOINT, "brownian[:pca|bridge|steps]")
 JOINT_NAMES = ("simplex", "sphere", "ball", "box-muller", "brownian")
 _OTHER_NAMES = {
     "gauss": "normal",

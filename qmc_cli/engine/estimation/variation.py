@@ -9,8 +9,6 @@ from itertools import cycle
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.discrepancy.measures import score
-from qmc_cli.engine.discrepancy.score import Sample, Settings
 from qmc_cli.engine.distributions.joint import Product
 from qmc_cli.engine.estimation.estimates import Estimate
 from qmc_cli.engine.estimation.methods import Method
@@ -131,6 +129,9 @@ def with_bounds(
     points = design.unit_points()
     if design.n * points.width > MAX_BOUND_VALUES:
         raise UsageError("--bound needs the star discrepancy, which takes up to 2^25 coordinates")
+    from qmc_cli.engine.discrepancy.measures import score
+    from qmc_cli.engine.discrepancy.score import Sample, Settings
+
     star = score(Sample(points.block(0, design.n)), ["star"], Settings(), context)["star"]
     upper, kind = float(star.upper), "estimate" if goal.variation is None else "proved"
     return [

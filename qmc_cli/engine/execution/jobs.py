@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, fields
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
-from qmc_cli.engine.parallel import map_threads
+from qmc_cli.engine.parallel import ahead, map_threads
 from qmc_cli.errors import QmcError
 
 Part = TypeVar("Part")
@@ -78,9 +80,9 @@ class Task:
     def batches(self) -> Iterator[Batch]:
         return self.job.batches(self.replicate, self.start, self.count)
 
-    def run(self) -> list[Any]:
-        integrand = self.job.integrand
-        return self.job.summarize((b, integrand(b.x, b.spot_check)) for b in self.batches())
+    def run(self, made: Iterator[Batch] | None = None) -> list[Any]:
+        integrand, batches = self.job.integrand, made or self.batches()
+        return self.job.summarize((b, integrand(b.x, b.spot_check)) for b in batches)
 
 
 def add(earlier: list[Any] | None, more: list[Any]) -> list[Any]:
@@ -111,11 +113,15 @@ def in_process(threads: int, tasks: Sequence[Task], watch: Watch) -> list[list[A
             failed.append(position)
         return outcome
 
-    large = tasks[0].count * len(integrand.columns) >= 2**14
-    if large and integrand.source.is_thread_safe and integrand.mode != "single":
+    shares = threads > 1 and integrand.mode != "single"
+    shares &= tasks[0].count * len(integrand.columns) >= 2**14
+    if shares and integrand.source.is_thread_safe:
         return list(map(unwrap, map_threads(range(len(tasks)), one, threads, watch)))
     results: list[list[Any]] = []
-    for task in tasks:
-        watch(len(results) / len(tasks))
-        results.append(task.run())
+    # The function stays on this thread, and another makes its next points meanwhile.
+    batches = (batch for task in tasks for batch in task.batches())
+    with closing(ahead(batches) if shares else batches) as made:
+        for task in tasks:
+            watch(len(results) / len(tasks))
+            results.append(task.run(islice(made, task.job.cost)))
     return results

@@ -157,7 +157,7 @@ def find_call(
     key = [__version__, is_copied, [variable.distribution for variable in variables]]
     if journal and (kept := journal.get("probe")) and kept["key"] == key:
         return _restored(problem, kept, context)
-    if not policy.expects_failures or source.is_thread_safe:
+    if not (policy.expects_failures and source.is_users_code):
         plain = _plain_probe(problem, is_copied, pace, call, probe_points(problem.distribution))
     else:
         with ExitStack() as stack:

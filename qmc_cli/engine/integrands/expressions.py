@@ -37,6 +37,10 @@ _REDUCTIONS = (
     "diff",
 )
 _USES_THE_POINT = {*_REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "d"}
+_PURE_BUILTINS = {
+    *("abs", "all", "any", "enumerate", "float", "int", "len", "list", "max", "min"),
+    *("pow", "range", "round", "sum", "tuple", "zip"),
+}
 _MAX_DEPTH = 1000
 _TOO_DEEP = (
     f"the integrand chains or nests more operations than Python can, about {_MAX_DEPTH}; "
@@ -159,6 +163,18 @@ def _resolve(name: str, own: Mapping[str, Any], hint: str) -> Any:
 
 def is_lambda(text: str) -> bool:
     return isinstance(_parse(text).body, ast.Lambda)
+
+
+def is_stateless(text: str) -> bool:
+    """Whether a lambda plainly keeps nothing between calls, so that threads may share it."""
+    nodes = list(ast.walk(tree := _parse(text)))
+    words = {getattr(node, "id", None) or getattr(node, "attr", "") for node in nodes}
+    return not (
+        any(isinstance(n, ast.arguments) and (n.defaults or any(n.kw_defaults)) for n in nodes)
+        or any(word.startswith(("_", "set", "save", "load")) for word in words)
+        or {"random", "scipy"} & words
+        or set(_free_names(tree)) & set(dir(builtins)) - _PURE_BUILTINS
+    )
 
 
 def names_an_axis(text: str) -> bool:

@@ -78,9 +78,15 @@ class Source:
     words: tuple[str, ...] = ()  # of a program's command
 
     @property
+    def is_users_code(self) -> bool:
+        return self.kind not in ("builtin", "expression")
+
+    @property
     def is_thread_safe(self) -> bool:
         """Users' own functions need not be."""
-        return self.kind in ("builtin", "expression")
+        if self.kind == "lambda" and all(isinstance(v, int | float) for v in self.params.values()):
+            return expressions.is_stateless(self.text)
+        return not self.is_users_code
 
     @property
     def branches(self) -> bool:
@@ -89,7 +95,7 @@ class Source:
     @property
     def keywords(self) -> dict[str, Any]:
         """The parameters that go to the function with each call."""
-        if self.is_thread_safe:
+        if not self.is_users_code:
             return {}
         used = expressions.free_names(self.text) if self.kind == "lambda" else []
         return {key: value for key, value in self.params.items() if key not in used}

@@ -1,21 +1,12 @@
 """The families by name, and building one from a user's options."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
+from importlib import import_module
 
 from qmc_cli.engine.points.arithmetic import floor_log, show_count
 from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
-from qmc_cli.engine.points.families.faure import Faure
-from qmc_cli.engine.points.families.grid import Grid
-from qmc_cli.engine.points.families.halton import Halton, VanDerCorput
-from qmc_cli.engine.points.families.hammersley import Hammersley
-from qmc_cli.engine.points.families.kronecker import Kronecker
-from qmc_cli.engine.points.families.lattice import Lattice
-from qmc_cli.engine.points.families.net import Net
-from qmc_cli.engine.points.families.niederreiter import Niederreiter
-from qmc_cli.engine.points.families.random import LatinHypercube, Random
-from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import MAX_INDEX, Family, FamilyOptions, Request
-from qmc_cli.engine.points.interlace import Interlaced
 from qmc_cli.errors import UsageError
 from qmc_cli.records import (
     LatticeParameters,
@@ -25,14 +16,38 @@ from qmc_cli.records import (
     SobolParameters,
 )
 
-FAMILIES: dict[str, type[Family]] = {
-    family.name: family
-    for family in (
-        *(Sobol, Halton, Faure, Lattice, VanDerCorput, Hammersley, Niederreiter, Kronecker, Net),
-        *(Grid, LatinHypercube, Random),
-    )
+_HOMES = {
+    "sobol": "sobol.Sobol",
+    "halton": "halton.Halton",
+    "faure": "faure.Faure",
+    "lattice": "lattice.Lattice",
+    "van-der-corput": "halton.VanDerCorput",
+    "hammersley": "hammersley.Hammersley",
+    "niederreiter": "niederreiter.Niederreiter",
+    "kronecker": "kronecker.Kronecker",
+    "net": "net.Net",
+    "grid": "grid.Grid",
+    "lhs": "random.LatinHypercube",
+    "random": "random.Random",
 }
 
+
+class _Families(Mapping[str, type[Family]]):
+    """Each is imported when it is first used, which keeps start-up short."""
+
+    def __getitem__(self, name: str) -> type[Family]:
+        module, _, kind = _HOMES[name].partition(".")
+        family: type[Family] = getattr(import_module(f"{__package__}.families.{module}"), kind)
+        return family
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_HOMES)
+
+    def __len__(self) -> int:
+        return len(_HOMES)
+
+
+FAMILIES = _Families()
 RANDOMIZATIONS = ("none", *DIGITAL_RANDOMIZATIONS)
 MAX_INTERLACE = 16
 
@@ -48,14 +63,15 @@ def share_options(names: list[str], options: FamilyOptions) -> list[FamilyOption
     """Give each family the options that it takes; one that none takes is an error."""
     shares = [options] * len(names)
     for option in (item.name for item in fields(options)):
+        if (value := getattr(options, option)) is None:
+            continue
         takers = [name for name, family in FAMILIES.items() if option in family.accepts]
-        value = getattr(options, option)
-        if option == "parameters" and value is not None:
+        if option == "parameters":
             holds, readers = _READERS[type(value)]
             takers = list(readers)
             if not set(names) & set(takers):
                 raise UsageError(f"the --parameters file holds {holds}: use the family {takers[0]}")
-        if value not in (None, "natural") and not set(names) & set(takers):
+        if value != "natural" and not set(names) & set(takers):
             raise UsageError(
                 f"--{option} does not go with {' or '.join(names)}; it is for {', '.join(takers)}"
             )
@@ -131,4 +147,8 @@ def build_family(name: str, request: Request) -> Family:
         )
     if options.parameters is not None:
         family.block(0, 1)  # a fault in the file's tables must show before anything is written
-    return Interlaced(dim, family) if factor > 1 else family
+    if factor == 1:
+        return family
+    from qmc_cli.engine.points.interlace import Interlaced
+
+    return Interlaced(dim, family)

@@ -21,7 +21,6 @@ from qmc_cli.engine.points.family import (
     PointSet,
     Request,
 )
-from qmc_cli.engine.points.interlace import Interlaced
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, UsageError
 
@@ -75,7 +74,7 @@ class Design(Sampler):
 
     @property
     def is_nested(self) -> bool:
-        return self.randomize == "owen" and not isinstance(self.family, Interlaced)
+        return self.randomize == "owen" and not self.family.is_interlaced
 
     @property
     def is_stratified(self) -> bool:

@@ -87,6 +87,7 @@ class Family(PointSet):
     name: ClassVar[str]
     summary: ClassVar[str]
     accepts: ClassVar[tuple[str, ...]] = ()
+    is_interlaced: ClassVar[bool] = False
     randomizations: ClassVar[tuple[str, ...]] = ("shift",)  # the best comes last
     is_random: ClassVar[bool] = False  # random by nature, so it needs a seed and no randomisation
     is_even: ClassVar[bool] = True  # more so than independent points

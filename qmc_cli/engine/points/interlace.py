@@ -63,6 +63,7 @@ class Interlaced(Family):
     components: Family
 
     name: ClassVar[str] = "the interlaced net"
+    is_interlaced: ClassVar[bool] = True
     randomizations: ClassVar[tuple[str, ...]] = DIGITAL_RANDOMIZATIONS
 
     @property

@@ -1,7 +1,7 @@
 """Sobol' points, by default with Joe and Kuo's direction numbers."""
 
+import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from qmc_cli.engine.points.generators import BinaryMatrices
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.records import SobolParameters
 
-TABLE = Path(__file__).parents[1] / "tables" / "joe_kuo.npy"
+TABLE = os.path.join(os.path.dirname(__file__), os.pardir, "tables", "joe_kuo.npy")
 
 
 def _bundled(rows: int) -> Words:
