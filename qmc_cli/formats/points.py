@@ -1,12 +1,15 @@
 """From a table to point sets."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.errors import QmcError, UsageError, listed
+from qmc_cli.formats.cells import number
 from qmc_cli.formats.coordinates import counts_rows, default_columns, is_in_cube
 from qmc_cli.formats.options import Note, Purpose, ReadOptions
 from qmc_cli.formats.readers import read_table
@@ -79,13 +82,38 @@ class PointFile:
             self.require((x >= 0) & (x <= 1), f"outside [0, 1]; {remedy}")
 
 
+def _plain(text: str) -> str | float:
+    found = number(text)
+    return text.casefold() if found is None else found
+
+
+def codes_of(cells: Sequence[str], labels: Sequence[str]) -> list[int | None]:
+    """Other tools respell 0.10 as 0.1 and true as TRUE, which will do if only one label fits."""
+    alike = Counter(map(_plain, labels))
+    loose = {_plain(label): k for k, label in enumerate(labels) if alike[_plain(label)] == 1}
+    codes = {cell: loose.get(_plain(cell)) for cell in set(cells)}
+    codes |= {label: k for k, label in enumerate(labels)}
+    return [codes[cell] for cell in cells]
+
+
 def _coded(table: Table, item: Field, column: Column) -> Field:
-    codes = {label: float(code) for code, label in enumerate(column.labels)}
     cells = [str(cell) for cell in item.values()]
-    for row, cell in enumerate(cells):
-        if cell not in codes:
-            raise table.error(row, f"'{cell}' in column {item.name} is not one of its choices")
-    return Field(item.name, np.array([codes[cell] for cell in cells]))
+    if None in (codes := codes_of(cells, column.labels)):
+        row = codes.index(None)
+        fault = f"is not one of its choices, {listed(column.labels)}"
+        raise table.error(row, f"'{cells[row]}' in column {item.name} {fault}")
+    return Field(item.name, np.array(codes, dtype=float))
+
+
+def _check_names(table: Table, variables: Sequence[Column]) -> None:
+    """Names such as x1, V1 or 0 only count the columns."""
+    missing = [column.name for column in variables if column.name not in table.names]
+    counted = [name for name in table.names if re.fullmatch(r"[xXV]?\d+|", name)]
+    if missing and table.is_surely_named and len(counted) < len(variables):
+        raise QmcError(
+            f"{table.name} has no column '{missing[0]}', but {listed(table.names, 12)}; to match "
+            "by position, give --columns in the order of --var"
+        )
 
 
 def in_order_of(variables: Sequence[str], columns: Sequence[str]) -> Sequence[str]:
@@ -93,7 +121,9 @@ def in_order_of(variables: Sequence[str], columns: Sequence[str]) -> Sequence[st
     if sorted(variables) == sorted(columns):
         return variables
     for variable, column in zip(variables, columns, strict=False):
-        if column in variables and column != variable:
+        if column.casefold() in {v.casefold() for v in variables} - {variable.casefold()} or (
+            column in variables and column != variable
+        ):
             raise UsageError(f"by position, the column '{column}' would stand for --var {variable}")
     return columns
 
@@ -107,16 +137,20 @@ def read_points(
     has_options: bool = True,
     variables: Sequence[Column] = (),
     by_name: bool = False,
+    needs_names: bool = False,
 ) -> PointFile:
     """`in_cube` says that coordinates lie in [0, 1].
 
-    `variables` are the columns expected: each `by_name`, or one that stands for all.
+    `variables` are the columns expected: each `by_name`, or one that stands for all. Unless it
+    `needs_names`, columns of other names stand for them by position.
     """
     labelled = any(column.labels for column in variables)
     purpose = Purpose(labelled, needs_every_row=not has_options, has_options=has_options)
     table = read_table(path, options, purpose, note)
     labels = replicate_column(table, False, not options.columns, note)
     wanted = options.columns
+    if needs_names and not wanted:
+        _check_names(table, variables)
     if not wanted and by_name and {c.name for c in variables} <= {f.name for f in table.fields}:
         wanted = tuple(column.name for column in variables)
     if wanted:

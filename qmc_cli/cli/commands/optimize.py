@@ -12,7 +12,7 @@ from qmc_cli.cli.options.points import distribution_options, number_options
 from qmc_cli.cli.options.reading import read_options
 from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
-from qmc_cli.cli.views.optimize import check_kept, comparison
+from qmc_cli.cli.views.optimize import comparison, refuse_replacing, tell_of_kept
 from qmc_cli.engine import MEASURES, OPTIMIZED_MEASURES, plan_search
 from qmc_cli.formats.formulas import guard_for
 from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
@@ -50,12 +50,14 @@ def command(
     It takes up to about 10 s on two cores. A note gives the score reached, beside Sobol's.
     """
     format = choose_format(common.asked_format, common.output, _FORMATS)
+    if options["extend"]:
+        refuse_replacing(options["extend"], common.output)
     with common.start() as run:
         if format in BINARY_FORMATS:
             run.output.refuse_terminal(format)
         guard = guard_for(format, escape_formulas, run.context.warn)
         search = plan_search(given(options | vars(reading)))
-        check_kept(search, options["extend"], common.output, run.context)
+        tell_of_kept(search, bool(precision) or dtype == "float32", run.context)
         recipe = {
             "schema": 1,
             "command": "optimize",

@@ -19,7 +19,7 @@ design_options = together(
         "Design",
         "--levels",
         type=Parsed("Q", whole(2)),
-        help="Q equally used levels a column, written as 1..Q.",
+        help="Q equally used levels a column, written as 1..Q. For mixed levels, use --var.",
     ),
     option(
         "Design",

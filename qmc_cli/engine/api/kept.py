@@ -70,10 +70,9 @@ def kept_points(
             raise QmcError(f"{x[row, j]:g} in row {row} of extend is outside its distribution")
         return Kept(x)
     variables = law.build(len(law.var) or 1).columns if has_law else ()
-    in_cube, by_name = not (law or levels), bool(law.var)
-    file = read_points(
-        os.fspath(source), how, caller().note, in_cube=in_cube, variables=variables, by_name=by_name
-    )
+    matching = {"by_name": bool(law.var), "needs_names": bool(law.var)}
+    path, in_cube = os.fspath(source), not (law or levels)
+    file = read_points(path, how, caller().note, in_cube=in_cube, variables=variables, **matching)
     _check(file.table.name, len(file.groups), len(file.names), dim)
     if has_law:
         file.require(_possible(file.values, law), "outside its distribution")

@@ -55,7 +55,14 @@ class Search:
         rows = self.distribution.apply(np.array(u.T, order="C"))
         for j, levels in enumerate(self.frame.levels):
             rows[:, j] = levels.values[levels.index(u[j])] if levels else rows[:, j]
-        return (np.concatenate([self.kept.values, rows]) if self.kept else rows), found
+        old = self.kept.values if self.kept else rows[:0]
+        rows = np.concatenate([old, rows])
+        repeats = self.frame.n + len(np.unique(old, axis=0)) - len(np.unique(rows, axis=0))
+        if repeats:
+            advice = "; -m min-distance avoids that where it can" * (self.measure != "min-distance")
+            verb = "repeats" if repeats == 1 else "repeat"
+            context.warn(f"{repeats} of the new points {verb} another{advice}")
+        return rows, found
 
 
 def _check_size(dim: int, total: int, levels: int | None, is_extended: bool) -> None:

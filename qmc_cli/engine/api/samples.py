@@ -23,7 +23,7 @@ from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.errors import QmcError, listed
 from qmc_cli.formats.columns import weight_hint
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.points import PointFile, in_order_of, read_points
+from qmc_cli.formats.points import PointFile, codes_of, in_order_of, read_points
 from qmc_cli.records import REPLICATE
 
 # By replicate, and the sample that they are held against.
@@ -31,10 +31,10 @@ Sets = tuple[dict[int | None, Floats], Floats | None]
 
 
 def _coded(name: str, column: Any, labels: Sequence[str]) -> Any:
-    codes = {label: code for code, label in enumerate(labels)}
-    if strangers := set(map(str, column)) - codes.keys():
-        raise QmcError(f"'{min(strangers)}' in points['{name}'] is not one of its choices")
-    return np.array([codes[str(cell)] for cell in column])
+    if None in (codes := codes_of(cells := list(map(str, column)), labels)):
+        fault = f"is not one of its choices, {listed(labels)}"
+        raise QmcError(f"'{cells[codes.index(None)]}' in points['{name}'] {fault}")
+    return np.array(codes)
 
 
 def _other_sample(against: Any, names: Sequence[str] | None) -> Floats | None:

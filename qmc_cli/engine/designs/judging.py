@@ -112,7 +112,7 @@ class Judge:
             return -math.sqrt(gaps(x, self.frame.kept, len(x), self._context.threads).min())
         sample = self.frame.sample(x, self.measure)
         if self.measure == "star":
-            return _star(sample, seconds, self._context)
+            return round(_star(sample, seconds, self._context), 14)  # so that ties are ties
         return float(l2(self.measure, sample, Settings(), _NO_LIMIT, self._context).upper)
 
     def offer(self, x: Floats, seconds: float = 0) -> float:

@@ -87,19 +87,20 @@ def _descents(judge: Judge, work: _Work, first: list[Floats], seconds: float) ->
     if seconds < _FEWEST_STEPS * seconds_a_step(frame):
         return ends
     runs = max(1, min(int(seconds / seconds_a_step(frame) / _STEPS_A_DESCENT), int(seconds * 3)))
-    smooth = Judge(frame, "l2-star" if frame.dim <= 8 else "mixture", judge.progress, shown=False)
+    guide = "l2-star" if frame.dim <= 8 and not frame.is_discrete.any() else "mixture"
+    smooth, annealed = Judge(frame, guide, judge.progress, shown=False), list[Floats]()
     stages = [True] * bool(frame.is_discrete.any()) + [False] * (not frame.is_discrete.all())
     for run in range(runs):
         sets, left = first, seconds / runs
-        if smooth.seconds < left / 30 or len(stages) > 1 or stages[0]:
+        if smooth.seconds < left / 30 or stages[0]:
             scored = [(smooth.look(x), x) for x in sets]
             sets = anneal(smooth, scored, work.keys("swaps", run), left / 4, frame.adds_few)
             left -= left / 4
-            ends += sets if stages[0] else []
+            annealed += sets if stages[0] else []
         for relaxes in stages:
             sets = descend(judge, sets, work.keys("descent", run), left / len(stages), relaxes)
         ends += sets
-    return ends
+    return ends + annealed  # among levels star often ties, and then these are the more even
 
 
 def _for_star(judge: Judge, work: _Work) -> None:

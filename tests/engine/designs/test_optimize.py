@@ -19,6 +19,7 @@ from qmc_cli.engine import Context, QmcError, as_command, generate, optimize, sc
 from qmc_cli.engine.designs.frame import cells_left, centres
 from qmc_cli.engine.designs.judging import gaps
 from qmc_cli.engine.discrepancy.kernels import KERNELS
+from qmc_cli.formats.points import codes_of
 from qmc_cli.native import core
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -257,10 +258,33 @@ def test_another_tools_file_keeps_its_values_and_names(qmc):
     assert Counter(line[-1] for line in lines[1:]) == {"a": 3, "b": 3, "c": 3}
     assert "leaves out run" in result.err
     assert sorted(row[-1] for row in qmc(line, 2).out.splitlines()[5:]) == ["b", "c"]
-    assert "would lose run" in qmc(line, 5, "-o", "old.csv", status=2).err
+    assert "would replace" in qmc(line, 5, "-o", "old.csv", status=2).err
     assert qmc(f"optimize --extend - -n 1 {QUICK}", stdin="p,q\n0.1,0.7\n").out.startswith(
         "p,q\n0.1,"
     )
+
+
+def test_columns_of_other_names_are_matched_only_on_request(qmc):
+    Path("old.csv").write_text("Width,Height,flag\n1,9,TRUE\n2,7,False\n")
+    line = (
+        f"optimize --extend old.csv -n 1 {QUICK} --var height=uniform:0,10 --var width=uniform:0,10"
+    )
+    assert "no column 'height'" in qmc(line, status=1).err
+    assert "would stand for" in qmc(line, "--columns", "Width,Height", status=2).err
+    result = qmc(line, "--var", "f=choice:true,false", "--columns", "2,1,3")
+    assert result.out.startswith("height,width,f\n9.0,1.0,true\n7.0,2.0,false\n")
+    assert "read from Height, Width, flag" in result.err
+
+
+def test_a_respelt_choice_counts_only_if_one_label_fits():
+    labels = ["0.10", "3.1", "3.10", "a", "A", "true"]
+    assert codes_of(["0.1", "3.10", "3.100", "A", "TRUE"], labels) == [0, 2, None, 4, 5]
+
+
+def test_repeats_are_avoided_or_warned_of(qmc):
+    result = qmc(f"optimize -d 2 -n 16 --levels 4 -m star {QUICK}")
+    assert len(set(result.out.splitlines())) == 17 and "repeat" not in result.err
+    assert "4 of the new points repeat" in qmc(f"optimize -d 2 -n 8 --levels 2 {QUICK}").err
 
 
 @pytest.mark.parametrize(
