@@ -1,12 +1,13 @@
 """Plain values that pass between the engine and the file formats."""
 
-from dataclasses import dataclass
 from typing import Literal
+
+from qmc_cli.frozen import frozen
 
 REPLICATE = "replicate"
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     """How to read one column of a block of floats. A text column holds indices into `labels`."""
 
@@ -16,7 +17,7 @@ class Column:
     unit: bool = False  # rounding for output must not carry a value below 1 up to 1
 
 
-@dataclass(frozen=True)
+@frozen
 class LabelledMatrix:
     """Either set of labels may be empty."""
 
@@ -25,13 +26,13 @@ class LabelledMatrix:
     columns: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class LatticeParameters:
     vector: tuple[int, ...]
     modulus: int | None
 
 
-@dataclass(frozen=True)
+@frozen
 class NetParameters:
     """One generating matrix a coordinate; each column is an integer of `digits` digits."""
 
@@ -41,7 +42,7 @@ class NetParameters:
     interlace: int = 1
 
 
-@dataclass(frozen=True)
+@frozen
 class PolynomialLatticeParameters:
     """Polynomials are integers whose digits in `base` are the coefficients."""
 
@@ -51,7 +52,7 @@ class PolynomialLatticeParameters:
     interlace: int = 1
 
 
-@dataclass(frozen=True)
+@frozen
 class SobolParameters:
     """From the second coordinate on. Without polynomials, Joe and Kuo's are meant."""
 

@@ -5,13 +5,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qmc_cli.cli.output import Output, open_output
 from qmc_cli.cli.text import printable
 from qmc_cli.engine import Context, as_command
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -69,14 +70,14 @@ class Terminal:
             self._bar = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     output: Output
     terminal: Terminal
     context: Context
 
 
-@dataclass(frozen=True)
+@frozen
 class Common:
     """The options that every command has."""
 

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qmc_cli.frozen import frozen
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,7 +24,7 @@ def _ignore(*_: object) -> None:
     pass
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     """Threads never change a result. `progress` gets a label and the share done, from 0 to 1."""
 

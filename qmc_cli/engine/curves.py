@@ -1,10 +1,12 @@
 """How an error or a discrepancy falls as n grows."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     method: str
     family: str | None
@@ -44,7 +46,7 @@ class Curve:
         return error and error * (n / self.nearest(n)) ** min(self.rate or 0, 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparison:
     curves: list[Curve]
     remarks: list[str]  # the last is the verdict

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qmc_cli.frozen import frozen
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", ".", "*"})
 TRUTHS = {
@@ -33,7 +34,7 @@ _PLAIN = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xF
 Role = Literal["decimal", "thousands", "unknown"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Marks:
     """What a comma and a point mean in a file, which 1,234 and 1.234 do not show."""
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,13 @@ from qmc_cli.errors import QmcError
 from qmc_cli.formats.spelling import as_text
 from qmc_cli.formats.table import Field, Table
 from qmc_cli.formats.values import is_arrow
+from qmc_cli.frozen import frozen
 
 _WHOLE = re.compile(r"\s*(0|-?[1-9]\d{0,17})?\s*", re.ASCII)
 _CODE = re.compile(r"\s*(\+\d+|-?0\d+|-?\d{16,})\s*", re.ASCII)  # 007 would not survive as a number
 
 
-@dataclass(frozen=True)
+@frozen
 class Chosen:
     table: Table
     rows: Sequence[int]

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, islice
 
 from qmc_cli.formats.cells import (
@@ -21,6 +21,7 @@ from qmc_cli.formats.cells import (
     number,
 )
 from qmc_cli.formats.limits import MAX_BYTES
+from qmc_cli.frozen import frozen
 
 BLANKS = " "
 _COMMENT = ("#", "%", "//", "!", "```")
@@ -30,13 +31,13 @@ _SAMPLE_RECORDS, _SAMPLE_CHARACTERS = 200, 2**16
 csv.field_size_limit(MAX_BYTES // 2 - 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     line: int
     cells: list[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Dialect:
     separator: str
     marks: Marks = ANY

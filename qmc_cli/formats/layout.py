@@ -7,7 +7,7 @@ the results in order.
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 Floats = NDArray[np.float64]
@@ -25,7 +26,7 @@ BINARY_FORMATS = ("parquet", "arrow", "arrows", "npy")
 FORMATS = TEXT_FORMATS + BINARY_FORMATS
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     columns: tuple[Column, ...]
     format: str

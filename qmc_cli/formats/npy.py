@@ -4,7 +4,6 @@ import ast
 import math
 import warnings
 import zipfile
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,13 @@ from qmc_cli.errors import listed
 from qmc_cli.formats import columns
 from qmc_cli.formats.source import Source
 from qmc_cli.formats.table import Field, Table, default_names
+from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE
 
 _STEP = 2**22
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     shape: tuple[int, ...]
     is_fortran: bool

@@ -1,12 +1,13 @@
 """How to read a file, and so what advice a message about it may give."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+
+from qmc_cli.frozen import frozen
 
 Note = Callable[[str], None]
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadOptions:
     """Named as on the command line."""
 
@@ -16,7 +17,7 @@ class ReadOptions:
     decimal: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Purpose:
     keeps_cells: bool = False  # a text file's cells are kept as spelled
     needs_every_row: bool = False  # so that leaving one out is no remedy

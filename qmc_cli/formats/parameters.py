@@ -5,11 +5,11 @@ After `#` comes a comment. A header of one value a line is followed by one line 
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from qmc_cli.formats.limits import MAX_COLUMNS
 from qmc_cli.formats.options import Purpose
 from qmc_cli.formats.source import Source, open_source
+from qmc_cli.frozen import frozen
 from qmc_cli.records import (
     LatticeParameters,
     NetParameters,
@@ -29,7 +29,7 @@ _MAX_LINES = 8 * MAX_COLUMNS
 _MAX_FIELDS = 2**23
 
 
-@dataclass(frozen=True)
+@frozen
 class _Line:
     number: int
     values: tuple[int, ...]

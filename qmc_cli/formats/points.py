@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,11 @@ from qmc_cli.formats.options import Note, Purpose, ReadOptions
 from qmc_cli.formats.readers import read_table
 from qmc_cli.formats.replicates import Groups, groups_of, replicate_column
 from qmc_cli.formats.table import Field, Floats, Table
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column, LabelledMatrix
 
 
-@dataclass(frozen=True)
+@frozen
 class PointFile:
     table: Table
     names: list[str]

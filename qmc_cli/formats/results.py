@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from qmc_cli.formats.coordinates import (
 from qmc_cli.formats.options import Note, ReadOptions
 from qmc_cli.formats.replicates import groups_of, replicate_column
 from qmc_cli.formats.table import Field, Floats, Table
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Results:
     sets: list[Floats]  # one a replicate
     names: Sequence[str | None]

@@ -1,7 +1,6 @@
 """A sample to be thinned: its table with every cell, the columns to balance, and its weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from qmc_cli.formats.options import Note, Purpose, ReadOptions
 from qmc_cli.formats.readers import read_tables
 from qmc_cli.formats.replicates import spelling_ranks
 from qmc_cli.formats.table import Field, Floats, Table
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleFile:
     table: Table
     balanced: Floats  # text ranks by its spelling

@@ -130,6 +130,7 @@ def kernel_sums(
     a: _Floats,
     scales: _Floats,
     slopes: _Floats,
+    is_centered: bool,
     source_begin: int,
     source_end: int,
     target_begin: int,
@@ -140,6 +141,7 @@ def kernel_sums(
 
     K(i, k) is the product over j of a[i, j] + a[k, j] - slopes[0, j] t + slopes[1, j] t^2, with
     t = |x[i, j] - x[k, j]|, and after every 16 coordinates of scales[i, c] * scales[k, c].
+    The centered kernel, with any weights, has a quicker form.
     """
 
 def ordered_pair_sum(

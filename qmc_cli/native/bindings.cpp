@@ -147,14 +147,15 @@ void bind_discrepancy(nb::module_& m) {
         .def_prop_ro("best", &BoxSearch::best)
         .def_prop_ro("open_bound", &BoxSearch::open_bound);
 
-    m.def("kernel_sums", [](Out out, In x, In a, In scales, In slopes, size_t source_begin,
-                            size_t source_end, size_t target_begin, const Stop& stop) {
+    m.def("kernel_sums", [](Out out, In x, In a, In scales, In slopes, bool is_centered,
+                            size_t source_begin, size_t source_end, size_t target_begin,
+                            const Stop& stop) {
         const Table points = matrix(x);
         require(source_end <= points.rows && target_begin + dim(out) <= points.rows);
         kernel_sums(matrix(out, 2), points, matrix(a, points.rows, points.cols),
-                    matrix(scales, points.rows, (points.cols + 15) / 16), matrix(slopes, 2,
-                                                                                 points.cols),
-                    source_begin, source_end, target_begin, stop);
+                    matrix(scales, points.rows, (points.cols + 15) / 16),
+                    matrix(slopes, 2, points.cols), is_centered, source_begin, source_end,
+                    target_begin, stop);
     }, Free());
     m.def("ordered_pair_sum", [](Ints ranks, In lower, In upper, const Stop& stop) {
         const auto r = matrix(ranks);

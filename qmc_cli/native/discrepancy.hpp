@@ -56,8 +56,8 @@ class BoxSearch {
     Box found;
 };
 
-void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t source_begin,
-                 size_t source_end, size_t target_begin, const Stop& stop);
+void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, bool is_centered,
+                 size_t source_begin, size_t source_end, size_t target_begin, const Stop& stop);
 std::pair<double, double> ordered_pair_sum(Matrix<const i64> ranks, Table lower, Table upper,
                                            const Stop& stop);
 double nearest_squared(Table x, size_t begin, size_t end, double best, double* each,

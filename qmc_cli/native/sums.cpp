@@ -115,7 +115,9 @@ class Splitter {
     }
 };
 
-template <bool Quadratic>
+enum Form { LINEAR, QUADRATIC, CENTERED };
+
+template <Form form>
 void sum_tile(double* high, double* low, const double* tile, Table x, Table a, Table scales,
               Table slopes, size_t begin, size_t end) {
     double sum[LANES] = {}, lost[LANES] = {};
@@ -126,12 +128,20 @@ void sum_tile(double* high, double* low, const double* tile, Table x, Table a, T
         for (size_t j = 0, chunk = 0; j < x.cols; ++chunk, t += LANES) {
             for (size_t stop = std::min(j + SCALED_EVERY, x.cols); j < stop; ++j, t += 2 * LANES) {
                 const double linear = slopes[0][j], square = slopes[1][j], ai = a[i][j];
-                const double xi = Quadratic ? x[i][j] : linear * x[i][j];
+                if (form == CENTERED) {
+                    // The lesser of the two diagonals on one side of the middle, and 1 across it.
+                    const double* diagonals = t + (x[i][j] < 0.5 ? 0 : LANES);
+#pragma GCC unroll 8
+                    for (size_t k = 0; k < LANES; ++k)
+                        product[k] *= 2 * ai < diagonals[k] ? 2 * ai : diagonals[k];
+                    continue;
+                }
+                const double xi = form == QUADRATIC ? x[i][j] : linear * x[i][j];
 #pragma GCC unroll 8
                 for (size_t k = 0; k < LANES; ++k) {
                     const double gap = std::fabs(xi - t[k]);
-                    product[k] *=
-                        (ai + t[LANES + k]) - (Quadratic ? gap * (linear - square * gap) : gap);
+                    product[k] *= (ai + t[LANES + k]) -
+                                  (form == QUADRATIC ? gap * (linear - square * gap) : gap);
                 }
             }
             for (size_t k = 0; k < LANES; ++k) product[k] *= scales[i][chunk] * t[k];
@@ -146,8 +156,8 @@ void sum_tile(double* high, double* low, const double* tile, Table x, Table a, T
 
 }  // namespace
 
-void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t source_begin,
-                 size_t source_end, size_t target_begin, const Stop& stop) {
+void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, bool is_centered,
+                 size_t source_begin, size_t source_end, size_t target_begin, const Stop& stop) {
     const bool quadratic =
         std::any_of(slopes[1], slopes[1] + x.cols, [](double c) { return c != 0; });
     std::vector<double> tile((2 * x.cols + scales.cols) * LANES);
@@ -159,16 +169,21 @@ void kernel_sums(Block out, Table x, Table a, Table scales, Table slopes, size_t
                 double* t = &tile[(2 * j + j / SCALED_EVERY) * LANES + k];
                 t[0] = quadratic ? x[i][j] : slopes[0][j] * x[i][j];
                 t[LANES] = a[i][j], t[2 * LANES] = scales[i][j / SCALED_EVERY];
+                if (is_centered) {
+                    t[0] = t[LANES] = 1;
+                    t[x[i][j] < 0.5 ? 0 : LANES] = 2 * a[i][j];
+                }
             }
         }
         double high[LANES], low[LANES];
+        auto sum = [&](auto form) {
+            sum_tile<decltype(form)::value>(high, low, tile.data(), x, a, scales, slopes,
+                                            source_begin, source_end);
+        };
         vectorized([&] {
-            if (quadratic)
-                sum_tile<true>(high, low, tile.data(), x, a, scales, slopes, source_begin,
-                               source_end);
-            else
-                sum_tile<false>(high, low, tile.data(), x, a, scales, slopes, source_begin,
-                                source_end);
+            if (is_centered) sum(std::integral_constant<Form, CENTERED>());
+            else if (quadratic) sum(std::integral_constant<Form, QUADRATIC>());
+            else sum(std::integral_constant<Form, LINEAR>());
         });
         std::copy_n(high, lanes, out[0] + first), std::copy_n(low, lanes, out[1] + first);
     }

@@ -161,9 +161,19 @@ def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):
         assert (status, out) == (0, b"2.0\n") and set(err.decode()) == set("ABCD\n")
 
 
+UNUSED = {
+    f"qmc_cli.engine.{name}"
+    for name in ("distributions.notation", "points.families.halton", "discrepancy", "designs")
+}
+
+
 @pytest.mark.parametrize(
     "line, absent",
-    [("--help", {"numpy", "rich", "pyarrow"}), ("generate sobol -d 2 -n 8", {"rich", "pyarrow"})],
+    [
+        ("--help", {"numpy", "rich", "pyarrow"}),
+        ("generate sobol -d 2 -n 8", {"rich", "pyarrow", *UNUSED}),
+        ("integrate x*y", {"pyarrow", *UNUSED}),
+    ],
 )
 def test_start_up_imports_little(line, absent, tmp_path):
     code = (

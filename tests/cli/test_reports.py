@@ -53,3 +53,13 @@ def test_data_is_unchanged_unless_asked(qmc, line):
 def test_numbers_are_no_formulas(qmc):
     text = 'x,y\n-1.5,-\n+2,-5%\n-1e-3,-inf\n"-1,999.5",a\n'
     assert qmc("thin -n 4 --seed 1 --columns x --escape-formulas", stdin=text).out == text
+
+
+@pytest.mark.parametrize("command", ["generate", "integrate", "compare", "optimize", "sensitivity"])
+def test_examples_and_common_options_fit_the_first_screen(qmc, command):
+    first = qmc(f"{command} -h").out.splitlines()[:25]
+    assert "Examples:" in first and "" in first[first.index("Common options:") :]
+
+
+def test_a_parameter_given_twice_is_refused(qmc):
+    assert "'k' more than once" in qmc("integrate k*x --param k=1 --param k=2", status=2).err

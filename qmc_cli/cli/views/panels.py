@@ -1,7 +1,6 @@
 """What a plot of points shows, whatever draws it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,11 +8,12 @@ import numpy as np
 from qmc_cli.cli.text import printable
 from qmc_cli.cli.views.report import rounded_outward
 from qmc_cli.engine import Floats, Score
+from qmc_cli.frozen import frozen
 
 Span = tuple[float, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class Cloud:
     title: str
     names: list[str]
@@ -30,7 +30,7 @@ class Cloud:
         return f"star in {rounded_outward(star.lower, star.upper, 3)}; box holds {holds}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     cloud: Cloud
     labels: tuple[str, str]

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -16,12 +16,13 @@ from qmc_cli.cli.views.grid import lay_out
 from qmc_cli.formats.formulas import escaped
 from qmc_cli.formats.layout import SEPARATORS
 from qmc_cli.formats.writers import quoted
+from qmc_cli.frozen import frozen
 
 FORMATS = ("table", "csv", "tsv", "markdown", "json", "value")
 Row = Mapping[str, Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """A table for people. Columns that are empty throughout are left out."""
 
@@ -44,7 +45,7 @@ class View:
         ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Report:
     command: str
     rows: Sequence[Row]

@@ -1,7 +1,6 @@
 """The design of a sensitivity study as a table, for a model that runs elsewhere, and its return."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +16,14 @@ from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.results import outputs_of
 from qmc_cli.formats.table import Table
+from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE, Column
 
 POINT, MIX, SWAP = "qmc_point", "qmc_mix", "qmc_swap"
 _WITH_PAIRS = "B+pairs"
 
 
-@dataclass(frozen=True)
+@frozen
 class DesignTable:
     """Each row says which it is, and what its mix stands for, so no option need be repeated."""
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,10 @@ from qmc_cli.engine.distributions.marginals import Marginal
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.points import read_points
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Kept:
     values: Floats  # a point a row, in the user's units
     names: tuple[str, ...] = ()

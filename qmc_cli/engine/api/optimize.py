@@ -1,7 +1,7 @@
 """optimize"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -22,13 +22,14 @@ from qmc_cli.engine.distributions.marginals import Marginal, Uniform
 from qmc_cli.engine.points.keys import coordinate_keys, draw_seed
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.layout import Layout
+from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE, Column
 
 OPTIMIZED_MEASURES = ("centered", "wrap-around", "mixture", "l2-star", "star", "min-distance")
 _MOST_POINTS, _MOST_DIMENSIONS, _MOST_EFFORT = 10_000, 100, 1e6
 
 
-@dataclass(frozen=True)
+@frozen
 class Search:
     """One that is sure to be possible."""
 

@@ -5,7 +5,6 @@ discrete value stands for an interval of the cube, and sits at the middle of it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.discrepancy.score import Sample
 from qmc_cli.engine.distributions.marginals import Marginal
+from qmc_cli.frozen import frozen
 
 
 def centres(n: int) -> Floats:
@@ -24,7 +24,7 @@ def ranks_of(x: NDArray[Any]) -> Ints:
     return np.argsort(np.argsort(x, kind="stable"), kind="stable")
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     """The values of a discrete column, in order, and the interval of each."""
 
@@ -76,7 +76,7 @@ def cells_left(cells: Floats, kept: Floats) -> Floats:
     return np.delete(cells, skipped.astype(np.int64) + steps)
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     kept: Floats  # (d, m), perhaps with m = 0
     cells: Floats  # (d, n), sorted

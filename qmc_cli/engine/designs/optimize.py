@@ -1,7 +1,6 @@
 """The search for the best design: which methods run, and how they share the work."""
 
 import math
-from dataclasses import dataclass
 from itertools import cycle, islice
 
 from qmc_cli.engine.context import Context, Floats, Words
@@ -15,6 +14,7 @@ from qmc_cli.engine.discrepancy.measures import score_one
 from qmc_cli.engine.discrepancy.score import Score, Settings
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.keys import coordinate_keys
+from qmc_cli.frozen import frozen
 
 _SECONDS = 6.0  # for each chain, at an effort of 1
 _OWN_FAMILIES, _QUICK_LOOK = 8, 0.1  # all are scored, whatever the effort, if each takes under this
@@ -23,7 +23,7 @@ _STEPS_A_DESCENT = 20_000  # past this, a fresh start gains more than a longer o
 _SECONDS_TO_CERTIFY = 1.2
 
 
-@dataclass(frozen=True)
+@frozen
 class _Work:
     seed: int
     chains: int
@@ -33,7 +33,7 @@ class _Work:
         return coordinate_keys(self.seed, run, purpose, self.chains)
 
 
-@dataclass(frozen=True)
+@frozen
 class Optimum:
     judge: Judge
     plain_loss: float

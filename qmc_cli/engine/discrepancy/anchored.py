@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -12,10 +11,11 @@ from qmc_cli.engine.discrepancy.score import Box, Sample
 from qmc_cli.engine.discrepancy.two_samples import net_weights
 from qmc_cli.engine.elementary import stable_order
 from qmc_cli.engine.parallel import Deadline, map_threads
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 
 
-@dataclass(frozen=True)
+@frozen
 class Side:
     sample: Sample
     rows: Floats

@@ -1,12 +1,12 @@
 """Arrays with about 32 digits, each value an unevaluated sum of two floats (Dekker)."""
 
 import math
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.frozen import frozen
 
 Part = Floats | float
 
@@ -16,7 +16,7 @@ def _upper_half(x: Part) -> Part:
     return scaled - (scaled - x)
 
 
-@dataclass(frozen=True)
+@frozen
 class Wide:
     high: Part
     low: Part = 0.0

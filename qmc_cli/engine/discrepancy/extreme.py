@@ -6,7 +6,6 @@ axis by a running minimum. With one value a run that is exact; with longer runs 
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -19,6 +18,7 @@ from qmc_cli.engine.discrepancy.star import star, typical_star
 from qmc_cli.engine.parallel import Deadline, OutOfTime, map_threads
 from qmc_cli.engine.points.families.random import Random
 from qmc_cli.engine.points.family import MAX_DIM
+from qmc_cli.frozen import frozen
 
 _MAX_CELLS = 2**24
 _QUICK_WORK = 2**27  # about a second
@@ -30,7 +30,7 @@ def typical_extreme(n: float, dim: int) -> float:
     return typical_star(n, 2 * dim)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Axis:
     """The runs i..k-1 lie between starts[i] and ends[k]."""
 
@@ -38,7 +38,7 @@ class _Axis:
     ends: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class _Runs:
     cells: Ints
     least: Floats

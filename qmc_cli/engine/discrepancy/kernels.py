@@ -8,7 +8,7 @@ In each coordinate, with z = x - 1/2 and t = |x - y|,
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from decimal import Decimal
 from itertools import groupby, product
 
@@ -18,6 +18,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.discrepancy.double_double import Wide, exact_sum
 from qmc_cli.engine.elementary import stable_order
 from qmc_cli.engine.parallel import map_threads
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 
 Watch = Callable[[float], None]
@@ -27,7 +28,7 @@ _SCALED_EVERY = 16
 _ONE = Wide(1.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Kernel:
     constant: float
     linear: float
@@ -146,6 +147,9 @@ class PairKernel:
         self.slopes = np.array(
             [[k.linear for k in kernels], [k.quadratic for k in kernels]], dtype=float
         )
+        # That form rounds otherwise, so small sets, which gain little, keep their last digits.
+        self.is_centered = len(x) > 2048
+        self.is_centered &= all(k == Kernel(1, k.linear, of_size=k.linear) for k in set(kernels))
         # K(i, k)^2 <= K(i, i) K(k, k). So scaling each point by its running diagonal, in powers of
         # two, rules out overflow, and makes underflow harmless, in any dimension.
         logs = np.log2(np.maximum(2 * self.a, 2.0**-60))
@@ -163,7 +167,7 @@ class PairKernel:
     def sums(self, sources: range, targets: range, stop: core.Stop) -> Floats:
         """For each target the sum over the sources, as high and low parts."""
         out = np.zeros((2, len(targets)))
-        arrays = self.x, self.a, self.scales, self.slopes
+        arrays = self.x, self.a, self.scales, self.slopes, self.is_centered
         core.kernel_sums(out, *arrays, sources.start, sources.stop, targets.start, stop)
         return out
 

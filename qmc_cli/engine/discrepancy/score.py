@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Literal
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.frozen import frozen
 
 Real = float | Decimal  # a Decimal only where a float's range does not reach
 
@@ -51,7 +52,7 @@ class Score:
         return self.kind != "estimate" and self.upper <= most
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """Named as on the command line."""
 
@@ -63,7 +64,7 @@ class Settings:
     weights: Sequence[float] | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """Points, and what they are held against: the uniform distribution, unless `against` is given.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.curves import Comparison, Curve
@@ -12,6 +12,7 @@ from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.arithmetic import first_primes
 from qmc_cli.engine.points.design import Design
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 
 def _rms(values: Sequence[float]) -> float:
@@ -38,7 +39,7 @@ def _theory(
     return curves
 
 
-@dataclass(frozen=True)
+@frozen
 class Contender:
     """One column of the table."""
 

@@ -1,19 +1,20 @@
 """Building a distribution from a user's options. Each kind is imported only when asked for."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.marginals import Uniform
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.records import LabelledMatrix
 
 Pair = tuple[str, float]  # "A:B" and their correlation
 
 
-@dataclass(frozen=True)
+@frozen
 class DistributionOptions:
     """Named as on the command line."""
 

@@ -1,7 +1,7 @@
 """Dependent columns: normals with a covariance, and any marginals under a Gaussian copula."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import combinations
 
@@ -13,10 +13,11 @@ from qmc_cli.engine.distributions.joint import Distribution, Product, Variable, 
 from qmc_cli.engine.distributions.marginals import EDGE
 from qmc_cli.engine.distributions.tailed import Normal, from_normal
 from qmc_cli.errors import listed
+from qmc_cli.frozen import frozen_object
 from qmc_cli.records import Column
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Copula(Distribution):
     """The `linked` columns have the ranks of correlated normals; the others are as in `plain`."""
 

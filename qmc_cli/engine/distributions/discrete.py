@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -13,10 +12,11 @@ from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import Facts, Marginal, require
 from qmc_cli.engine.elementary import cell_of
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
-@dataclass(frozen=True)
+@frozen
 class Integers(Marginal):
     """Both ends are included."""
 
@@ -43,7 +43,7 @@ class Integers(Marginal):
         return self.cdf(np.ceil(x) - 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class LogIntegers(Integers):
     """The whole part of a log-uniform number from LOW to HIGH + 1."""
 
@@ -80,7 +80,7 @@ _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}", re.ASCII)
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14}|(?=\.))(\.0|\.\d*[1-9])?([eE][-+]?\d\d?)?", re.ASCII)
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice(Marginal):
     labels: tuple[str, ...]
 
@@ -126,7 +126,7 @@ class Choice(Marginal):
         return np.searchsorted(np.sort(self._values), x, "left") / len(self.labels)
 
 
-@dataclass(frozen=True)
+@frozen
 class Weighted(Choice):
     weights: tuple[float, ...]
 

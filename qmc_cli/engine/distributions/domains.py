@@ -1,7 +1,6 @@
 """Domains other than a box, by smooth maps of the cube, which neither reject nor sort."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -13,10 +12,11 @@ from qmc_cli.engine.distributions.marginals import Uniform
 from qmc_cli.engine.distributions.tailed import Exponential
 from qmc_cli.engine.elementary import cos_turns, power, sin_turns
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
-@dataclass(frozen=True)
+@frozen
 class Unbounded(Distribution):
     """A box with infinite sides. The maps are rational, so that tails like 1/x^2 stay bounded."""
 
@@ -56,7 +56,7 @@ class Unbounded(Distribution):
         return product
 
 
-@dataclass(frozen=True)
+@frozen
 class _Surface(Distribution):
     """It has one dimension fewer than it has coordinates."""
 
@@ -134,7 +134,7 @@ class Ball(Distribution):
         return x
 
 
-@dataclass(frozen=True)
+@frozen
 class BoxMuller(Distribution):
     """Normals from pairs (u, v): sqrt(-2 log(1 - u)) times the cosine and sine of 2 pi v."""
 

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +13,7 @@ from qmc_cli.engine.distributions.marginals import EDGE, require, spelt
 from qmc_cli.engine.distributions.tailed import Tailed
 from qmc_cli.engine.elementary import exp
 from qmc_cli.errors import QmcError, import_extra
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
@@ -35,7 +35,7 @@ def _quietly(function: Callable[[Floats], Any], x: Floats) -> Floats:
     return np.concatenate(halves).reshape(x.shape)
 
 
-@dataclass(frozen=True)
+@frozen
 class FromScipy(Tailed):
     name: str
     arguments: tuple[float, ...]

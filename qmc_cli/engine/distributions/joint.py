@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +9,11 @@ import numpy as np
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, Uniform
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
-@dataclass(frozen=True)
+@frozen
 class Variable:
     """One column, for people to check. What is not known or has no meaning is None."""
 
@@ -31,7 +31,7 @@ def normal_variable(name: str, text: str, mean: float, sd: float) -> Variable:
     return Variable(name, text, mean - reach, mean + reach, mean, mean, sd)
 
 
-@dataclass(frozen=True)
+@frozen
 class Distribution(ABC):
     dim: int
 
@@ -84,7 +84,7 @@ class Distribution(ABC):
             return not np.isfinite(self.apply(np.full((1, self.cube_dim), float(corner)))).all()
 
 
-@dataclass(frozen=True)
+@frozen
 class Product(Distribution):
     """Independent columns: one marginal each, or one for all."""
 

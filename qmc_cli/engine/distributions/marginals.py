@@ -3,12 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
@@ -25,7 +26,7 @@ def spelt(numbers: Iterable[float]) -> str:
     return ",".join(f"{number:.12g}" for number in numbers)
 
 
-@dataclass(frozen=True)
+@frozen
 class Marginal(ABC):
     @property
     def text(self) -> str:
@@ -68,7 +69,7 @@ class Marginal(ABC):
         return self.cdf(x)
 
 
-@dataclass(frozen=True)
+@frozen
 class Uniform(Marginal):
     low: float = 0.0
     high: float = 1.0
@@ -93,7 +94,7 @@ class Uniform(Marginal):
         return np.clip((x - self.low) / (self.high - self.low), 0, 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class LogUniform(Marginal):
     low: float
     high: float
@@ -117,7 +118,7 @@ class LogUniform(Marginal):
         return np.asarray(np.clip((elementary.log(x) - start) / (end - start), 0, 1))
 
 
-@dataclass(frozen=True)
+@frozen
 class Triangular(Marginal):
     low: float = 0.0
     mode: float = 0.5

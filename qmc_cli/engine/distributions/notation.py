@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -29,11 +29,12 @@ from qmc_cli.engine.distributions.tailed import (
 )
 from qmc_cli.engine.distributions.truncated import Truncated
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.frozen import frozen
 
 Make = Callable[..., Marginal]
 
 
-@dataclass(frozen=True)
+@frozen
 class Form:
     """By position: the keys that it `needs`, and all or none of those that it `may` take."""
 

@@ -1,7 +1,7 @@
 """Brownian motion."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache, cached_property
 from itertools import product
 
@@ -12,6 +12,7 @@ from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.distributions.joint import Distribution, Variable, normal_variable
 from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen_object
 
 MAX_PCA_DIM = 4096
 MAX_PATHS = 256
@@ -47,7 +48,7 @@ def _bridge(z: Floats) -> Floats:
     return np.ascontiguousarray(path[1:].T)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Brownian(Distribution):
     """Paths at evenly spaced dates up to the horizon, all of them at the first date first.
 

@@ -1,7 +1,6 @@
 """Gamma, beta and Student, by scipy.special, which starts far sooner than scipy.stats."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from qmc_cli.engine.distributions.marginals import Marginal, Uniform, require
 from qmc_cli.engine.distributions.tailed import Tailed
 from qmc_cli.engine.elementary import exp, log
 from qmc_cli.errors import import_extra
+from qmc_cli.frozen import frozen
 
 _LEAST_LOG_TAIL = -660  # so that 2^-53 of the tail is still a float
 
@@ -19,7 +19,7 @@ def _special(name: str) -> Any:
     return import_extra("scipy.special", "scipy", f"the {name} distribution")
 
 
-@dataclass(frozen=True)
+@frozen
 class Gamma(Tailed):
     shape: float
     scale: float
@@ -49,7 +49,7 @@ class Gamma(Tailed):
         return np.asarray(self.scale * inverse(self.shape, exp(level)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Beta(Marginal):
     a: float
     b: float
@@ -73,7 +73,7 @@ class Beta(Marginal):
         return np.asarray(_special("beta").betainc(self.a, self.b, share))
 
 
-@dataclass(frozen=True)
+@frozen
 class Student(Tailed):
     df: float
     loc: float = 0.0

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -20,10 +19,11 @@ from qmc_cli.engine.elementary import (
     normal_quantile,
     power,
 )
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 
 
-@dataclass(frozen=True)
+@frozen
 class Tailed(Marginal):
     @abstractmethod
     def log_tail(self, x: Floats, upper: bool) -> Floats:
@@ -61,7 +61,7 @@ def _at_log_normal_tail(level: Floats) -> Floats:
     return z
 
 
-@dataclass(frozen=True)
+@frozen
 class Normal(Tailed):
     mean: float = 0.0
     sd: float = 1.0
@@ -97,7 +97,7 @@ class Normal(Tailed):
         return self.from_standard(_at_log_normal_tail(level) * (1 if upper else -1))
 
 
-@dataclass(frozen=True)
+@frozen
 class LogNormal(Normal):
     """The mean and SD are those of the logarithm."""
 
@@ -122,7 +122,7 @@ class LogNormal(Normal):
         return super().cdf(log(x))
 
 
-@dataclass(frozen=True)
+@frozen
 class _ByHazard(Tailed):
     """P(X > x) = exp(-hazard(x))."""
 
@@ -143,7 +143,7 @@ class _ByHazard(Tailed):
         return self.at_hazard(-(level if upper else log1mexp(level)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Exponential(_ByHazard):
     mean: float = 1.0
 
@@ -163,7 +163,7 @@ class Exponential(_ByHazard):
         return 1 - exp(-np.maximum(x, 0) / self.mean)
 
 
-@dataclass(frozen=True)
+@frozen
 class Weibull(_ByHazard):
     shape: float
     scale: float
@@ -183,7 +183,7 @@ class Weibull(_ByHazard):
         return self.scale * power(hazard, 1 / self.shape)
 
 
-@dataclass(frozen=True)
+@frozen
 class Gumbel(Tailed):
     """Of maxima. Past 40 scales its upper tail is exp(-z) to the last digit."""
 

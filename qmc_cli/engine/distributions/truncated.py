@@ -1,7 +1,6 @@
 """A distribution given that it lies from LOW to HIGH, however far into a tail that is."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, require
 from qmc_cli.engine.distributions.tailed import Tailed
 from qmc_cli.engine.elementary import exp, log
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 
@@ -18,7 +18,7 @@ def _ranks(bits: Ints) -> Ints:
     return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
 
-@dataclass(frozen=True)
+@frozen
 class Truncated(Marginal):
     """It works within the smaller of the two tails that hold the range, which keeps its digits."""
 

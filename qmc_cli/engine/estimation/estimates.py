@@ -18,6 +18,7 @@ from qmc_cli.engine.estimation.safeguards import (
 from qmc_cli.engine.estimation.summary import Adaptation, Tally
 from qmc_cli.engine.student import student_quantile
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen
 
 _STRETCH, _WEIGHTS_ROUNDING = 20, 1e-13
 
@@ -46,7 +47,7 @@ class Estimate:
     variance_reduction: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Spread:
     """How one output's estimate varies. Without a variance there is no interval."""
 

@@ -12,12 +12,13 @@ from qmc_cli.engine.estimation.mixes import ALL_SUBSETS_UP_TO, Mixes, Subset, Su
 from qmc_cli.engine.estimation.moments import Moments, root
 from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.student import student_quantile
+from qmc_cli.frozen import frozen, frozen_object
 
 SHARE = 0.99  # of the variance, that an effective dimension accounts for
 DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
 
 
-@dataclass(frozen=True)
+@frozen
 class Interval:
     value: float | None
     lower: float
@@ -44,7 +45,7 @@ class Index:
     output: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Control:
     """A function whose ratios are known, on the same design."""
 

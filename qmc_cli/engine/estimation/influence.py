@@ -5,7 +5,7 @@ stand in for an integrand's values, and their interval has all the safeguards of
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from qmc_cli.engine.estimation.regression import Fit, Regression
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.estimation.summary import Summary, Tally, extremes_of
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen_object
 
 _FEWEST_EFFECTIVE = 100
 _UNEVEN = Doubt(
@@ -34,7 +35,7 @@ _NEARLY_EXPLAINED = Doubt(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Linear:
     """An estimate, and each point's influence on it in some `unit`, one row a replicate."""
 
@@ -60,7 +61,7 @@ def _unit_of(values: Floats) -> float:
     return math.ldexp(1, math.frexp(max(values.max(), -values.min()))[1] - 1)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Sample:
     tally: Tally
     confidence: float

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, Self
 
 from qmc_cli.engine.context import SILENT, Context
@@ -14,12 +14,13 @@ from qmc_cli.engine.points.family import MAX_INDEX, FamilyOptions, powers
 from qmc_cli.engine.points.rules import MidpointRule, ProductRule, SimpsonRule, TrapezoidRule
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 DEFAULT_COUNT = 2**12
 FEWEST_ADAPTED = 2**11  # evaluations; a pilot can tell little from a share of fewer
 
 
-@dataclass(frozen=True)
+@frozen
 class Wishes:
     """What the user asked for besides the methods, with the defaults settled."""
 
@@ -35,7 +36,7 @@ class Wishes:
             raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
 
 
-@dataclass(frozen=True)
+@frozen
 class Method(ABC):
     points: PointOptions
     family: str | None = None

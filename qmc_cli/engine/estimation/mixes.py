@@ -6,7 +6,6 @@ f_-j at B with only j taken from A, E (f_i - f_A)(f_-j - f_B) is the interaction
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -16,6 +15,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.moments import Moments
 from qmc_cli.errors import UsageError, listed
+from qmc_cli.frozen import frozen
 
 ALL_SUBSETS_UP_TO = 5
 _MOST_PAIRED = 100
@@ -23,7 +23,7 @@ _MOST_PAIRED = 100
 Subset = tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Factor:
     """A variable, or a group that counts as one."""
 
@@ -31,7 +31,7 @@ class Factor:
     coordinates: Subset
 
 
-@dataclass(frozen=True)
+@frozen
 class Sums:
     """Of one output on one replicate, quartered so that none overflows. A product is kept as three
     squares, which Moments holds in range."""
@@ -52,7 +52,7 @@ class Sums:
         return Sums(*joined)
 
 
-@dataclass(frozen=True)
+@frozen
 class Mixes:
     factors: tuple[Factor, ...]
     has_pairs: bool = False

@@ -6,7 +6,6 @@ small spread all keep their digits. Between blocks the arithmetic is exact, so a
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 
@@ -14,9 +13,10 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Moments:
     count: int = 0
     total: Fraction = Fraction(0)

@@ -1,7 +1,6 @@
 """Sobol' indices by pick and freeze, with A and B the halves of one 2d-dimensional point set."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,11 +27,12 @@ from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.integrands.results import agree
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, UsageError, listed
+from qmc_cli.frozen import frozen
 
 _MOST_KEPT, _MOST_FITTED_DIM = 2**24, 100
 
 
-@dataclass(frozen=True)
+@frozen
 class Study:
     """Named as on the command line."""
 
@@ -54,7 +54,7 @@ def _summed(
     return sums, values
 
 
-@dataclass(frozen=True)
+@frozen
 class _PickFreeze(Job[Any]):
     """Sums for each output; then, if it `keeps` them, a list of the values."""
 

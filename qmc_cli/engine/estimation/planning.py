@@ -1,7 +1,7 @@
 """From a user's lists of methods, families and randomisations to the runs that they mean."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.methods import METHODS, Method, Wishes
@@ -10,6 +10,7 @@ from qmc_cli.engine.points.catalog import FAMILIES, share_options
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 DEFAULT_METHODS = ("mc", "qmc", "rqmc")
 DEFAULT_REPLICATES = 16
@@ -17,7 +18,7 @@ DEAR_COUNT, DEAR_REPLICATES = 64, 8
 Sizes = range | Sequence[int]  # a range stands for the good sizes within it
 
 
-@dataclass(frozen=True)
+@frozen
 class MethodOptions:
     """Named as on the command line."""
 

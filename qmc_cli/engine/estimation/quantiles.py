@@ -1,7 +1,7 @@
 """Quantiles and shortfalls, of all the replicates pooled; a mean of their own would keep a bias."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,12 +13,13 @@ from qmc_cli.engine.estimation.estimates import Spread, without_interval
 from qmc_cli.engine.estimation.influence import Linear, Sample
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.integrands.results import Flags
+from qmc_cli.frozen import frozen_object
 
 _FEWEST_BEYOND = 10
 _THIN = Doubt("too few values lie beyond the quantile to trust it; raise -n")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Ranked:
     """One output's values."""
 

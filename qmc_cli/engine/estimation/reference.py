@@ -1,7 +1,6 @@
 """What errors are measured from when the integral is not known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
@@ -14,11 +13,12 @@ from qmc_cli.engine.estimation.stopping import Goal
 from qmc_cli.engine.estimation.summary import Tally
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.student import student_quantile
+from qmc_cli.frozen import frozen
 
 Run = tuple[Series, list[Tally]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Reference:
     value: Fraction
     error: float = 0.0  # standard

@@ -6,14 +6,14 @@ so there the units are the replicates' means.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.frozen import frozen_object
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Fit:
     error: float  # of the plain estimate, as the controls' errors show it
     residuals: Floats  # at each point
@@ -21,7 +21,7 @@ class Fit:
     freedom: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class _Control:
     points: Floats
     units: Floats  # centred, of length 1, and orthogonal to those before
@@ -49,7 +49,7 @@ def _projected(points: Floats, units: Floats, error: float, basis: Sequence[_Con
     return _Control(points, units, error)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Regression:
     basis: list[_Control]
     units: Callable[[Floats], Floats]

@@ -4,7 +4,7 @@ The thresholds were set by simulation, and `make coverage` checks them.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -14,11 +14,12 @@ from qmc_cli.engine.estimation.moments import Moments, root
 from qmc_cli.engine.estimation.summary import TAIL, Adaptation, Tally
 from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.student import student_quantile
+from qmc_cli.frozen import frozen
 
 LOOK_BACK = 6  # earlier sizes
 
 
-@dataclass(frozen=True)
+@frozen
 class Doubt:
     reason: str
     is_grave: bool = True  # so that no tolerance is met

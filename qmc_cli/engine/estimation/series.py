@@ -1,7 +1,6 @@
 """One method's sums at growing sizes. Where the points are a sequence, none is evaluated twice."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,10 @@ from qmc_cli.engine.integrands.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.arithmetic import show_count
 from qmc_cli.engine.points.sampler import Sampler
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanJob(Job[Any]):
     """One summary an output, with the sum of the values below each of the `marks`; then a list of
     the values and their weights, if it `keeps` them."""

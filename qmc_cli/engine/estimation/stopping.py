@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.estimates import Spread, adapted, spread
@@ -18,13 +18,14 @@ from qmc_cli.engine.parallel import OutOfTime
 from qmc_cli.engine.points.arithmetic import show_count
 from qmc_cli.engine.points.family import MAX_INDEX
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.frozen import frozen
 
 DEFAULT_BUDGET = 2**26
 _FIRST_COUNT = 2**8
 _NEAREST = 1e-12  # past this, a float holds too few digits of the tail
 
 
-@dataclass(frozen=True)
+@frozen
 class Goal:
     """Named as on the command line."""
 
@@ -91,7 +92,7 @@ class Goal:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Result:
     tally: Tally
     spreads: list[Spread]

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen, frozen_object
 
 TAIL = 129  # values kept from each end
 _NOTHING = np.zeros(0)
@@ -53,7 +54,7 @@ def prefix_sums(values: Floats, marks: Sequence[int]) -> Floats:
     return np.array([sums[end] for end in ends])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Summary:
     values: Moments
     pairs: Moments | None = None  # of the means of antithetic pairs
@@ -94,7 +95,7 @@ class Summary:
             )
 
 
-@dataclass(frozen=True)
+@frozen
 class Adaptation:
     """What came of a pilot. Values are by output, and without the volume."""
 
@@ -109,7 +110,7 @@ class Adaptation:
     plain: Sequence[Fraction] = ()  # the variance of the integrand's own values
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Tally:
     """sums[replicate][output], whose prefixes end at the `marks`."""
 

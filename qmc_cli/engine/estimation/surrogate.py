@@ -6,13 +6,13 @@ nothing.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from qmc_cli.engine.context import Floats, Ints
+from qmc_cli.frozen import frozen_object
 
 _PRODUCTS, _ORDER, _SWEEPS, _MOST_CELLS = 3, 5, 24, 8
 _POINTS_A_COEFFICIENT = 5
@@ -29,7 +29,7 @@ def _curves(coefficients: Floats, cell: Ints, basis: Floats) -> Floats:
     return np.asarray(np.einsum("ntk,nk->nt", coefficients[cell], basis))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Surrogate:
     coefficients: Floats  # by coordinate, cell, term and degree; term 0 is the additive one
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from qmc_cli.engine.constants import real
@@ -10,12 +10,13 @@ from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.integrands.expressions import make_formula
 from qmc_cli.engine.integrands.results import names_of
 from qmc_cli.errors import UsageError, listed
+from qmc_cli.frozen import frozen
 
 MOST_KEPT = 2**26  # values, which are half a gigabyte
 Outputs = Sequence[str | None]
 
 
-@dataclass(frozen=True)
+@frozen
 class Statistic:
     text: str = field(compare=False)  # however it is spelt, it is asked for once
     kind: str
@@ -42,7 +43,7 @@ def parse_statistic(text: str) -> Statistic:
     raise UsageError(f"in --statistic '{text}', P must lie between 0 and 1, such as 0.99")
 
 
-@dataclass(frozen=True)
+@frozen
 class Quantity:
     """One row."""
 
@@ -66,7 +67,7 @@ def _listed(outputs: Outputs) -> str:
     return listed([name or "only y1" for name in outputs])
 
 
-@dataclass(frozen=True)
+@frozen
 class Wanted:
     """Named as on the command line."""
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +11,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
 from qmc_cli.engine.parallel import ahead, map_threads
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen, frozen_object
 
 Part = TypeVar("Part")
 Watch = Callable[[float], None]
@@ -18,7 +19,7 @@ Watch = Callable[[float], None]
 SHORT_ROWS = 2**10
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Batch:
     """Points to evaluate, from index `start` of a replicate."""
 
@@ -33,7 +34,7 @@ class Batch:
 Evaluated = Iterator[tuple[Batch, Floats]]  # one row an output, and NaN where a point failed
 
 
-@dataclass(frozen=True)
+@frozen
 class Job(ABC, Generic[Part]):
     """Its parts are small, and `+` joins those of neighbouring blocks."""
 
@@ -70,7 +71,7 @@ class Job(ABC, Generic[Part]):
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     job: Job[Any]
     replicate: int

@@ -1,16 +1,16 @@
 """What to do about evaluations that fail."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.frozen import frozen
 
 OnFailure = Literal["stop", "skip"] | float | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Policy:
     """Named as on the command line."""
 

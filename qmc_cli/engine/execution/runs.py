@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from qmc_cli.engine.context import Context
@@ -18,6 +18,7 @@ from qmc_cli.engine.integrands.probing import Probed
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: core.fail_on_exit(""))
 
 
-@dataclass(frozen=True)
+@frozen
 class Where:
     """Named as on the command line."""
 
@@ -50,7 +51,7 @@ class Where:
             raise UsageError("--trust-journal goes with --journal")
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     problem: Problem
     call: str | None

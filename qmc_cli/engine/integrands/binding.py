@@ -2,17 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 Function = Callable[..., Any]
 
 _SOUND_FALSE = ("false", "no", "off", "f", "n", "none", "0")
 
 
-@dataclass(frozen=True)
+@frozen
 class Binding:
     spread: bool  # it can take one argument a coordinate
     whole: bool  # it can take the point as one argument

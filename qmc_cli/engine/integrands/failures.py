@@ -1,7 +1,6 @@
 """Evaluations that fail, told without any of our own frames."""
 
 import traceback
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.results import BadResult
 from qmc_cli.errors import QmcError
+from qmc_cli.frozen import frozen_object
 
 _PACKAGE = str(Path(__file__).parents[2])
 
@@ -63,7 +63,7 @@ def reason_for(error: BaseException) -> str:
     return str(describe("the integrand raised", error))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Attempts:
     """What came of some points, of which any may have failed."""
 

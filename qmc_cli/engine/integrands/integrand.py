@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from qmc_cli.engine.integrands.results import BadResult, agree, real, usable
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 Hear = Callable[[list[float] | str], list[float] | str]
@@ -41,7 +42,7 @@ class BatchDisagrees(Exception):
     """A batch call that agreed with single calls on the probe has now differed from them."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Integrand:
     """The mode is "single" for a call a point (a batch of one, if it takes only batches), "traced"
     for that same call on many points at once, and "whole" for a batch call taken at its word."""

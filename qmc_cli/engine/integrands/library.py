@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.elementary import cos_turns, exp, log, sin_turns
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 _TURN = 2 * math.pi
 
@@ -20,7 +21,7 @@ def _row_sums(x: Floats) -> Floats:
     return np.asarray(sum(x.T[1:], x[:, 0]) if x.shape[1] < 16 else x.sum(axis=1))
 
 
-@dataclass(frozen=True)
+@frozen
 class Builtin(ABC):
     dim: int
 
@@ -35,7 +36,7 @@ class Builtin(ABC):
     def exact(self) -> float | None: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Keister(Builtin):
     """the integral of cos(|x|) exp(-|x|^2) over all space"""
 
@@ -53,7 +54,7 @@ class Keister(Builtin):
         return math.pow(math.pi, self.dim / 2) * float(total)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Genz(Builtin):
     """Every coordinate has the scale a; the default makes the scales sum to `difficulty`."""
 
@@ -162,7 +163,7 @@ class Discontinuous(_Genz):
         return math.prod(math.expm1(self.scale * end) / self.scale for end in ends)
 
 
-@dataclass(frozen=True)
+@frozen
 class SobolG(Builtin):
     """prod (|4 x_j - 2| + a_j) / (1 + a_j), by default with a_j = j - 1"""
 
@@ -180,7 +181,7 @@ class SobolG(Builtin):
         return 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Ishigami(Builtin):
     """the mean of sin x1 + a sin^2 x2 + b x3^4 sin x1 over [-pi, pi]^3"""
 
@@ -202,7 +203,7 @@ class Ishigami(Builtin):
         return self.a / 2
 
 
-@dataclass(frozen=True)
+@frozen
 class _Asian(Builtin):
     spot: float = 100.0
     strike: float = 100.0

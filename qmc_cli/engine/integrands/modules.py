@@ -7,15 +7,15 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 
 from qmc_cli.engine.integrands.sources import run_code
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Module:
     path: str
     code: bytes

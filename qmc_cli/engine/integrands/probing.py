@@ -25,6 +25,7 @@ from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.integrands.tracing.traced import INVERTS, Trace
 from qmc_cli.engine.points.families.random import LatinHypercube
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen, frozen_object
 
 Failure = tuple[Integrand, BaseException]
 
@@ -32,7 +33,7 @@ _TRACED_VALUES = 2**21  # in one array of a traced call
 _KEPT_VALUES = 2**26  # in all of them, since the function may keep every one
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Probed:
     integrand: Integrand
     x: Floats = field(default_factory=partial(np.zeros, (0, 0)))
@@ -40,7 +41,7 @@ class Probed:
     seconds: float = 0.0  # that a point takes; 0 if that did not show
 
 
-@dataclass(frozen=True)
+@frozen
 class _Tried:
     integrand: Integrand
     values: Floats

@@ -1,7 +1,7 @@
 """An integrand together with its domain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import SILENT, Context
@@ -18,10 +18,11 @@ from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.records import LabelledMatrix
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """The integral is `volume` times the mean of the integrand under the distribution."""
 

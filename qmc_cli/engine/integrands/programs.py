@@ -5,7 +5,6 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from qmc_cli.engine.context import Context, Floats
@@ -13,6 +12,7 @@ from qmc_cli.engine.integrands.binding import Binding
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import UsageError, listed
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 # ${NAME} is a shell's own, and {{NAME}} stands for the text {NAME}.
@@ -20,14 +20,14 @@ _PLACE = re.compile(r"\{(\{[^{}]*\})\}|(?<!\$)\{([^{}]+)\}")
 _SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish")
 
 
-@dataclass(frozen=True)
+@frozen
 class Launch:
     words: tuple[str, ...]
     stdin: bytes
     folder: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Reply:
     out: str
     errors: str

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import lru_cache, reduce
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +19,7 @@ from qmc_cli.engine.integrands.binding import Function, required_arguments
 from qmc_cli.engine.integrands.failures import CAUGHT, describe
 from qmc_cli.engine.integrands.library import find_builtin, make_builtin
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.frozen import frozen
 
 
 def run_code(path: str, code: bytes, module: ModuleType) -> None:
@@ -67,7 +68,7 @@ def _pick(module: ModuleType, name: str | None, place: str) -> Function:
     return function
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     kind: Literal["file", "module", "builtin", "lambda", "expression", "object", "program"]
     text: str

@@ -2,15 +2,15 @@
 
 import math
 import reprlib
-from dataclasses import dataclass
 from decimal import Context, Decimal
 
 from qmc_cli.engine.distributions.joint import Variable
 from qmc_cli.engine.integrands import expressions
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Statement:
     """Its first six fields are the keys of `problem` in a JSON report; tables use the rest."""
 

@@ -9,7 +9,6 @@ are one cyclic correlation per divisor: Nuyens and Cools' fast component-by-comp
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -18,13 +17,14 @@ from numpy.typing import NDArray
 from qmc_cli.engine.context import SILENT, Context, Floats, Ints
 from qmc_cli.engine.points.arithmetic import factorize, is_power, primitive_root, show_count
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 
 MAX_POINTS = 2**26  # omega's numerator stays an exact float, and memory stays near 3 GB
 MAX_KOROBOV_WORK = 2**36
 SMALLEST_EMBEDDED = 2**6
 
 
-@dataclass(frozen=True)
+@frozen
 class LatticeRule:
     """A generating vector for n points; merits[j] is P2 of its first j + 1 components."""
 

@@ -23,9 +23,10 @@ from qmc_cli.engine.points.family import (
 )
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class CubeOptions:
     """Which points of a family to take, and how to move them within the cube."""
 
@@ -35,7 +36,7 @@ class CubeOptions:
     antithetic: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class PointOptions:
     """All that shapes a point set, but for its family, size and randomisation."""
 
@@ -45,7 +46,7 @@ class PointOptions:
     distribution: DistributionOptions = field(default_factory=DistributionOptions)
 
 
-@dataclass(frozen=True)
+@frozen
 class Design(Sampler):
     """Independent replicates of a point set. Indices count from the skip."""
 

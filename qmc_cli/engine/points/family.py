@@ -13,6 +13,7 @@ from qmc_cli.engine.context import SILENT, Context, Floats, Words
 from qmc_cli.engine.points.arithmetic import ceil_power, floor_log, is_power, show_count
 from qmc_cli.engine.points.keys import coordinate_keys
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 from qmc_cli.records import Parameters
 
@@ -57,7 +58,7 @@ class PointSet(ABC):
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
-@dataclass(frozen=True)
+@frozen
 class FamilyOptions:
     """The options that only some families take, named as on the command line."""
 
@@ -69,7 +70,7 @@ class FamilyOptions:
     interlace: int | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What a family needs to know to build itself. A skip, even of 0, asks for a sequence."""
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -16,12 +16,13 @@ from qmc_cli.engine.points.design import Design, PointOptions, make_design
 from qmc_cli.engine.points.family import PointSet
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import UsageError
+from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE, Column
 
 Payload = TypeVar("Payload")
 
 
-@dataclass(frozen=True)
+@frozen
 class Generation:
     """Rows of a table: the design's n points, for each replicate in turn."""
 
@@ -90,7 +91,7 @@ class Generation:
         in_order(starts, produce, write, context.threads, lambda f: context.progress("Writing", f))
 
 
-@dataclass(frozen=True)
+@frozen
 class Draw:
     """How many points to take, and how to randomise them; named as on the command line."""
 

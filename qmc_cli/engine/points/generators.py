@@ -7,7 +7,6 @@ running sum of columns in natural order.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -16,6 +15,7 @@ from qmc_cli.engine.context import Floats, Ints, Words
 from qmc_cli.engine.points.arithmetic import floor_log, is_prime
 from qmc_cli.engine.points.family import MAX_INDEX, WORD_BITS
 from qmc_cli.engine.points.keys import expand
+from qmc_cli.frozen import frozen
 from qmc_cli.native import core
 
 Filler = Callable[[int, Floats], None]
@@ -29,7 +29,7 @@ def digit_count(base: int) -> int:
     return floor_log(MAX_INDEX, base)
 
 
-@dataclass(frozen=True)
+@frozen
 class BinaryMatrices:
     """columns[c, j] is column c of coordinate j's matrix, as a word."""
 
@@ -56,7 +56,7 @@ class BinaryMatrices:
         return result
 
 
-@dataclass(frozen=True)
+@frozen
 class DigitGroup:
     """Adjacent coordinates with one digit count; matrices[j, row, column]."""
 
@@ -88,7 +88,7 @@ class DigitGroup:
         return units
 
 
-@dataclass(frozen=True)
+@frozen
 class DigitMatrices:
     groups: list[DigitGroup]
 

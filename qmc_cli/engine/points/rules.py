@@ -1,7 +1,6 @@
 """The midpoint, trapezoid and Simpson product rules."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import ClassVar
 
@@ -12,9 +11,10 @@ from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.points.arithmetic import floor_root
 from qmc_cli.engine.points.families.grid import grid_indices
 from qmc_cli.engine.points.sampler import Sampler
+from qmc_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class ProductRule(Sampler):
     """Weights are powers of two, so that weighting rounds nothing."""
 

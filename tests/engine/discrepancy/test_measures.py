@@ -251,3 +251,16 @@ def test_comparing_families(qmc):
     assert halton[64] == score(Halton(2).block(0, 64)).value and all(
         halton[n] < bound[n] for n in halton
     )
+
+
+@pytest.mark.parametrize("weights", [None, [1, 0.5, 0, 2, 0.1]])
+def test_the_quick_form_of_centered_for_many_points(weights):
+    x = np.random.default_rng(1).random((2100, 5)).round(2)  # with ties, faces and the middle
+    w, z = np.array(weights or 1), np.abs(x - 0.5)
+    pairs = sum(
+        (1 + w * (own + z - np.abs(x - point)) / 2).prod(axis=1).sum()
+        for point, own in zip(x, z, strict=True)
+    )
+    alone = (1 + w * (z - z * z) / 2).prod(axis=1).mean()
+    square = (1 + w * np.ones(5) / 12).prod() - 2 * alone + pairs / 2100**2
+    assert score(x, "centered", weights=weights).value == pytest.approx(np.sqrt(square), 1e-8)

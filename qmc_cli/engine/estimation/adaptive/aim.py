@@ -1,12 +1,13 @@
 """What the pilot tries to make accurate: to first order, each row is the mean of some terms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.wanted import MEAN, Statistic
+from qmc_cli.frozen import frozen_object
 
 
 def _quantile(values: Floats, weights: Floats, level: float) -> float:
@@ -24,7 +25,7 @@ def _floor(values: Floats) -> float:
     return middle if is_plateau or gaps.mean() < np.abs(values).mean() / 4 else 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Aim:
     """Its features are the outputs or, for other statistics, their influences. Under a log weight
     the first is that weight, and it multiplies the others."""

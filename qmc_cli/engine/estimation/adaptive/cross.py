@@ -5,7 +5,6 @@ a function of each part. Then a few lines along each axis settle the whole, and 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from qmc_cli.engine.estimation.adaptive.linear import Pivots
 from qmc_cli.engine.estimation.adaptive.maps import Places
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot, together
 from qmc_cli.engine.estimation.adaptive.strategy import Control
+from qmc_cli.frozen import frozen_object
 
 SIDES = (4, 6, 10, 14, 20, 26, 32, 40)  # of the matrices that show the ranks
 _NOISE = 1e-13
@@ -24,7 +24,7 @@ _ROUNDING = 2e-14  # of its mean, for each axis
 _USUAL_NODES = 14
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Train(Control):
     """The product of one matrix an axis. A core is indexed by row, column and polynomial."""
 

@@ -1,7 +1,6 @@
 """Fitting a mixture of normals to the integrand's mass, by the cross-entropy method."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from qmc_cli.engine.estimation.adaptive.aim import evenness
 from qmc_cli.engine.estimation.adaptive.linear import Turn, eigen, length, squares
 from qmc_cli.engine.estimation.adaptive.maps import Gaussian, Mixture, log_sum
 from qmc_cli.engine.estimation.adaptive.modes import MOST_CORRELATED
+from qmc_cli.frozen import frozen_object
 
 _ORDINARY = 0.22  # a scale whose logarithm is less is taken for 1
 
@@ -49,7 +49,7 @@ def _refitted(part: Gaussian, z: Floats, weights: Floats, size: float, is_whole:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Fit:
     parts: list[Gaussian]
     masses: Floats

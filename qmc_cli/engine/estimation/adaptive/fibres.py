@@ -1,7 +1,6 @@
 """Piecewise polynomials along one axis, cut where the integrand has a jump, a kink or a peak."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.adaptive.maps import MARGIN, REACH
 from qmc_cli.engine.estimation.adaptive.pilot import Search
+from qmc_cli.frozen import frozen, frozen_object
 
 NODES = 28  # an even count misses the middle, where sin(x) / x would fail
 _NARROWEST = 2.0**-43
@@ -45,7 +45,7 @@ def chebyshev(t: Floats, count: int) -> Floats:
     return rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     low: float
     high: float
@@ -77,7 +77,7 @@ def _mass(low: float, high: float, in_scores: bool) -> float:
     return float(np.diff(elementary.normal_cdf(ends))[0])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Axis:
     """Panels in order. A break lies in a narrow gap between two, which the later one covers."""
 

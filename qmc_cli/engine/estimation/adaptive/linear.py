@@ -1,7 +1,6 @@
 """The linear algebra of the fits. LAPACK's last digits, and so the points, would vary by CPU."""
 
 import math
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.covariance import principal_factor
 from qmc_cli.engine.elementary import matrix_product
+from qmc_cli.frozen import frozen_object
 
 
 def squares(rows: Floats) -> Floats:
@@ -37,7 +37,7 @@ def residuals(columns: Floats, values: Floats) -> Floats:
     return np.asarray(values - (columns[:, pivots.columns] * slopes).sum(axis=1))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Turn:
     """The orthogonal matrix I + left @ right, a product of Householder's reflections. Setting k of
     d axes costs k * d a point, and leaves the others near where they were."""
@@ -68,7 +68,7 @@ class Turn:
         return len(self.right)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Pivots:
     """Gaussian elimination with full pivoting: each pivot's place, and what was left of its row
     and its column when it was taken."""

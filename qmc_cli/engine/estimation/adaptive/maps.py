@@ -17,6 +17,7 @@ from qmc_cli.engine.integrands.results import Flags
 from qmc_cli.engine.points.families.lattice import LatticeSequence
 from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import Family
+from qmc_cli.frozen import frozen, frozen_object
 
 # In normal scores and in the cube. Any nearer, a point could round onto the end of its range.
 REACH, MARGIN = 7.5, 3.2e-14
@@ -27,7 +28,7 @@ def reach_of(distribution: Distribution) -> Floats:
     return np.where(distribution.normal_axes, _NORMAL_REACH, REACH)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Places:
     """Points of the cube or, if they `are_scores`, their normal scores."""
 
@@ -62,7 +63,7 @@ class Places:
         return distribution.from_normals(within) if self.are_scores else distribution.apply(within)
 
 
-@dataclass(frozen=True)
+@frozen
 class Rule:
     label: str
     is_lattice: bool = False
@@ -119,7 +120,7 @@ class Identity(Map):
         return v
 
 
-@dataclass(frozen=True)
+@frozen
 class Periodised(Map):
     """Korobov's map, whose derivative is (v(1 - v))^order, up to a factor."""
 
@@ -158,7 +159,7 @@ class Periodised(Map):
         return self._log_slope(v)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Turned(Map):
     turn: Turn
     label = "rotated"
@@ -168,7 +169,7 @@ class Turned(Map):
         return self.turn(elementary.normal_quantile(v))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Gaussian:
     """Of normal scores, with its `scales` along the turned axes. Along those that are `flared` its
     tails are Johnson's: y becomes sinh(flare y) / flare."""
@@ -229,7 +230,7 @@ def log_sum(logs: Floats) -> Floats:
     return np.asarray(top + elementary.log(elementary.exp(logs - top).sum(axis=0)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Mixture(Map):
     """Importance sampling. The last of the `parts` is the defensive one, which looks everywhere.
 

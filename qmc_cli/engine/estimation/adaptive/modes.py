@@ -4,7 +4,6 @@ All is in normal scores, where a point's height is log(size) - |z|^2 / 2.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from qmc_cli.engine.estimation.adaptive.linear import Turn, eigen, length, resid
 from qmc_cli.engine.estimation.adaptive.maps import Gaussian
 from qmc_cli.engine.estimation.adaptive.pilot import Search
 from qmc_cli.engine.integrands.results import Flags
+from qmc_cli.frozen import frozen_object
 
 Height = Callable[[Floats], Floats]
 
@@ -48,7 +48,7 @@ def hilltops(height: Height, z: Floats, heights: Floats, tries: int) -> list[int
     return tops
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Mode:
     height: float
     shape: Gaussian

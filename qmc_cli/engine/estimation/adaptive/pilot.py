@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -16,6 +15,7 @@ from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.frozen import frozen
 
 T = TypeVar("T")
 Search = Generator[Floats, Floats, T]  # it yields points, one a row, and is sent what they gave
@@ -27,7 +27,7 @@ class Spent(Exception):
     """A stage wants more evaluations than it was given, or its fit has overflowed."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _AtPoints(Job[list[Floats]]):
     x: Floats
     role: str

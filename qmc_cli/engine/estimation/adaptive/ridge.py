@@ -3,7 +3,6 @@
 It is a series of cosines, each of which has a product of sincs for its mean.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +14,12 @@ from qmc_cli.engine.estimation.adaptive.linear import squares
 from qmc_cli.engine.estimation.adaptive.maps import Places
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
 from qmc_cli.engine.estimation.adaptive.strategy import Control
+from qmc_cli.frozen import frozen_object
 
 _STEP = 2.0**-18
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Ridge(Control):
     """The sum over k of coefficients[k] cos(pi k t), where t = 1/2 + slopes . (u - 1/2)."""
 

@@ -1,7 +1,7 @@
 """The estimate: fresh randomisations of the pilot's choice, which are therefore unbiased."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -24,12 +24,13 @@ from qmc_cli.engine.execution.jobs import Batch, Evaluated
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.engine.points.sampler import Sampler
+from qmc_cli.frozen import frozen, frozen_object
 
 _MOST_PILOT = 2**16
 _FEWEST_SETS = 8  # in the budget, so that six or so are left
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class _Chosen(Sampler):
     strategy: Strategy
     distribution: Distribution
@@ -53,12 +54,12 @@ class _Chosen(Sampler):
         return not self.strategy.scheme.rule.is_lattice
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class _Batch(Batch):
     drawn: Drawn | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class _Job(MeanJob):
     """Its last part has, for each of the aim's features, the sum of the terms' sizes beyond the
     margin, and the sum of the squares that plain points would have."""

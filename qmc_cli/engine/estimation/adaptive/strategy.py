@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.adaptive.maps import Map, Places, Rule
 from qmc_cli.engine.points.family import PointSet
+from qmc_cli.frozen import frozen_object
 
 _MOST_PARTS = 32
 
@@ -37,7 +38,7 @@ class Control(ABC):
         return np.zeros_like(self.means)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Constant(Control):
     """Under weights even a constant has a variance."""
 
@@ -51,13 +52,13 @@ class Constant(Control):
         return self.levels[:, None]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Drawn:
     places: Places
     log_weights: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Scheme:
     """Where the points go. Its sets are balanced at each power of 2 times its `period`."""
 
@@ -104,7 +105,7 @@ class Scheme:
         return Drawn(places, self.map.log_weights(v, places, parts == len(shares) - 1))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Strategy:
     scheme: Scheme
     control: Control | None = None

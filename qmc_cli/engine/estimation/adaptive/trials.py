@@ -10,9 +10,10 @@ from qmc_cli.engine.estimation.adaptive.aim import Aim
 from qmc_cli.engine.estimation.adaptive.maps import Map, Places
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
 from qmc_cli.engine.estimation.adaptive.strategy import Control, Scheme, Strategy
+from qmc_cli.frozen import frozen_object
 
 
-@dataclass(frozen=True, eq=False)
+@frozen_object
 class Testimony:
     """At a sample's points, the size that a strategy's terms would have, and each one's part in
     their mean. One row a feature."""
