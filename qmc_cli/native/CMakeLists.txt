@@ -18,6 +18,11 @@ else()
   target_compile_options(_core PRIVATE -Wall -ffp-contract=off -fno-math-errno -fno-trapping-math)
 endif()
 
+# Jamming two coordinates of the centered kernel's loop into one turns its loads into gathers.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  set_source_files_properties(sums.cpp PROPERTIES COMPILE_OPTIONS -fno-loop-unroll-and-jam)
+endif()
+
 if(QMC_SANITIZE)
   target_compile_options(_core PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g
                                        -D_GLIBCXX_ASSERTIONS)

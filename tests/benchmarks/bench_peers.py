@@ -6,6 +6,7 @@ the rows marked as whole processes. Where a row has two peers, the faster counts
 
 import sys
 import time
+from pathlib import Path
 
 from harness import REPEATS, qmc, run, table
 
@@ -51,6 +52,7 @@ POLARS = {
         f"import polars; {TABLE}; t = polars.DataFrame(x)", "t.write_csv(os.devnull)", D * 2**17
     )
 }
+SCRAMBLED_HALTON = {"SciPy": call("s = qmc.Halton(d)", "s.random(2**16)", D * 2**16)}
 NORMALS = {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)}
 KEISTER = """
 import numpy as np
@@ -92,6 +94,8 @@ ROWS = [
         },
         12,
     ),
+    ("Halton, owen", points("halton --seed 1", 21), SCRAMBLED_HALTON, 5),
+    ("Faure, owen", points("faure --seed 1", 21), SCRAMBLED_HALTON, 5),
     (
         "Sobol' normals, lms",
         points("sobol --randomize lms --seed 1 --dist normal", 25),
@@ -140,6 +144,12 @@ ROWS = [
         {"SciPy": script(KEISTER)},
         3,
     ),
+    (
+        "Keister from a user's file, whole process",
+        ours("integrate keister.py -d 6 --dist normal -n 2^18 --method rqmc --randomize owen"),
+        {"SciPy": script(KEISTER)},
+        3,
+    ),
 ]
 
 
@@ -157,6 +167,10 @@ def measure(name, own, peers, target):
 
 
 def main():
+    Path("keister.py").write_text(
+        "import numpy as np\n"
+        "def f(z):\n    return np.pi**3 * np.cos(np.sqrt((z * z).sum(axis=1) / 2))\n"
+    )
     qmc("generate sobol -d 8 -n 2^16 --seed 1 -o scored.npy")
     table(
         "Beside the peers",
