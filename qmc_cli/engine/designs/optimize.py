@@ -65,9 +65,8 @@ def _best_starts(judge: Judge, work: _Work, seconds: float) -> list[tuple[float,
 
 def _by_swaps(judge: Judge, work: _Work, plain_loss: float) -> None:
     frame, seconds = judge.frame, work.seconds
-    if judge.seconds > max(
-        seconds / 6, _QUICK_LOOK
-    ):  # so dear that one more look is all that can be had
+    if judge.seconds > max(seconds / 6, _QUICK_LOOK):
+        # Looks are so dear that one more, at one chain, is all that can be had.
         first = [(plain_loss, frame.latin(frame.plain))]
     else:
         # In few dimensions a lattice often beats all that swaps can find.
