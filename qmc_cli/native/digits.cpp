@@ -204,8 +204,8 @@ class Tree {
                 for (size_t i = 0; i < bundle.size; ++i) paths[--end] = bundle[i];
             }
         }
-        depth =
-            std::max(depth, 1);  // a base too large to tabulate takes its first step in a bundle
+        // A base too large to tabulate takes its first step in a bundle.
+        depth = std::max(depth, 1);
         for (used = odometer.count; used && !odometer.digit[used - 1];) --used;
     }
 

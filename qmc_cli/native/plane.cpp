@@ -14,8 +14,7 @@ i64 place_in_plane(Block points, const i64* ranks, double z, double ceiling, siz
     const size_t n = points.cols;
     const double slack = z * double(n), tolerance = 1 + 1e-7 * z;
     double *x = points[0], *y = points[1];
-    // Scaled by n. Points of the rows so far below rank j, and up to it, are below[j], below[j +
-    // 1].
+    // Scaled by n. Of the rows so far, below[j] points are under rank j.
     std::vector<double> below(n + 1), inverse(n);
     size_t sweep = 0;
     bool is_settled = false, is_possible = true;

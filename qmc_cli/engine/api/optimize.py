@@ -20,10 +20,10 @@ from qmc_cli.engine.distributions.dependence import Copula
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.marginals import Marginal, Uniform
 from qmc_cli.engine.points.keys import coordinate_keys, draw_seed
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.errors import UsageError
 from qmc_cli.formats.layout import Layout
 from qmc_cli.frozen import frozen
-from qmc_cli.records import REPLICATE, Column
+from qmc_cli.records import Column
 
 OPTIMIZED_MEASURES = ("centered", "wrap-around", "mixture", "l2-star", "star", "min-distance")
 _MOST_POINTS, _MOST_DIMENSIONS, _MOST_EFFORT = 10_000, 100, 1e6
@@ -107,10 +107,8 @@ def plan_search(given: Mapping[str, Any]) -> Search:
 
     shaping = DistributionOptions(dist=f"integers:1,{levels}") if levels else law
     distribution = shaping.build(dim, context)
-    if any(column.name == REPLICATE for column in distribution.columns):
-        raise UsageError(f"the column name '{REPLICATE}' is kept for replicates; choose another")
-    if distribution.overflows:
-        raise QmcError("the distribution's tails overflow a float; use a smaller scale")
+    distribution.refuse_reserved_name()
+    distribution.refuse_overflow()
     marginals = _marginals(distribution, context)
     seed = optional(integer, "seed", given.get("seed"), 0)
     seed = draw_seed(context) if seed is None else seed

@@ -40,9 +40,8 @@ class _Chain(ABC):
         self.frame, self.measure = judge.frame, judge.measure
         self.x, self.seconds, frame = x.copy(), seconds, judge.frame
         self.keys = (expand(word, 2) for k in count() for word in expand(key ^ np.uint64(k), 64))
-        self.kept = np.minimum(
-            frame.kept, 1 - 2**-18
-        )  # at 1, l2-star's kernel cannot be divided by
+        # At 1, l2-star's kernel cannot be divided by.
+        self.kept = np.minimum(frame.kept, 1 - 2**-18)
         self.spare = np.where(frame.is_discrete[:, None], np.nan, centres(frame.total * roams))
         self.slots = frame.n + frame.total * roams
         self.ties = np.array([frame.n / len(np.unique(cells)) for cells in frame.cells])

@@ -9,8 +9,9 @@ import numpy as np
 from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, Uniform
+from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
-from qmc_cli.records import Column
+from qmc_cli.records import REPLICATE, Column
 
 
 @frozen
@@ -78,6 +79,14 @@ class Distribution(ABC):
     def overflows(self) -> bool:
         """Whether a random point can be infinite."""
         return False
+
+    def refuse_overflow(self) -> None:
+        if self.overflows:
+            raise QmcError("the distribution's tails overflow a float; use a smaller scale")
+
+    def refuse_reserved_name(self) -> None:
+        if any(column.name == REPLICATE for column in self.columns):
+            raise UsageError(f"the column name '{REPLICATE}' is kept for replicates; use another")
 
     def is_singular_at(self, corner: float) -> bool:
         with np.errstate(all="ignore"):

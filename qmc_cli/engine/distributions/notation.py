@@ -100,9 +100,8 @@ _SPELT = {name: form.spelt(name) for name, form in MARGINALS.items()} | {
     "choice": "choice:A,B,...",
     "weighted": "weighted:A=W,B=W,...",
 }
-MARGINAL_FORMS = (*_SPELT.values(), "scipy.NAME[:P,...]")
-FORMS = (*MARGINAL_FORMS, *JOINT, "brownian[:pca|bridge|steps]")
-JOINT_NAMES = ("simplex", "sphere", "ball", "box-muller", "brownian")
+FORMS = (*_SPELT.values(), "scipy.NAME[:P,...]", *JOINT, "brownian[:pca|bridge|steps]")
+JOINT_NAMES = (*JOINT, "brownian")
 _OTHER_NAMES = {
     "gauss": "normal",
     "gaussian": "normal",

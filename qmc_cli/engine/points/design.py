@@ -22,7 +22,7 @@ from qmc_cli.engine.points.family import (
     Request,
 )
 from qmc_cli.engine.points.sampler import Sampler
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
 
 
@@ -201,6 +201,5 @@ def make_design(
             "the points were centred in their cells, since the cube's edge maps to infinity"
         )
         design = centred
-    if distribution.overflows:
-        raise QmcError("the distribution's tails overflow a float; use a smaller scale")
+    distribution.refuse_overflow()
     return design

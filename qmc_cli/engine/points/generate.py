@@ -136,8 +136,7 @@ def plan_generation(
     seed = draw_seed(context) if drawn else seed
 
     distribution = options.distribution.build(dim, context)
-    if any(column.name == REPLICATE for column in distribution.columns):
-        raise UsageError(f"the column name '{REPLICATE}' is kept for -r; choose another")
+    distribution.refuse_reserved_name()
     design = make_design(name, n, randomize, seed, options, distribution, context, advises)
     total, (part, parts) = n * (replicates or 1), shard or (1, 1)
     if total >= 2**62:
