@@ -54,7 +54,7 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     names over x1, x2, ..., the point x, x, y, z, or the names of --var. Or it is exec:COMMAND, a
     program that gets each {NAME} filled in and prints its result last; without any {NAME}, it reads
     points as CSV and prints a line for each. It is code, and runs with your rights. With --bounds
-    the result is an integral; with --dist or --var, an expectation.
+    the result is an integral, and a side may run to inf; with --dist or --var, an expectation.
     """
     format, status = report_format(common), 0
     with common.start() as run:

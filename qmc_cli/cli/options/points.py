@@ -91,7 +91,7 @@ _cube_options = together(
 )
 
 distribution_options = together(
-    bounds_option(_MOVES, "A box: one side for all, or one each. An integral may run to inf."),
+    bounds_option(_MOVES, "A box: one side for all, or one each."),
     option(
         _MOVES,
         "--dist",
