@@ -1,231 +1,204 @@
 // Digital constructions in any base, and Owen's nested uniform scrambling.
 //
 // Owen's tree has a random permutation at every node. Here each is drawn on demand from a hash of
-// the node. The nodes along a run of zeros share one hash, so the digits past the last nonzero one
-// are all scrambled at the cost of one. The top of the tree is shared by many points, and
-// tabulated.
-#include "points.hpp"
+// the node. A node maps digit x to (a permutation fixing 0)(x) + z. The z along a run of zeros are
+// the successive digits of one random fraction, so the digits past the last nonzero one are all
+// scrambled at the cost of one. The top of the tree is shared by many points, and tabulated.
+#include "odometer.hpp"
 
 namespace qmc {
 namespace {
 
-constexpr size_t MAX_DIGITS = 52, TILE_ROWS = 96, PANEL = 32, MOST_TABULATED = 4096;
+constexpr size_t BUNDLE = 256;
+constexpr size_t MOST_A_THREAD = 1 << 18;  // tabulated paths, of 32 bytes each
 
-using Digits = i32[TILE_ROWS];
-using Run = u64[TILE_ROWS];  // one value for each of some points
+// Digits are held in doubles, since vector units have no wide product of integers. Bases end at
+// 2^20, so all of this arithmetic is exact.
+constexpr double INTEGERS = 0x1p52;  // from here the bits of a double count by ones
+inline double real(u64 x) { return bit_cast<double>(x | bit_cast<u64>(INTEGERS)) - INTEGERS; }
 
-// Each seed becomes the image of its digit x under its own random permutation of the nonzero
-// digits. Two random multipliers around a keyed involution are uniform on pairs, as the variance
-// needs.
-void permute_in_field(Run& seeds, size_t size, const Digits& x, u32 base) {
-    i32 first[TILE_ROWS], mask[TILE_ROWS], second[TILE_ROWS];
-    const int shift = leading_zeros(base);
-    for (size_t i = 0; i < size; ++i) {
-        first[i] = i32((seeds[i] >> 32) * (base - 1) >> 32);
-        second[i] = i32(u64(u32(seeds[i])) * (base - 1) >> 32);
-        mask[i] = i32(mix(seeds[i]) >> shift);
-    }
-    const double modulus = base, inverse = 1 / modulus;
-    auto times = [&](i32 y, i32 unit) {  // a product is never a multiple, so rounding cannot tip it
-        const double product = double(y) * double(unit + 1);
-        return i32(product - double(i32(product * inverse)) * modulus);
+// floor(k * word / 2^64)
+inline double scaled(u64 word, double k) {
+    k *= 0x1p-32;
+    return std::floor(real(word >> 32) * k + std::floor(real(u32(word)) * k) * 0x1p-32);
+}
+
+// The image of x(i) under seed i's random permutation of the nonzero digits. Two random multipliers
+// around a keyed involution are uniform on pairs, as the variance needs.
+template <class Digits>
+void permute_in_field(double* image, const u64* seeds, size_t size, Digits x, i32 base) {
+    const double modulus = base, inverse = 1 / modulus, units = (modulus - 1) * 0x1p-32;
+    auto times = [&](double y, u64 bits) {  // never a multiple, so rounding cannot tip it
+        const double product = y * (std::floor(real(bits) * units) + 1);
+        return product - std::floor(product * inverse) * modulus;
     };
+    const double to_bits = INTEGERS - 1;
+    const int shift = leading_zeros(base);
+    for (size_t i = 0; i < size; ++i) image[i] = times(x(i), seeds[i] >> 32) + to_bits;
     for (size_t i = 0; i < size; ++i) {
-        const i32 y = times(x[i], first[i]) - 1, partner = y ^ mask[i];
-        seeds[i] = u32(times((partner < i32(base) - 1 ? partner : y) + 1, second[i]));
+        const double partner = bit_cast<double>(bit_cast<u64>(image[i]) ^ mix(seeds[i]) >> shift);
+        image[i] = partner < modulus + to_bits ? partner : image[i];
     }
+    for (size_t i = 0; i < size; ++i) image[i] = times(image[i] - to_bits, u32(seeds[i]));
 }
 
-// The same in any base, by following one element through a Fisher-Yates shuffle.
-void permute_by_shuffle(Run& seeds, size_t size, const Digits& x, u32 base) {
-    Run position;
-    std::fill_n(position, size, 1);
-    for (u32 k = std::max(*std::min_element(x, x + size), 2); k < base; ++k)
+// The same in any base, by following one element through a Fisher-Yates shuffle. x(0) is the least.
+template <class Digits>
+void permute_by_shuffle(double* image, const u64* seeds, size_t size, Digits x, i32 base) {
+    std::fill_n(image, size, 1);
+    for (i32 k = std::max(i32(x(0)), 2); k < base; ++k) {
+        u64 words[BUNDLE];
+        for (size_t i = 0; i < size; ++i) words[i] = mix(seeds[i] + k * GOLDEN);
         for (size_t i = 0; i < size; ++i) {
-            const u64 other = multiply(mix(seeds[i] + k * GOLDEN), k).high + 1;
-            const u64 moved = other == position[i] ? k : position[i];
-            position[i] = k <= u32(x[i]) ? other : moved;
+            const double other = scaled(words[i], k) + 1, moved = other == image[i] ? k : image[i];
+            image[i] = k <= x(i) ? other : moved;
         }
-    std::copy_n(position, size, seeds);
+    }
 }
 
-// One coordinate, advancing through consecutive indices.
-struct Odometer {
-    i32 base, count;
-    bool is_field;
-    const i32* steps;
-    i32 index[MAX_DIGITS], digit[MAX_DIGITS], height[MAX_DIGITS];
-    i64 weight[MAX_DIGITS], value;
+template <class Words, class Reals>
+struct Paths {
+    Words place, node, fraction;  // `place` is the key plus the digits so far times GOLDEN
+    Reals result;
 
-    void reset(const i64* layout, const i32* all_steps, u64 start) {
-        base = i32(layout[0]), count = i32(layout[1]), is_field = layout[3];
-        steps = all_steps + layout[2];
-        for (i32 c = 0; c < count; ++c, start /= base) index[c] = i32(start % base);
-        i64 sum[MAX_DIGITS];
-        std::copy_n(steps + count * count, count, sum);  // the shift follows the steps
-        for (i32 c = 0; c < count; ++c) {
-            i64 gray = index[c] + base - (c + 1 < count ? index[c + 1] : 0);
-            height[c] = 0;
-            for (i32 r = 0; r < count; ++r) {
-                sum[r] += gray * steps[c * count + r];
-                if (steps[c * count + r]) height[c] = r + 1;
-            }
-        }
-        value = 0;
-        for (i32 r = count - 1; r >= 0; --r) {
-            weight[r] = r + 1 < count ? weight[r + 1] * base : 1;
-            digit[r] = i32(sum[r] % base);
-            value += digit[r] * weight[r];
-        }
-    }
-
-    // It tells `moved` by how much each digit changes.
-    template <class Moved>
-    void advance(Moved moved) {
-        i32 c = 0;
-        for (; ++index[c] == base && c + 1 < count; ++c) index[c] = 0;
-        const i32* step = steps + c * count;
-        i64 change = 0;
-        for (i32 r = 0, rows = height[c]; r < rows; ++r) {
-            i32 delta = step[r] - (digit[r] + step[r] >= base ? base : 0);
-            digit[r] += delta;
-            change += delta * weight[r];
-            moved(r, delta);
-        }
-        value += change;
-    }
-
-    // Until a carry, often only the first digit moves, and by one. Returns the steps made so.
-    i32 skip_run(size_t most) {
-        if (height[0] != 1 || steps[0] != 1) return 0;
-        const i32 run = std::min(base - 1 - std::max(index[0], digit[0]), i32(most));
-        index[0] += run, digit[0] += run, value += run * weight[0];
-        return run;
-    }
-
-    void plain(double* out, size_t stride, size_t rows) {
-        for (size_t i = 0; i < rows; ++i) {
-            i64 v = value;
-            for (i32 run = skip_run(rows - 1 - i); run--; v += weight[0])
-                out[i++ * stride] = double(v);
-            out[i * stride] = double(value);
-            advance([](i32, i32) {});
-        }
+    template <class Other>
+    void copy(size_t to, const Other& other, size_t from, size_t count) {
+        std::copy_n(&other.place[from], count, &place[to]);
+        std::copy_n(&other.node[from], count, &node[to]);
+        std::copy_n(&other.fraction[from], count, &fraction[to]);
+        std::copy_n(&other.result[from], count, &result[to]);
     }
 };
 
-// A node maps digit x to (a permutation fixing 0)(x) + z. The z along a run of zeros are the
-// successive digits of one random fraction.
+// Paths that go on together. Many short loops over them hide the hashes' latency.
+struct alignas(64) Bundle : Paths<u64[BUNDLE], double[BUNDLE]> {
+    size_t size = 0;
+
+    // So many zeros that the base to their number is `cells`; the last has this weight.
+    void pass_zeros(u64 cells, i64 weight) {
+        for (size_t i = 0, n = size; i < n; ++i) {
+            const Wide digits = multiply(fraction[i], cells);
+            result[i] += double(i64(digits.high) * weight), fraction[i] = digits.low;
+        }
+    }
+
+    // Digit r of path i is digit + i * Rise, and not zero.
+    template <int Rise>
+    void descend(const Odometer& odometer, i32 r, i32 digit) {
+        const size_t n = size;
+        const double base = odometer.base, weight = double(odometer.weight[r]);
+        const u64 step = u64(odometer.weight[r]) * GOLDEN;
+        auto x = [=](u64 i) { return Rise ? real(digit + i) : digit; };
+        u64 seeds[BUNDLE];
+        double image[BUNDLE];
+        for (size_t i = 0; base > 2 && i < n; ++i) seeds[i] = mix(node[i] + r + 1);
+        if (odometer.is_field) permute_in_field(image, seeds, n, x, odometer.base);
+        else permute_by_shuffle(image, seeds, n, x, odometer.base);
+        for (size_t i = 0; i < n; ++i) {
+            const double z = scaled(fraction[i], base) + image[i];
+            result[i] += (z < base ? z : z - base) * weight;
+        }
+        for (size_t i = 0; i < n; ++i)
+            fraction[i] = node[i] = mix(place[i] += (digit + i * Rise) * step);
+    }
+};
+
 class Tree {
-    struct Path {
-        u64 place, node, fraction;  // `place` is the key plus the digits so far times GOLDEN
-        u64 result;
-    };
-    // Paths that go on together. Short loops over them hide the hashes' latency.
-    struct Bundle {
-        size_t size = 0;
-        Run place, node, fraction, result;
-        Digits digit;  // the next
+    u64 key = 0;
+    i32 base = 0, depth = 0, used = 0;  // no digit is nonzero from `used` on
+    size_t served = 0;
+    Paths<std::vector<u64>, std::vector<double>> table;  // by `depth` digits, in Halton's order
 
-        void add(const Path& path, i32 next = 0) {
-            digit[size] = next;
-            place[size] = path.place, node[size] = path.node;
-            fraction[size] = path.fraction, result[size++] = path.result;
-        }
-        Path operator[](size_t i) const { return {place[i], node[i], fraction[i], result[i]}; }
+    // The paths of one digit, from `digit` up.
+    void begin(Bundle& bundle, const Odometer& odometer, i32 digit, size_t size) const {
+        const u64 root = mix(key);
+        bundle.size = size;
+        for (size_t i = 0; i < size; ++i)
+            bundle.place[i] = key, bundle.node[i] = bundle.fraction[i] = root, bundle.result[i] = 0;
+        bundle.descend<1>(odometer, 0, digit);
+        if (digit) return;
+        const Wide z = multiply(root, base);
+        bundle.node[0] = root, bundle.fraction[0] = z.low;
+        bundle.result[0] = double(i64(z.high) * odometer.weight[0]);
+    }
 
-        // So many zeros that the base to their number is `cells`; the last has this weight.
-        void pass_zeros(u64 cells, u64 weight) {
-            for (size_t i = 0; i < size; ++i) {
-                const Wide digits = multiply(fraction[i], cells);
-                result[i] += digits.high * weight, fraction[i] = digits.low;
-            }
+    void deepen(const Odometer& odometer) {
+        const size_t parents = size(), n = parents * base;
+        table.place.resize(n), table.node.resize(n), table.fraction.resize(n);
+        table.result.resize(n);
+        Bundle bundle;
+        for (i32 digit = 0; !depth && digit < base; digit += BUNDLE) {
+            begin(bundle, odometer, digit, std::min<size_t>(BUNDLE, base - digit));
+            table.copy(digit, bundle, 0, bundle.size);
         }
+        for (i32 digit = base; depth && digit--;)  // zero comes last, as it overwrites the parents
+            for (size_t k = 0; k < parents; k += BUNDLE) {
+                bundle.copy(0, table, k, bundle.size = std::min(BUNDLE, parents - k));
+                if (digit) bundle.descend<0>(odometer, depth, digit);
+                else bundle.pass_zeros(base, odometer.weight[depth]);
+                table.copy(digit * parents + k, bundle, 0, bundle.size);
+            }
+        ++depth;
+    }
 
-        // Digits that do not differ are not zero.
-        template <bool Differ>
-        void descend(const Odometer& odometer, i32 r) {
-            const u64 base = u64(odometer.base), weight = u64(odometer.weight[r]);
-            const size_t size = this->size;
-            const i32 first = digit[0];
-            Run image, next;
-            if (base == 2) std::fill_n(image, size, 1);
-            else {
-                for (size_t i = 0; i < size; ++i) image[i] = mix(node[i] + r + 1);
-                if (odometer.is_field) permute_in_field(image, size, digit, u32(base));
-                else permute_by_shuffle(image, size, digit, u32(base));
-            }
-            for (size_t i = 0; i < size; ++i)
-                next[i] = mix(place[i] += (Differ ? digit[i] : first) * (weight * GOLDEN));
-            for (size_t i = 0; i < size; ++i) {
-                const bool is_zero = Differ && !digit[i];
-                const Wide shift = multiply(fraction[i], base);
-                const u64 z = shift.high + (is_zero ? 0 : image[i]);
-                result[i] += std::min(z, z - base) * weight;
-                fraction[i] = is_zero ? shift.low : next[i], node[i] = is_zero ? node[i] : next[i];
-            }
+    // The next points that differ in their tabulated digits alone, or in the first.
+    void gather(Bundle& bundle, Odometer& odometer, size_t most) {
+        i32 deepest = -1;
+        if (!depth) {
+            const i32 first = odometer.digit[0];
+            begin(bundle, odometer, first, odometer.skip_run(most - 1) + 1);
+            odometer.advance([&](i32 r, i32) { deepest = r; });
         }
-    };
-    i32 depth, used;          // no digit is nonzero from `used` on
-    std::vector<Path> paths;  // by the first `depth` digits, reversed: Halton's order
-    i64 lead, lead_weight[MAX_DIGITS];
-
-    void finish(Bundle& bundle, const Odometer& odometer, const i32* digits) const {
-        if (paths.size() == 1) bundle.descend<true>(odometer, 0);
-        u64 zeros = 1, cells = odometer.weight[depth - 1];
-        for (i32 r = depth; r < used; ++r) {
-            if (!digits[r]) {
-                zeros *= odometer.base;
-                continue;
-            }
-            if (zeros > 1) bundle.pass_zeros(zeros, odometer.weight[r - 1]);
-            std::fill_n(bundle.digit, bundle.size, digits[r]);
-            bundle.descend<false>(odometer, r);
-            zeros = 1, cells = odometer.weight[r];
+        const i64* power = odometer.weight + odometer.count - 1;
+        i64 at = 0;
+        for (i32 r = 0; r < depth; ++r) at += odometer.digit[r] * power[-r];
+        while (depth && bundle.size < most && deepest < depth) {
+            size_t run = std::min(most - bundle.size, size() - at) - 1;
+            if (odometer.is_identity) odometer.skip_within(depth, u32(run));
+            else run = odometer.skip_run(run);
+            bundle.copy(bundle.size, table, at, run + 1);
+            bundle.size += run + 1, at += run;
+            odometer.advance([&](i32 r, i32 delta) { at += delta * power[-(deepest = r)]; });
         }
-        bundle.pass_zeros(cells, 1);
+        used = std::max(used, deepest + 1);
     }
 
   public:
-    void reset(const Odometer& odometer, u64 key, size_t rows) {
-        const size_t base = size_t(odometer.base);
-        paths.assign(1, {key, mix(key), mix(key), 0});
-        std::fill_n(lead_weight, MAX_DIGITS, lead = 0);
-        for (depth = 0; paths.size() * base <= std::min(rows / 4, MOST_TABULATED); ++depth) {
-            const size_t size = paths.size();
-            lead += odometer.digit[depth] * (lead_weight[depth] = i64(size));
-            paths.resize(size * base);
-            for (size_t end = size * base; end;) {  // backwards, since the parents are overwritten
-                Bundle bundle;
-                for (size_t k = (end - 1) % size, digit = (end - 1) / size;
-                     bundle.size < std::min(end, TILE_ROWS); k ? --k : (--digit, k = size - 1))
-                    bundle.add(paths[k], i32(digit));
-                bundle.descend<true>(odometer, depth);
-                for (size_t i = 0; i < bundle.size; ++i) paths[--end] = bundle[i];
-            }
-        }
-        // A base too large to tabulate takes its first step in a bundle.
-        depth = std::max(depth, 1);
+    size_t size() const { return depth ? table.node.size() : 1; }
+
+    // The table is kept from block to block. It grows as the points served pay for it, by at most
+    // `room` paths.
+    void prepare(const Odometer& odometer, u64 new_key, size_t rows, size_t& room) {
+        room += size();
+        if (new_key != key || odometer.base != base)
+            *this = {}, key = new_key, base = odometer.base;
+        served += rows;
+        while (size() * base <= std::min(served / 4, room)) deepen(odometer);
+        room -= size();
         for (used = odometer.count; used && !odometer.digit[used - 1];) --used;
     }
 
     void fill(Odometer& odometer, double* out, size_t stride, size_t rows) {
+        const i32 top = std::max(depth, 1);
         while (rows) {
             Bundle bundle;
-            i32 digits[MAX_DIGITS], deepest = -1;
-            std::copy_n(odometer.digit, odometer.count, digits);
-            for (i64 at = lead; bundle.size < rows && deepest < depth; lead = at) {
-                const i32 first = odometer.digit[0];
-                const i32 run = odometer.skip_run(rows - 1 - bundle.size);
-                for (i32 k = 0; k <= run; ++k)
-                    bundle.add(paths[size_t(at + k * lead_weight[0])], first + k);
-                at += run * lead_weight[0];
-                odometer.advance([&](i32 r, i32 delta) { at += delta * lead_weight[deepest = r]; });
+            i32 digits[MAX_DIGITS];
+            const i32 end = used;
+            std::copy_n(odometer.digit, end, digits);
+            gather(bundle, odometer, rows);
+            u64 zeros = 1, cells = odometer.weight[top - 1];
+            for (i32 r = top; r < end; ++r) {
+                if (!digits[r]) {
+                    zeros *= base;
+                    continue;
+                }
+                if (zeros > 1) bundle.pass_zeros(zeros, odometer.weight[r - 1]);
+                bundle.descend<0>(odometer, r, digits[r]);
+                zeros = 1, cells = odometer.weight[r];
             }
-            finish(bundle, odometer, digits);
-            used = std::max(used, deepest + 1), rows -= bundle.size;
             for (size_t i = 0; i < bundle.size; ++i, out += stride)
-                *out = double(i64(bundle.result[i]));
+                *out = bundle.result[i] + double(i64(multiply(bundle.fraction[i], cells).high));
+            rows -= bundle.size;
         }
     }
 };
@@ -234,33 +207,22 @@ class Tree {
 
 void fill_digits(Block out, u64 start, Matrix<const i64> layout, const i32* steps,
                  const u64* owen_keys, double offset) {
-    const size_t panel = owen_keys ? 8 : PANEL;  // so that the trees' tables fit in the cache
-    std::vector<Odometer> odometers(panel);
-    std::vector<Tree> trees(owen_keys ? panel : 0);
-    vectorized([&] {
-        for (size_t left = 0; left < out.cols; left += panel) {
-            const size_t width = std::min(panel, out.cols - left);
-            double scale[PANEL];
-            for (size_t j = 0; j < width; ++j) {
-                odometers[j].reset(layout[left + j], steps, start);
-                if (owen_keys) trees[j].reset(odometers[j], owen_keys[left + j], out.rows);
-                scale[j] = double(odometers[j].weight[0] * odometers[j].base);
-            }
-            // Numerators go column by column into a tile that stays in the first-level cache.
-            double tile[TILE_ROWS][PANEL + 8];
-            for (size_t top = 0; top < out.rows; top += TILE_ROWS) {
-                const size_t rows = std::min(TILE_ROWS, out.rows - top);
-                for (size_t j = 0; j < width; ++j) {
-                    if (owen_keys) trees[j].fill(odometers[j], &tile[0][0] + j, PANEL + 8, rows);
-                    else odometers[j].plain(&tile[0][0] + j, PANEL + 8, rows);
-                }
-                for (size_t i = 0; i < rows; ++i) {
-                    double* __restrict row = out[top + i] + left;
-                    for (size_t j = 0; j < width; ++j) row[j] = (tile[i][j] + offset) / scale[j];
-                }
-            }
-        }
-    });
+    if (!owen_keys)
+        return fill_by_tiles<96, 32, 40>(
+            out, start, layout, steps, offset, [](size_t, Odometer&) {},
+            [](size_t, Odometer& odometer, auto... where) { odometer.plain(where...); });
+    thread_local std::vector<Tree> kept;
+    std::vector<Tree>& trees = kept;
+    trees.resize(out.cols);
+    size_t taken = 0;
+    for (const Tree& tree : trees) taken += tree.size();
+    size_t room = MOST_A_THREAD - std::min(taken, MOST_A_THREAD);
+    fill_by_tiles<BUNDLE, 8, 8>(
+        out, start, layout, steps, offset,
+        [&](size_t j, Odometer& odometer) {
+            trees[j].prepare(odometer, owen_keys[j], out.rows, room);
+        },
+        [&](size_t j, Odometer& odometer, auto... where) { trees[j].fill(odometer, where...); });
 }
 
 }  // namespace qmc

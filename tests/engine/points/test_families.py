@@ -55,6 +55,24 @@ def test_any_split_gives_the_same_points(name, options, dim, n):
         assert np.array_equal(np.concatenate(parts), whole)
 
 
+@pytest.mark.parametrize(
+    "family",
+    [
+        Halton(7, bases=(2, 3, 13, 17, 77, 521, 1048573)),
+        Halton(3, order="gray"),
+        Faure(5),
+        Faure(18),
+    ],
+)
+def test_tabulated_scrambles_are_those_drawn_a_point_at_a_time(family):
+    points, other = (family.randomized("owen", seed=seed) for seed in (1, 2))
+    start, n = 10**9 + 7, 2**16
+    long = np.concatenate([points.block(start + k, n // 8) for k in range(0, n, n // 8)])
+    for k in np.random.default_rng(0).integers(0, n, 200).tolist():
+        other.block(0, 1)  # a thread keeps the tables of one scramble
+        assert np.array_equal(points.block(start + k, 1)[0], long[k])
+
+
 @every_family
 def test_far_indices_and_the_limit(name, options):
     n = 2**24 if name == "lattice" and not options.korobov else 2**42
