@@ -31,12 +31,16 @@ COMMANDS = {
 
 
 def _load(name: str) -> click.Command:
-    # Importing makes no garbage, and looking for some takes a sixth of the start-up.
-    gc.disable()
-    try:
-        command: click.Command = importlib.import_module(f"qmc_cli.cli.commands.{name}").command
-    finally:
-        gc.enable()
+    module = f"qmc_cli.cli.commands.{name}"
+    if module not in sys.modules:
+        # Importing makes no garbage, and looking for some takes a sixth of the start-up.
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
+    command: click.Command = sys.modules[module].command
     return command
 
 
@@ -139,6 +143,8 @@ def main() -> NoReturn:
         os._exit(status)
     with suppress(OSError, AttributeError):
         sys.stdout.flush()
+    if sys.argv[1:2] == ["generate"]:  # which leaves nothing to tidy, and is run in loops
+        os._exit(status)
     with suppress(OSError):
         os.dup2(2, 1)  # an integrand's C buffers and exit handlers print only now
     gc.freeze()  # spares the exit a collection

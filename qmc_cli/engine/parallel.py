@@ -15,6 +15,10 @@ Result = TypeVar("Result")
 
 _POLL = 0.02
 
+# Until it has seen one large block freed, glibc hands the temporaries of every block of points back
+# to the system. Faulting them in again took a third of the time of a typical NumPy integrand.
+bytes(2**24)
+
 
 class OutOfTime(Exception):
     """The deadline passed before a computation that has no partial answer was done."""
