@@ -52,7 +52,6 @@ POLARS = {
         f"import polars; {TABLE}; t = polars.DataFrame(x)", "t.write_csv(os.devnull)", D * 2**17
     )
 }
-SCRAMBLED_HALTON = {"SciPy": call("s = qmc.Halton(d)", "s.random(2**16)", D * 2**16)}
 NORMALS = {"SciPy": call("s = qmc.Sobol(d)", "ndtri(s.random(2**18))", D * 2**18)}
 KEISTER = """
 import numpy as np
@@ -65,15 +64,14 @@ means = [estimate(seed) for seed in range(16)]
 print(np.mean(means), np.std(means, ddof=1) / 4)
 """
 ROWS = [
-    ("Sobol', lms", points("sobol --randomize lms --seed 1", 27), SOBOL, 4),
-    ("Sobol', owen", points("sobol --seed 1", 25), SOBOL, 1),
+    ("Sobol', lms", points("sobol --randomize lms --seed 1", 27), SOBOL),
+    ("Sobol', owen", points("sobol --seed 1", 25), SOBOL),
     (
         "Shifted lattice",
         ours(f"generate lattice -d {D} -n 2^26 --korobov 1571 --seed 1 -f npy", D * 2**26),
         SOBOL,
-        2,
     ),
-    ("Shifted lattice, bundled vector", points("lattice --seed 1", 24), SOBOL, 2),
+    ("Shifted lattice, bundled vector", points("lattice --seed 1", 24), SOBOL),
     (
         "Halton",
         points("halton", 25),
@@ -82,7 +80,6 @@ ROWS = [
                 "s = qmc.Halton(d, scramble=False)", "s.random(2**18, workers=2)", D * 2**18
             )
         },
-        10,
     ),
     (
         "Faure",
@@ -92,24 +89,28 @@ ROWS = [
                 "import openturns; s = openturns.FaureSequence(d)", "s.generate(2**17)", D * 2**17
             )
         },
-        12,
     ),
-    ("Halton, owen", points("halton --seed 1", 21), SCRAMBLED_HALTON, 5),
-    ("Faure, owen", points("faure --seed 1", 21), SCRAMBLED_HALTON, 5),
+    *(
+        (
+            f"{family.title()}, owen, d = {d}",
+            ours(f"generate {family} -d {d} -n {2**27 // d} --seed 1 -f npy", 2**27),
+            {"SciPy": call(f"s = qmc.Halton({d})", f"s.random({2**23 // d})", 2**23)},
+        )
+        for family in ("halton", "faure")
+        for d in (4, D)
+    ),
     (
         "Sobol' normals, lms",
         points("sobol --randomize lms --seed 1 --dist normal", 25),
         NORMALS,
-        5,
     ),
     (
         "Sobol' normals, owen",
         points("sobol --seed 1 --dist normal", 25),
         NORMALS,
-        5,
     ),
-    ("CSV, lms", points("sobol --randomize lms --seed 1", 24, "csv"), POLARS, 2),
-    ("CSV, owen", points("sobol --seed 1", 24, "csv"), POLARS, 2),
+    ("CSV, lms", points("sobol --randomize lms --seed 1", 24, "csv"), POLARS),
+    ("CSV, owen", points("sobol --seed 1", 24, "csv"), POLARS),
     (
         "Parquet",
         points("sobol --seed 1", 23, "parquet"),
@@ -120,7 +121,6 @@ ROWS = [
                 D * 2**17,
             )
         },
-        3,
     ),
     (
         "centered, d = 8, per pair",
@@ -130,25 +130,21 @@ ROWS = [
                 "x = np.load('scored.npy')[:2**13]", "qmc.discrepancy(x, workers=2)", 2**26
             )
         },
-        10,
     ),
     (
         "Eight points, whole process",
         ours("generate sobol -d 2 -n 8"),
         {"SciPy": script("from scipy.stats import qmc; print(qmc.Sobol(2).random(8))")},
-        5,
     ),
     (
         "Keister, whole process",
         ours("integrate builtin:keister -d 6 -n 2^18 --method rqmc --randomize lms --seed 1"),
         {"SciPy": script(KEISTER)},
-        3,
     ),
     (
         "Keister from a user's file, whole process",
         ours("integrate keister.py -d 6 --dist normal -n 2^18 --method rqmc --randomize owen"),
         {"SciPy": script(KEISTER)},
-        3,
     ),
 ]
 
@@ -157,13 +153,13 @@ def shown(seconds):
     return f"{seconds * 1e9:.3g} ns" if seconds < 1e-5 else f"{seconds:.2f} s"
 
 
-def measure(name, own, peers, target):
+def measure(name, own, peers):
     times, began = [], time.monotonic()
     while len(times) < REPEATS or time.monotonic() - began < 20:  # short runs are the noisiest
         times.append([timed() for timed in (own, *peers.values())])
     mine, *theirs = map(min, zip(*times, strict=True))
     best, peer = min(zip(theirs, peers, strict=True))
-    return name, shown(mine), f"{peer}: {shown(best)}", f"{best / mine:.1f}", target
+    return name, shown(mine), f"{peer}: {shown(best)}", f"{best / mine:.1f}"
 
 
 def main():
@@ -174,6 +170,6 @@ def main():
     qmc("generate sobol -d 8 -n 2^16 --seed 1 -o scored.npy")
     table(
         "Beside the peers",
-        ("Work", "qmc", "Peer", "Ratio", "Target"),
+        ("Work", "qmc", "Peer", "Ratio"),
         (measure(*row) for row in ROWS),
     )

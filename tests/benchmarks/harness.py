@@ -1,6 +1,7 @@
 """Timing whole processes, and printing Markdown tables."""
 
 import os
+import shlex
 import subprocess
 import sys
 import time
@@ -30,7 +31,7 @@ def run(command, keep=False):
 
 
 def qmc(line, keep=False):
-    return run([QMC, *line.split(), "-q"], keep)
+    return run([QMC, *shlex.split(line), "-q"], keep)
 
 
 def table(title, headers, rows):
