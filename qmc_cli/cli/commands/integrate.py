@@ -49,6 +49,7 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     qmc integrate model.py:payoff -d 12 --dist brownian --method adaptive
     qmc integrate 'sum(x)' -d 4 --dist normal --statistic mean,sd,quantile:0.99
     qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db
+    qmc generate sobol -d 3 -n 64 -r 8 | ./model | qmc integrate --values -
 
     INTEGRAND is FILE.py[:NAME], MODULE:NAME, builtin:NAME, a lambda, or an expression in NumPy's
     names over x1, x2, ..., the point x, x, y, z, or the names of --var. Or it is exec:COMMAND, a
