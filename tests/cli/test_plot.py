@@ -54,6 +54,11 @@ def test_a_picture_shows_the_points(qmc):
     assert len(ink) > 20 and (ink < np.array(imread("p.png").shape[:2]) / 4).all()
 
 
+def test_a_convergence_plot_shows_errors_that_are_only_bounded(qmc):
+    qmc("compare exp(x1) -n 2^8,2^9 --method mc,adaptive --seed 1 --plot c.svg")
+    assert "adaptive, at most" in Path("c.svg").read_text()
+
+
 def test_convergence_plot(qmc):
     qmc("compare exp(x1) -n 2^4..2^8 --seed 1 --plot c.svg")
     assert all(

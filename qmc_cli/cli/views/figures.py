@@ -115,14 +115,21 @@ def _curves(axes: Any, curves: "list[Curve]") -> None:
         known = {
             n: e for n, e in curve.errors.items() if e and (curve.method != "theory" or e < 10)
         }
+        look = {"linestyle": ":"} if curve.method == "theory" else _look(k, len(curves))
+        look["color"] = f"C{k}"
         if known:
             label = curve.label + ("" if curve.rate is None else f" ({curve.rate:.2f})")
-            look = {"linestyle": ":"} if curve.method == "theory" else _look(k, len(curves))
             axes.plot(list(known), list(known.values()), linewidth=1.3, label=label, **look)
             drawn += [known] if curve.method != "theory" else []
-        elif curve.method != "theory":  # a logarithmic axis has no place for it
-            why = "only bounded" if curve.bounds else "all 0"
-            axes.plot([], [], " ", label=f"{curve.label} ({why})")
+        elif curve.method != "theory" and not curve.bounds:  # a logarithmic axis has no 0
+            axes.plot([], [], " ", label=f"{curve.label} (all 0)")
+        below = {n: high for n, (low, high) in curve.bounds.items() if high and not low}
+        above = {n: low for n, (low, _) in curve.bounds.items() if low}
+        for ends, arrow, side in ((below, "v", "at most"), (above, "^", "at least")):
+            if ends:
+                label = f"{curve.label}, {side}"
+                axes.plot(list(ends), list(ends.values()), arrow, color=look["color"], label=label)
+                drawn.append(ends)
     axes.set_xscale("log", base=2)
     axes.set_yscale("log")
     if drawn:
