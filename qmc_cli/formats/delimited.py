@@ -52,7 +52,8 @@ class _Reader:
         self.rows = self.last_line = self.breaks_in_cells = 0
 
     def take(self, chunk: bytes, first: int) -> None:
-        regular = len(chunk) > _WORTH_IMPORTING_ARROW and len(self.as_text) < self.dialect.width
+        has_numbers = len(self.dialect.text_columns) < self.dialect.width
+        regular = has_numbers and len(chunk) > _WORTH_IMPORTING_ARROW
         columns = self._by_arrow(chunk) if regular and not self.closing else None
         if columns is None:
             columns, lines = self._by_line(chunk, first)
@@ -81,10 +82,13 @@ class _Reader:
             if b'"' in chunk:
                 return None
             chunk = b"\n".join([b" ".join(line.split()) for line in chunk.split(b"\n")])
-        if self.dialect.is_spaced and self.as_text:
+        is_padded = b'"' in chunk and (
+            separator.encode() + b" " in chunk or b"\n " in b"\n" + chunk
+        )
+        if self.as_text and (self.dialect.is_spaced or is_padded):
             return None
         found = max(width, chunk.count(separator.encode(), 0, chunk.find(b"\n")) + 1)
-        words = self.as_text | self.faults.keys()
+        words = self.dialect.text_columns | self.faults.keys()
         kinds = {
             str(j): pa.null() if j >= width else pa.string() if j in words else pa.float64()
             for j in range(found)
@@ -92,8 +96,9 @@ class _Reader:
         marks = self.dialect.marks
         has_commas = marks.comma == "decimal" and separator != "," and b"," in chunk
         comma = has_commas or marks.point != "decimal"
-        try:
-            table = csv.read_csv(
+
+        def parsed() -> Any:
+            return csv.read_csv(
                 pa.BufferReader(chunk),
                 csv.ReadOptions(column_names=list(kinds), block_size=max(2**20, 256 * width)),
                 csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
@@ -101,6 +106,9 @@ class _Reader:
                     column_types=kinds, null_values=[""], decimal_point="," if comma else "."
                 ),
             )
+
+        try:
+            table = parsed()
         except pa.ArrowInvalid:
             return None
         columns = table.columns[:width]
@@ -110,6 +118,9 @@ class _Reader:
             header = separator.join(self.names).encode()
             if chunk.startswith(header + b"\n") or b"\n" + header + b"\n" in chunk:
                 return None
+        if self.as_text - words:  # the numbers showed that these are rows; now for their spelling
+            kinds |= {str(j): pa.string() for j in self.as_text}
+            columns = parsed().columns[:width]
         return [
             c.to_pylist() if j in self.as_text else c if j in words else arrow_numbers(c)
             for j, c in enumerate(columns)

@@ -301,6 +301,18 @@ def test_a_bad_cell_matters_only_in_a_column_that_is_used(read, both_paths):
         read(text)
 
 
+@pytest.mark.parametrize("odd", ["0.50,1e0,007", ' "0.5", "2","7"', "a,b,c", ",,", "0.5,,1"])
+def test_kept_cells_are_the_same_on_both_paths(qmc, monkeypatch, odd):
+    rows = [f"{k / 64:.7f},{k}.0,+{k}" for k in range(200)]
+    text = "\n".join(["a,b,c", *rows[:99], odd, *rows[99:], "", "That is all", ""])
+    by_line = qmc("thin -n 199 --seed 1", stdin=text)
+    assert "0.0156250,1.0,+1" in by_line.out
+    monkeypatch.setattr(delimited, "_WORTH_IMPORTING_ARROW", 0)
+    monkeypatch.setattr(source, "_CHUNK", 500)
+    in_chunks = qmc("thin -n 199 --seed 1", stdin=text)
+    assert (in_chunks.out, in_chunks.err) == (by_line.out, by_line.err)
+
+
 def test_a_json_array_of_many_chunks(read, both_paths):
     assert read(json.dumps(POINTS * 40, indent=1)).values.tolist() == POINTS * 40
 
