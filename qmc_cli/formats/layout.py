@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qmc_cli import __version__
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
@@ -23,6 +24,13 @@ Sink = Callable[[bytes | memoryview], None]
 SEPARATORS = {"csv": ",", "tsv": "\t", "txt": " "}
 TEXT_FORMATS = (*SEPARATORS, "jsonl")
 BINARY_FORMATS = ("parquet", "arrow", "arrows", "npy")
+
+
+def recipe_of(**facts: object) -> dict[str, object]:
+    """What Parquet and Arrow files keep of the command that wrote them."""
+    return {"schema": 1, **facts, "version": __version__}
+
+
 FORMATS = TEXT_FORMATS + BINARY_FORMATS
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from qmc_cli import __version__
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import (
     common_options,
@@ -17,7 +16,7 @@ from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import FAMILIES, plan_points
 from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
+from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout, recipe_of
 from qmc_cli.formats.writers import open_writer
 
 _FORMATS = (*FORMATS, "json")
@@ -59,13 +58,9 @@ def command(
         run.terminal.shows_progress &= not run.output.is_terminal
         guard = guard_for(format, escape_formulas, run.context.warn)
         plan = plan_points(family, given(options))
-        recipe = {
-            "schema": 1,
-            "family": family,
-            "options": plan.options | {"dtype": dtype},
-            "seed": plan.design.seed,
-            "version": __version__,
-        }
+        recipe = recipe_of(
+            family=family, options=plan.options | {"dtype": dtype}, seed=plan.design.seed
+        )
         layout = Layout(plan.columns, format, dtype, not no_header, precision, recipe, guard)
         writer = open_writer(layout, run.output.write, len(plan.rows))
         plan.stream(writer.block_rows, writer.encode, writer.write, run.context)

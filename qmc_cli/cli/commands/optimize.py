@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from qmc_cli import __version__
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import common_options, given
 from qmc_cli.cli.options.designs import design_options
@@ -15,7 +14,7 @@ from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.optimize import comparison, refuse_replacing, tell_of_kept
 from qmc_cli.engine import MEASURES, OPTIMIZED_MEASURES, plan_search
 from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout
+from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout, recipe_of
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.writers import open_writer
 
@@ -58,13 +57,9 @@ def command(
         guard = guard_for(format, escape_formulas, run.context.warn)
         search = plan_search(given(options | vars(reading)))
         tell_of_kept(search, bool(precision) or dtype == "float32", run.context)
-        recipe = {
-            "schema": 1,
-            "command": "optimize",
-            "options": search.options | {"dtype": dtype},
-            "seed": search.seed,
-            "version": __version__,
-        }
+        recipe = recipe_of(
+            command="optimize", options=search.options | {"dtype": dtype}, seed=search.seed
+        )
         layout = Layout(search.columns, format, dtype, not no_header, precision, recipe, guard)
         rows, found = search.run(run.context)
         note = "" if common.quiet else comparison(search, found.scores(run.context))

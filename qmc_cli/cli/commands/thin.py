@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from qmc_cli import __version__
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import (
     common_options,
@@ -21,7 +20,7 @@ from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import draw_seed, thin
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS
+from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, recipe_of
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.rows import write_rows
 from qmc_cli.formats.samples import read_sample
@@ -65,13 +64,9 @@ def command(
         rows = thin(file.balanced, n, seed=seed, **dict.fromkeys(weighing, file.weights)).tolist()
         if column:
             run.context.note(f"the rows kept count alike; do not weight them by '{column}' again")
-        recipe = {
-            "schema": 1,
-            "command": "thin",
-            "options": {"count": n, "columns": reading.columns, **weighing},
-            "seed": seed,
-            "version": __version__,
-        }
+        recipe = recipe_of(
+            command="thin", options={"count": n, "columns": reading.columns, **weighing}, seed=seed
+        )
         run.terminal.clear()
         header = not options["no_header"]
         write_rows(file.table, rows, format, header, recipe, guard, run.output.write)

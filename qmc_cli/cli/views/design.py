@@ -1,17 +1,16 @@
 """The design of qmc sensitivity, as a file of points."""
 
-from qmc_cli import __version__
 from qmc_cli.cli.terminal import Run
 from qmc_cli.engine import DesignTable
 from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, Layout
+from qmc_cli.formats.layout import BINARY_FORMATS, Layout, recipe_of
 from qmc_cli.formats.writers import open_writer
 
 
 def write_design(design: DesignTable, format: str, run: Run) -> None:
     if format in BINARY_FORMATS:
         run.output.refuse_terminal(format)
-    recipe = {"schema": 1, "command": "sensitivity", "seed": design.seed, "version": __version__}
+    recipe = recipe_of(command="sensitivity", seed=design.seed)
     guard = guard_for(format, False, lambda text: run.context.warn(text.partition(";")[0]))
     layout = Layout(design.columns, format, recipe=recipe, guard=guard)
     writer = open_writer(layout, run.output.write, design.count)
