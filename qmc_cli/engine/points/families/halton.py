@@ -76,11 +76,10 @@ class Halton(Digital):
         close = [(p * q // (q - p), p, q) for p, q in pairwise(sorted(self.radices)) if p > 13]
         if randomize in ("lms", "owen") or not close or 2 * n > max(close)[0]:
             return super().advice(n, skip, randomize)
-        _, p, q = max(close)
-        remedy = "--seed" if randomize == "none" else "--randomize owen"
+        apart, p, q = max(close)
         return (
-            f"with only {n} points, the Halton coordinates in bases {p} and {q} lie along a line "
-            f"or a few; scramble them with {remedy}"
+            f"up to {apart // 2} points, the Halton coordinates in bases {p} and {q} lie along a "
+            "line or a few; scramble them with --randomize owen"
         )
 
     def generating_matrices(self) -> DigitMatrices:
