@@ -109,7 +109,7 @@ def test_ways_to_write_a_count(qmc, count):
         ("sobol -d 2 -n 64 --skip 1", ["0 and 64"]),
         ("sobol -d 2 -n 100 --skip 1", ["64 and 128"]),
         ("faure -d 3 -n 100", ["81", "243"]),
-        ("halton -d 40 -n 100", ["line", "--seed"]),
+        ("halton -d 40 -n 100", ["line", "--randomize owen"]),
         ("lattice -n 12 --vector 1,4", ["factor 4"]),
     ],
 )
