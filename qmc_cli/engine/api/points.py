@@ -1,7 +1,9 @@
 """The keywords that shape a point set, for every function that makes one."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypedDict
 
 import numpy as np
@@ -144,15 +146,14 @@ def _correlations(name: str, corr: Any) -> tuple[Pair | LabelledMatrix, ...]:
         )
     if isinstance(corr, list | tuple) and all(isinstance(item, str) for item in corr):
         return tuple(part for item in corr for part in _correlations(name, item))
-    if not isinstance(corr, str) or not {":", "="} & set(corr) or os.path.exists(corr):
+    is_value = isinstance(corr, str) and re.search(r"[:=]|^-?[\d.]+$", corr)
+    if not is_value or os.path.exists(corr):
         return (_covariance(name, corr),)
     pair, _, value = corr.rpartition("=")
-    try:
-        return ((pair.strip(), real(value)),)
-    except ValueError:
-        raise UsageError(
-            f"--corr '{corr}' is neither A:B=R nor a file; give it once a pair"
-        ) from None
+    if pair:
+        with suppress(ValueError):
+            return ((pair.strip(), real(value)),)
+    raise UsageError(f"--corr '{corr}' is neither A:B=R nor a file; give it once a pair")
 
 
 def _horizon(name: str, time: Any) -> float:

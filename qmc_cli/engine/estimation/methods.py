@@ -115,7 +115,7 @@ class DesignMethod(Method):
 
 
 class MonteCarlo(DesignMethod):
-    name, is_random, is_independent = "mc", True, True
+    name, takes, is_random, is_independent = "mc", ("antithetic",), True, True
 
     @classmethod
     def plan(cls, wishes: Wishes, context: Context) -> Iterator[Self]:

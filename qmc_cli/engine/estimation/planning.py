@@ -48,6 +48,18 @@ def _check_randomizations(kinds: Sequence[str], families: Sequence[str]) -> None
             )
 
 
+def _check_shaping(points: PointOptions, kinds: Sequence[type[Method]], context: Context) -> None:
+    """Speak of each option for the points that none of the methods would use."""
+    for option, value in {**vars(points.cube), **vars(points.family)}.items():
+        if value is None or value is False:
+            continue
+        if all(kind.adapts for kind in kinds):
+            raise UsageError(f"{kinds[0].name} chooses its own points, so it takes no --{option}")
+        if not any({"family", option} & set(kind.takes) for kind in kinds):
+            names = " or ".join(kind.name for kind in kinds)
+            context.warn(f"--{option} has no effect on {names}")
+
+
 def plan_methods(
     options: MethodOptions,
     points: PointOptions,
@@ -67,11 +79,7 @@ def plan_methods(
     _check_randomizations(options.randomize or (), families)
     if points.cube.center:
         require_taker("center", kinds, "; it would bias the random methods")
-    if all(kind.adapts for kind in kinds):
-        given = {**vars(points.cube), **vars(points.family)}
-        if shaping := [k for k, value in given.items() if value is not None and value is not False]:
-            option = shaping[0].replace("_", "-")
-            raise UsageError(f"{names[0]} chooses its own points, so it takes no --{option}")
+    _check_shaping(points, kinds, context)
     shares = [replace(points, family=share) for share in share_options(families, points.family)]
     seed = options.seed
     if not any(kind.is_random for kind in kinds):

@@ -326,3 +326,17 @@ def test_superposition_counts_interactions(qmc):
 )
 def test_refusals(qmc, line, words):
     assert words in qmc(line, status=2).err
+
+
+@pytest.mark.parametrize(
+    "options, unused",
+    [
+        ("--method mc --tent --antithetic", ["--tent"]),
+        ("--method mc,adaptive --skip 4 --interlace 2", ["--skip", "--interlace"]),
+        ("--method simpson --antithetic", ["--antithetic"]),
+        ("--method mc,rqmc --tent --interlace 2", []),
+    ],
+)
+def test_an_option_that_no_method_uses_gets_a_warning(qmc, options, unused):
+    lines = qmc(f"integrate x1*x2 -n 256 {options}").err.splitlines()
+    assert [line.split()[2] for line in lines if "no effect" in line] == unused
