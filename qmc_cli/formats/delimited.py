@@ -1,5 +1,6 @@
 """Text tables. Large regular stretches go through pyarrow, and the rest line by line."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from qmc_cli.errors import QmcError
 from qmc_cli.formats import stan
 from qmc_cli.formats.cells import has_two_readings, is_integer, number, parse_column, respelled
-from qmc_cli.formats.dialect import BLANKS, Record, trimmed
+from qmc_cli.formats.dialect import BLANKS, Record, has_number, trimmed
 from qmc_cli.formats.names import clashing
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.preamble import Preamble, is_closing, sniff, states_size
@@ -32,6 +33,11 @@ def _listed(lines: list[int]) -> str:
 
 def _is_numbered(names: list[str]) -> bool:
     return all(map(is_integer, filter(None, names)))
+
+
+def _are_years(cells: list[str]) -> bool:
+    numbers = [cell for cell in cells if number(cell) is not None]
+    return bool(numbers) and all(re.fullmatch(r"(19|20)\d\d", cell) for cell in numbers)
 
 
 class _Reader:
@@ -237,7 +243,7 @@ def _note_what_was_left(reader: _Reader, counts: list[Record], lines: Any) -> No
         source.note(f"{source.name}: skipped {inside} empty row{'s' if inside > 1 else ''}")
     if header and _is_numbered(reader.names):
         source.note(f"{source.name}: took line {header.line} as numbered column names")
-    elif header and (preamble.is_commented or headings[1:] or any(map(is_integer, reader.names))):
+    elif header and (preamble.is_commented or headings[1:] or has_number(reader.names)):
         source.note(f"{source.name}: took the column names from line {header.line}")
     elif not header and len(preamble.first_rows) > 1 and source.purpose.has_options:
         first, second = (record.cells for record in preamble.first_rows)
@@ -245,6 +251,11 @@ def _note_what_was_left(reader: _Reader, counts: list[Record], lines: Any) -> No
             source.note(
                 f"{source.name}: kept '{','.join(first)}' on line {preamble.start} as a point; "
                 "if it numbers the columns, as pandas does, add --header"
+            )
+        elif _are_years(first) and not _are_years(second):
+            source.note(
+                f"{source.name}: kept line {preamble.start} as a point; if its years name the "
+                "columns, add --header"
             )
 
 

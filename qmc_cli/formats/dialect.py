@@ -185,12 +185,20 @@ def _may_group_by_points(rows: Sequence[list[str]]) -> bool:
     )
 
 
+def _is_tagged(lines: Sequence[str]) -> bool:
+    """Under a header, #1001 or #ff0000 on every line is a column, since comments leave no table."""
+    first, *rest = [line for line in lines[:_SAMPLE_RECORDS] if line.strip()] or [""]
+    return bool(rest) and first[:1] != "#" and all(re.match(r"#[\w-]+[,;|\s]", row) for row in rest)
+
+
 def choose_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     separators = ["\t", ";", ",", "|", BLANKS]
     if decimal == "comma" and not any('"' in line for line in lines[:999]):
         separators.remove(",")
-    dialect = max(map(Dialect, separators), key=lambda d: _fit(d, lines))
-    if not decimal and dialect.separator in (",", BLANKS) and _is_one_decimal_column(lines):
+    tags = frozenset([0] if _is_tagged(lines) else [])
+    dialect = max((Dialect(s, text_columns=tags) for s in separators), key=lambda d: _fit(d, lines))
+    may_be_one = not (decimal or tags) and dialect.separator in (",", BLANKS)
+    if may_be_one and _is_one_decimal_column(lines):
         dialect = Dialect(";")
     rows = [record.cells for record in dialect.sample(lines)]
     width = usual_width([cells for cells in rows if has_number(cells)] or [[]])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from qmc_cli.formats.cells import could_be_value, is_integer
+from qmc_cli.formats.cells import could_be_value, is_integer, is_word
 from qmc_cli.formats.dialect import BLANKS, Dialect, Record, trimmed
 
 _UNIT = re.compile(
@@ -52,6 +52,8 @@ def behind_a_mark(comment: Record, dialect: Dialect) -> Record | None:
     bare = re.sub(
         r"^(#+|%+|//+|!+)\s*((?i:columns?|fields?|names?|variables)\s*[:=]\s*)?", "", text
     )
+    if re.match(r"[#%] of ", text):  # "# of items" is a name, mark and all
+        bare = text
     for separator in dict.fromkeys((dialect.separator, ",", "\t", BLANKS)):
         cells = trimmed(Dialect(separator).split(bare, iter(())))
         if len(cells) != dialect.width or (len(cells) == 1 and " " in bare):
@@ -67,6 +69,23 @@ def behind_a_mark(comment: Record, dialect: Dialect) -> Record | None:
         if "=" not in bare and (is_own or is_symbolic or not _is_prose(cells)):
             return Record(comment.line, [cells[0] or text[0], *cells[1:]])
     return None
+
+
+def with_blank_names(
+    written: list[str], rows: Sequence[list[str]], dialect: Dialect
+) -> list[str] | None:
+    """The names of a header that leaves its last columns blank, as it may a column of remarks."""
+    names = trimmed(written)
+    # Past the usual width, a number makes a ragged row and not a column.
+    worded = [
+        len(cells) for cells in rows if all(map(is_word, filter(None, cells[dialect.width :])))
+    ]
+    width = max([dialect.width, *(n for n in worded if n <= len(written))])
+    numeric = set(range(len(names), dialect.width)) - dialect.text_columns
+    is_title = len(names) == 1 < dialect.width - 1 or (numeric and 2 * len(names) <= dialect.width)
+    if is_title or not len(names) < width <= len(written) or not all(map(is_word, names[1:])):
+        return None
+    return names + [f"x{j + 1}" if j in numeric else "" for j in range(len(names), width)]
 
 
 def clashing(lines: Sequence[Record], width: int) -> dict[str, int]:

@@ -18,7 +18,7 @@ from qmc_cli.formats.dialect import (
     text_columns,
     usual_width,
 )
-from qmc_cli.formats.names import behind_a_mark, is_units, likeliest
+from qmc_cli.formats.names import behind_a_mark, is_units, likeliest, with_blank_names
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.source import Source
 
@@ -117,13 +117,20 @@ def _is_count_line(cells: list[str], preamble: Preamble, later: list[Record]) ->
     )
 
 
-def _shape(source: Source, dialect: Dialect, sample: list[Record]) -> Dialect:
+def _shape(source: Source, dialect: Dialect, lines: Sequence[str]) -> Dialect:
+    sample = dialect.sample(lines)
     rows = [record.cells for record in sample if has_number(record.cells)]
     if not rows and not (source.purpose.keeps_cells and sample[1:]):
         for record in sample:
             for cell in filter(could_be_value, record.cells):
                 raise source.error(f"'{cell[:40]}' is not a number", record.line)
-        raise source.error("it holds no points" + (", only text" if len(sample) > 1 else ""))
+        comments: list[Record] = []
+        list(dialect.records(lines, 1, comments))
+        only = ", only text" if len(sample) > 1 else ""
+        why = (
+            f"; a line that starts with {comments[0].cells[0][0]} is a comment" if comments else ""
+        )
+        raise source.error(f"it holds no points{only}{why}")
     width = usual_width(rows or [sample[0].cells])
     source.check_size(1, width)
     full = [cells for cells in rows or [sample[0].cells] if len(cells) == width]
@@ -144,17 +151,30 @@ def _is_heading(record: Record, preamble: Preamble) -> bool:
     return _is_words(cells, dialect) or (has_unit and is_units(cells))
 
 
-def _settle_names(preamble: Preamble, given: Record | None, sample: list[Record]) -> None:
+def _add_blank_names(preamble: Preamble, lines: Sequence[str], sample: list[Record]) -> None:
+    """Trimming cannot tell a trailing separator from a last column that has no name."""
+    above = preamble.headings or preamble.titles
+    if not above or any(record.line > above[-1].line for record in preamble.titles):
+        return
+    records = preamble.dialect.records(lines[above[-1].line - 1 :])
+    written, *below = (record.cells for record in islice(records, 2))
+    rows = [record.cells for record in sample if record.line >= preamble.start]
+    is_aligned = below and len(below[0]) <= len(written)
+    if is_aligned and (names := with_blank_names(written, rows, preamble.dialect)):
+        preamble.headings.append(Record(above.pop().line, names))
+
+
+def _settle_names(preamble: Preamble, is_given: bool, sample: list[Record]) -> None:
     if not preamble.headings:
         found = (behind_a_mark(record, preamble.dialect) for record in preamble.comments[-64:])
         preamble.headings = list(filter(None, found))
         preamble.is_commented = bool(preamble.headings)
     elif all(is_units(record.cells) for record in preamble.headings) and preamble.comments:
         last = behind_a_mark(preamble.comments[-1], preamble.dialect)
-        if last and len(set(preamble.headings[0].cells)) < len(last.cells):
+        if last and not is_given and len(set(preamble.headings[0].cells)) < len(last.cells):
             preamble.headings.insert(0, last)
     if preamble.headings:
-        preamble.header = given or likeliest(preamble.headings)
+        preamble.header = preamble.headings[0] if is_given else likeliest(preamble.headings)
         dialect, width = preamble.dialect, len(preamble.header.cells)
         if width > dialect.width:  # the last columns are mostly empty
             rows = [(r.cells + [""] * width)[:width] for r in sample if r.line >= preamble.start]
@@ -176,20 +196,15 @@ def _check_commas(source: Source, sample: list[Record]) -> None:
         )
 
 
-def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preamble:
-    """With --header, the first row of full width is taken as one, whatever it holds."""
-    dialect = choose_dialect(lines, options.decimal)
-    dialect = _shape(source, dialect, dialect.sample(lines))
-    sample, width = dialect.sample(lines), dialect.width
-    if dialect.separator == ",":
-        _check_commas(source, sample)
-    preamble, given = Preamble(dialect, len(lines) + 1), None
+def _divide(dialect: Dialect, lines: Sequence[str], has_header: bool) -> Preamble:
+    """If it `has_header`, the first row of full width is that, whatever it holds."""
+    sample, preamble, is_given = dialect.sample(lines), Preamble(dialect, len(lines) + 1), False
     is_all_text = not any(has_number(record.cells) for record in sample)
     for k, record in enumerate(sample):
         cells, later = record.cells, sample[k + 1 :]
-        is_told = (options.header or is_all_text) and len(cells) >= width
+        is_told = (has_header or is_all_text) and len(cells) >= dialect.width
         if not preamble.headings and (is_told or _is_numbered_header(cells, later)):
-            preamble.headings.append(given := record)
+            preamble.headings, is_given = [record], True
         elif _is_count_line(cells, preamble, later):
             preamble.counts.append(record)
         elif not is_all_text and _is_heading(record, preamble):
@@ -200,8 +215,32 @@ def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preambl
             preamble.start, preamble.first_rows = record.line, sample[k : k + 2]
             break
     list(dialect.records(lines[: preamble.start - 1], 1, preamble.comments))
-    _settle_names(preamble, given, sample)
+    _add_blank_names(preamble, lines, sample)
+    _settle_names(preamble, is_given, sample)
     return preamble
+
+
+def _is_like_the_rest(first: Record, dialect: Dialect, lines: Sequence[str]) -> bool:
+    """Whole numbers above fractions are more likely names."""
+    own, *rest = (
+        [cell for j, cell in enumerate(record.cells) if j not in dialect.text_columns]
+        for record in dialect.sample(lines[first.line - 1 :])
+    )
+    return has_number(own) and (not all(map(is_integer, own)) or all(map(is_integer, chain(*rest))))
+
+
+def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preamble:
+    dialect = choose_dialect(lines, options.decimal)
+    dialect = _shape(source, dialect, lines)
+    if dialect.separator == ",":
+        _check_commas(source, dialect.sample(lines))
+    found = _divide(dialect, lines, False)
+    if not options.header:
+        return found
+    # --header must not cost a point where the names stand above it, as behind a mark.
+    told = _divide(dialect, lines, True)
+    is_below = told.header and found.header and told.header.line == found.start
+    return found if is_below and _is_like_the_rest(found.first_rows[0], dialect, lines) else told
 
 
 def states_size(records: Sequence[Record], n: int, dim: int) -> bool:

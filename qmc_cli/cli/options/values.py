@@ -50,7 +50,7 @@ def list_of(parse: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
 def side(text: str) -> tuple[float, float]:
     low, colon, high = text.partition(":")
     if not colon or not extended_real(low) < extended_real(high):
-        raise ValueError(f"'{text}' is not LOW:HIGH with LOW below HIGH")
+        raise ValueError(f"'{text}' is not LOW:HIGH with LOW below HIGH, such as 0:2")
     return extended_real(low), extended_real(high)
 
 

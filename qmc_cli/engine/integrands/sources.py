@@ -18,7 +18,7 @@ from qmc_cli.engine.integrands import expressions
 from qmc_cli.engine.integrands.binding import Function, required_arguments
 from qmc_cli.engine.integrands.failures import CAUGHT, describe
 from qmc_cli.engine.integrands.library import find_builtin, make_builtin
-from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.frozen import frozen
 
 
@@ -59,12 +59,12 @@ def _pick(module: ModuleType, name: str | None, place: str) -> Function:
     ]
     usual = [key for key in ("f", "integrand") if callable(getattr(module, key, None))]
     name = name or next(iter(usual or (own if len(own) == 1 else [])), None)
-    listed = f"it defines {', '.join(own[:12]) or 'no function'}"
+    defined = f"it defines {listed(own, 12) or 'no function'}"
     if name is None:
-        raise QmcError(f"say which function to take, as {place}:NAME; {listed}")
+        raise QmcError(f"say which function to take, as {place}:NAME; {defined}")
     function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)  # type: ignore[arg-type,return-value]
     if not callable(function):
-        raise QmcError(f"{place} has no function '{name}'; {listed}")
+        raise QmcError(f"{place} has no function '{name}'; {defined}")
     return function
 
 
