@@ -188,7 +188,9 @@ def _may_group_by_points(rows: Sequence[list[str]]) -> bool:
 def _is_tagged(lines: Sequence[str]) -> bool:
     """Under a header, #1001 or #ff0000 on every line is a column, since comments leave no table."""
     first, *rest = [line for line in lines[:_SAMPLE_RECORDS] if line.strip()] or [""]
-    return bool(rest) and first[:1] != "#" and all(re.match(r"#[\w-]+[,;|\s]", row) for row in rest)
+    if not rest or not all(re.match(r"#[\w-]+[,;|\s]", row) for row in rest):
+        return False
+    return not first.lstrip().startswith(_COMMENT) and not has_number(re.split(r"[,;|\s]", first))
 
 
 def choose_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:

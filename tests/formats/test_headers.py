@@ -62,5 +62,19 @@ def test_years_that_may_be_names_get_a_note(qmc):
     assert "--header" not in qmc("thin -n 2", stdin=text("2023,2024").replace("0.", "200")).err
 
 
+@pytest.mark.parametrize("first", ["% made by me", " # made by me", "0.5,0.25", "0.5 0.25"])
+def test_comments_are_rows_only_under_a_header(qmc, first):
+    gap = "," if "," in first else " "
+    plain, tagged = (
+        qmc(
+            "discrepancy -m star",
+            stdin=f"{first}\n{mark}seed{gap}1\n{mark}run{gap}0\n",
+            status=None,
+        )
+        for mark in ("# ", "#")
+    )
+    assert (tagged.out, tagged.err) == (plain.out, plain.err)
+
+
 def test_a_file_of_comments_says_so(qmc):
     assert "starts with # is a comment" in qmc("thin -n 1", stdin="#1,2\n#3,4\n", status=1).err
