@@ -47,9 +47,9 @@ class PointFile:
         clash = named and self.names != other.names and not (self.is_chosen or is_prose)
         if len(self.names) != len(other.names) or clash:
             raise QmcError(
-                f"the columns of {self.table.name} ({', '.join(self.names[:8])}) do "
+                f"the columns of {self.table.name} ({listed(self.names)}) do "
                 "not match those "
-                f"of {other.table.name} ({', '.join(other.names[:8])}); choose them with --columns"
+                f"of {other.table.name} ({listed(other.names)}); choose them with --columns"
             )
         return self, other.values
 

@@ -196,9 +196,11 @@ def _check_commas(source: Source, sample: list[Record]) -> None:
         )
 
 
-def _divide(dialect: Dialect, lines: Sequence[str], has_header: bool) -> Preamble:
+def _divide(
+    dialect: Dialect, lines: Sequence[str], sample: list[Record], has_header: bool
+) -> Preamble:
     """If it `has_header`, the first row of full width is that, whatever it holds."""
-    sample, preamble, is_given = dialect.sample(lines), Preamble(dialect, len(lines) + 1), False
+    preamble, is_given = Preamble(dialect, len(lines) + 1), False
     is_all_text = not any(has_number(record.cells) for record in sample)
     for k, record in enumerate(sample):
         cells, later = record.cells, sample[k + 1 :]
@@ -232,13 +234,14 @@ def _is_like_the_rest(first: Record, dialect: Dialect, lines: Sequence[str]) -> 
 def sniff(source: Source, lines: Sequence[str], options: ReadOptions) -> Preamble:
     dialect = choose_dialect(lines, options.decimal)
     dialect = _shape(source, dialect, lines)
+    sample = dialect.sample(lines)
     if dialect.separator == ",":
-        _check_commas(source, dialect.sample(lines))
-    found = _divide(dialect, lines, False)
+        _check_commas(source, sample)
+    found = _divide(dialect, lines, sample, has_header=False)
     if not options.header:
         return found
     # --header must not cost a point where the names stand above it, as behind a mark.
-    told = _divide(dialect, lines, True)
+    told = _divide(dialect, lines, sample, has_header=True)
     is_below = told.header and found.header and told.header.line == found.start
     return found if is_below and _is_like_the_rest(found.first_rows[0], dialect, lines) else told
 

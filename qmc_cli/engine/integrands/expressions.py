@@ -276,8 +276,7 @@ def make_expression(
     names = _free_names(tree)
     whole = "x" in names and "x" not in (*picks, *params)
     own = {"np": np, "d": len(columns), **_over_coordinates(), **params}
-    known = ", ".join(columns[:3]) + (", ..." if columns[3:] else "")
-    hint = f"the coordinates are {known}, and --param gives constants"
+    hint = f"the coordinates are {listed(columns, 3)}, and --param gives constants"
     scope = {name: _resolve(name, own, hint) for name in names if name not in (*picks, "x")}
     scope |= {**params, **arithmetic.HELPERS}
     code = _compile(tree)
