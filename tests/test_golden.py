@@ -34,3 +34,19 @@ def test_seeded_output_never_changes(qmc, vector_width):
     write_inputs()
     commands = [line.split(maxsplit=1)[1] for line in GOLDEN]
     assert [f"{sha256(qmc(c).data).hexdigest()[:16]} {c}" for c in commands] == GOLDEN
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        "x1*x1/(1+x2)+x3",
+        "x1+x2+x3>7 --dist normal",
+        "0-90*(x1-x2)*(x1-x2)-x1*x1,x1 --dist normal --log-weight y1",
+    ],
+)
+def test_a_fitted_method_is_the_same_at_every_vector_width(qmc, vector_width, problem):
+    """It is not pinned, since a later version may fit better."""
+    line = f"integrate {problem} --method adaptive -n 256 --seed 1 -f csv"
+    at_this_width = qmc(line).data
+    core.limit_simd(0)
+    assert qmc(line).data == at_this_width

@@ -190,6 +190,6 @@ def test_a_full_disk(qmc, spawn):
 
 def test_a_journal_of_format_1_serves(qmc, script):
     script('touch ran; echo "$1"')
-    shutil.copy(Path(__file__).parents[2] / "release" / "journal-1.db", "runs.db")
+    shutil.copy(Path(__file__).parents[2] / "release/7287b41/files/journal-1.db", "runs.db")
     result = qmc("integrate -n 2 -r 2 --journal runs.db -f value", "exec:./model {x1}")
     assert result.out == "0.43137362352767816\n" and not Path("ran").exists()
