@@ -15,6 +15,7 @@ from qmc_cli import __version__
 from qmc_cli.cli.help import write_help
 from qmc_cli.cli.text import printable
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.signals import ENDING_SIGNALS, Signalled, unwind_on
 
 # Listed here so that `qmc --help` imports none of them.
 COMMANDS = {
@@ -74,19 +75,6 @@ def cli() -> None:
     """
 
 
-class _Signalled(BaseException):
-    """Unwinds like Ctrl-C, so that temporary files and workers are cleaned up."""
-
-
-_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-
-
-def _on_signal(number: int, _: object) -> None:
-    for other in _SIGNALS:  # a second signal must not cut the cleaning up short
-        signal.signal(other, signal.SIG_IGN)
-    raise _Signalled(number)
-
-
 def _fail(status: int, message: str) -> int:
     lines = map(printable, f"qmc: error: {message}".split("\n"))
     with suppress(OSError):
@@ -117,16 +105,14 @@ def run(arguments: list[str]) -> int:
         return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
         return 130
-    except _Signalled as signalled:
+    except Signalled as signalled:
         return 128 + int(signalled.args[0])
 
 
 def main() -> NoReturn:
     if "_QMC_COMPLETE" in os.environ:
         cli.main(prog_name="qmc", complete_var="_QMC_COMPLETE")
-    for number in _SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _on_signal)
+    unwind_on(ENDING_SIGNALS)
     if {"integrate", "compare", "sensitivity"} & set(sys.argv[1:2]):
         with suppress(OSError, RuntimeError):  # there may be no standard error
             faulthandler.enable(2, all_threads=False)  # names the line where a model crashed
@@ -143,7 +129,9 @@ def main() -> NoReturn:
         os._exit(status)
     with suppress(OSError, AttributeError):
         sys.stdout.flush()
-    if sys.argv[1:2] == ["generate"]:  # which leaves nothing to tidy, and is run in loops
+    may_have_run_users_code = any(word.startswith("--where") for word in sys.argv)
+    if sys.argv[1:2] == ["generate"] and not may_have_run_users_code:
+        # There is nothing to tidy up, and generate is often run in loops.
         os._exit(status)
     with suppress(OSError):
         os.dup2(2, 1)  # an integrand's C buffers and exit handlers print only now

@@ -4,6 +4,7 @@ import errno
 import os
 import select
 import stat
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from io import FileIO
@@ -96,6 +97,25 @@ def _naming(name: str, is_pipe: bool = False) -> Iterator[None]:
         if IS_WINDOWS and is_pipe and error.errno == errno.EINVAL:  # its word for a closed pipe
             raise BrokenPipeError from None
         raise QmcError(f"cannot write {name}: {error.strerror}") from None
+
+
+@contextmanager
+def prints_diverted() -> Iterator[None]:
+    """Send what users' code prints, in Python or in C, to standard error.
+
+    An `Output` that is already open has its own descriptor, and still writes to standard output.
+    """
+    sys.stdout.flush()
+    saved, stream = os.dup(1), sys.stdout
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    try:
+        yield
+    finally:
+        stream.flush()
+        sys.stdout = stream
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _open_directly(path: str) -> FileIO | None:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -28,7 +29,8 @@ _COMMENT = ("#", "%", "//", "!", "```")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _SAMPLE_RECORDS, _SAMPLE_CHARACTERS = 200, 2**16
 
-csv.field_size_limit(MAX_BYTES // 2 - 1)
+# The csv module's limit on the length of a cell belongs to the whole process.
+_FIELD_LIMIT_LOCK = threading.Lock()
 
 
 @frozen
@@ -62,7 +64,12 @@ class Dialect:
                 line = _until_closed(line, rest)
             return [plain or text.replace('""', '"') for text, plain in _WORD.findall(line)]
         lines = (f"{text}\n" for text in chain([line], rest))
-        return next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True))
+        with _FIELD_LIMIT_LOCK:
+            callers_limit = csv.field_size_limit(MAX_BYTES // 2 - 1)
+            try:
+                return next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True))
+            finally:
+                csv.field_size_limit(callers_limit)
 
     def records(
         self, lines: Iterable[str], first: int = 1, comments: list[Record] | None = None

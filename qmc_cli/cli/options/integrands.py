@@ -3,9 +3,8 @@
 import ast
 import os
 import re
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import click
@@ -26,6 +25,7 @@ from qmc_cli.cli.options.common import (
 from qmc_cli.cli.options.reading import text_options
 from qmc_cli.cli.options.running import running_options
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, some_of, whole
+from qmc_cli.cli.output import prints_diverted
 from qmc_cli.engine import CALLS, FAMILIES, METHODS, RANDOMIZATIONS, describe_builtins, is_program
 
 R = TypeVar("R")
@@ -69,22 +69,6 @@ def _literal(text: str, is_typed: bool) -> Any:
     return text
 
 
-@contextmanager
-def _prints_diverted() -> Iterator[None]:
-    """What a user's code prints, in Python or in C, goes to standard error."""
-    sys.stdout.flush()
-    saved, stream = os.dup(1), sys.stdout
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    try:
-        yield
-    finally:
-        stream.flush()
-        sys.stdout = stream
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
 def call_engine(function: Callable[..., R], integrand: str | None, options: Mapping[str, Any]) -> R:
     keywords = given(options)
     if "param" in keywords:
@@ -96,7 +80,7 @@ def call_engine(function: Callable[..., R], integrand: str | None, options: Mapp
             name: text if is_program(integrand) else _literal(text, is_typed)
             for name, text in keywords["param"]
         }
-    with _prints_diverted():
+    with prints_diverted():
         return function(integrand, **keywords)
 
 

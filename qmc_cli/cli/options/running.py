@@ -37,7 +37,7 @@ running_options = together(
         _SLOW,
         "--trust-journal",
         is_flag=True,
-        help="Use its results although the integrand has changed.",
+        help="Use the journal's results without checking that the model is still the same.",
     ),
     option(
         _SLOW,

@@ -1,7 +1,7 @@
 """generate"""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -15,9 +15,11 @@ from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.layout import Layout
 
+Where = str | Callable[..., Any]
 
-def _conditioned(family: str, draw: Draw, points: PointOptions, where: Any) -> Generation:
-    from qmc_cli.engine.integrands.conditions import condition_of
+
+def _conditioned(family: str, draw: Draw, points: PointOptions, where: Sequence[Any]) -> Generation:
+    from qmc_cli.engine.integrands.conditions import all_of
     from qmc_cli.engine.integrands.sources import source_of
 
     def reworded(message: str) -> str:
@@ -31,12 +33,14 @@ def _conditioned(family: str, draw: Draw, points: PointOptions, where: Any) -> G
     plan = plan_generation(family, draw, points, context, advises=False)  # no n is balanced
     try:
         told = replace(context, warn=lambda message: context.warn(reworded(message)))
-        condition = condition_of(source_of(where, None), plan.design.distribution, told)
-        plan = plan.where(condition, context)
+        sources = [source_of(each, None) for each in where]
+        with all_of(sources, plan.design.distribution, told) as condition:
+            plan = plan.where(condition, context)
     except QmcError as error:
         error.args = (reworded(str(error)),)
         raise
-    return replace(plan, options=plan.options | {"where": str(where)})
+    texts = list(map(str, where))
+    return replace(plan, options=plan.options | {"where": texts if len(texts) > 1 else texts[0]})
 
 
 def plan_points(family: str, given: Mapping[str, Any]) -> Generation:
@@ -53,9 +57,13 @@ def plan_points(family: str, given: Mapping[str, Any]) -> Generation:
     )
     points = point_options(given.get("dim"), given)
     family = one_of("family", family, FAMILIES)
-    if given.get("where") is None:
+    where = given.get("where")
+    if where is None:
         return plan_generation(family, draw, points, caller())
-    return _conditioned(family, draw, points, given["where"])
+    conditions = where if isinstance(where, list | tuple) else [where]
+    if not conditions:
+        raise UsageError("where is empty")
+    return _conditioned(family, draw, points, conditions)
 
 
 @public(DomainKeywords, ShapeKeywords)
@@ -68,7 +76,7 @@ def generate(
     randomize: str | None = None,
     replicates: int | None = None,
     shard: tuple[int, int] | None = None,
-    where: str | Callable[..., Any] | None = None,
+    where: Where | Sequence[Where] | None = None,
     dtype: str = "float64",
     **options: Unpack[PointKeywords],
 ) -> Any:
@@ -88,6 +96,7 @@ def generate(
     replicates: so many independent randomisations.
     shard: (i, k) gives part i, from 1, of k; the parts in order are the whole.
     where: keep the first n points that satisfy this, such as "a < b"; or a function that says so.
+        If it is a list, all its conditions must hold.
     dtype: "float64", or "float32", which keeps a coordinate below 1.
     """
     drawing = {"seed": seed, "randomize": randomize, "replicates": replicates, "shard": shard}

@@ -29,6 +29,7 @@ from qmc_cli.engine.integrands.integrand import CALLS
 from qmc_cli.engine.integrands.problem import Problem, make_problem
 from qmc_cli.engine.integrands.sources import Source, source_of
 from qmc_cli.engine.integrands.statement import state
+from qmc_cli.engine.integrands.surroundings import surroundings_for
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 from qmc_cli.errors import UsageError
 
@@ -37,6 +38,8 @@ Given = Callable[..., Any] | File
 Names = str | Sequence[str]
 Seed = int | Literal["draw"]
 Cost = Callable[[Problem, list[Method], Context], int]
+
+_EXITED = "the integrand ended the process; --on-failure can make that one failure"
 
 
 class IntegrandKeywords(TypedDict, total=False):
@@ -52,8 +55,9 @@ class IntegrandKeywords(TypedDict, total=False):
     workers: run it on so many local processes. If it draws random numbers of its own, each gets
         fresh ones, and a seed no longer repeats the run.
     scheduler: run it on the Dask cluster at this address, or in this file, which you must trust.
-    journal: an SQLite file that gets each result, and spares a later run the evaluations in it. If
-        the integrand has changed it is refused, unless trust_journal is true.
+    journal: an SQLite file that gets each result, and spares a later run the evaluations in it. One
+        stored point is evaluated again first. If its value differs, or the integrand's code has
+        changed, the journal is refused; trust_journal skips both checks.
     on_failure: "stop" (the default), "skip" for the result given success, or a number to stand in.
         Rows then have `failures`.
     retries, timeout: how often a failed evaluation is tried again, and the seconds one may take.
@@ -145,24 +149,29 @@ def solve(
     call = optional(one_of, "call", given.get("call"), ("auto", *CALLS))
     call, exact = None if call == "auto" else call, several(finite, "exact", given.get("exact"))
     where, policy = _where(given), policy_of(given)
-    problem = make_problem(source, points, call, exact, context)
-    plan = partial(plan_methods, wanted, points, only_best=only_best, is_dear=is_program(function))
-    # Bad usage is refused before a journal is made; and a dry run has no use for a drawn seed.
-    methods = plan(replace(context, note=SILENT.note) if dry_run else SILENT)
-    if policy.skips and (rules := [method.name for method in methods if method.is_weighted]):
-        raise UsageError(f"the {rules[0]} rule needs every point, so it cannot --on-failure skip")
-    if policy.skips and problem.law.is_unbounded:
-        raise UsageError(
-            "there is no mean given success over infinite --bounds; give --on-failure 0"
+    with surroundings_for(source, _EXITED):
+        problem = make_problem(source, points, call, exact, context)
+        plan = partial(
+            plan_methods, wanted, points, only_best=only_best, is_dear=is_program(function)
         )
-    if dry_run:
-        rows = Rows[R]()
-        rows.problem = state(problem, cost(problem, methods, context))
+        # Bad usage is refused before a journal is made; and a dry run has no use for a drawn seed.
+        methods = plan(replace(context, note=SILENT.note) if dry_run else SILENT)
+        if policy.skips and (rules := [method.name for method in methods if method.is_weighted]):
+            raise UsageError(
+                f"the {rules[0]} rule needs every point, so it cannot --on-failure skip"
+            )
+        if policy.skips and problem.law.is_unbounded:
+            raise UsageError(
+                "there is no mean given success over infinite --bounds; give --on-failure 0"
+            )
+        if dry_run:
+            rows = Rows[R]()
+            rows.problem = state(problem, cost(problem, methods, context))
+            return rows
+        with open_run(problem, call, where, policy, context) as run:
+            methods = plan(context, seeder=run.seed)
+            planned = cache(lambda: (first_cost or cost)(problem, methods, SILENT))
+            meter = Meter(context, planned, bool(first_cost), _remedies(source, methods, where))
+            solved, rows = run.solve(lambda ready, runner: work(ready, methods, runner), meter)
+        rows.seed, rows.problem = seed_of(methods), state(solved)
         return rows
-    with open_run(problem, call, where, policy, context) as run:
-        methods = plan(context, seeder=run.seed)
-        planned = cache(lambda: (first_cost or cost)(problem, methods, SILENT))
-        meter = Meter(context, planned, bool(first_cost), _remedies(source, methods, where))
-        solved, rows = run.solve(lambda ready, runner: work(ready, methods, runner), meter)
-    rows.seed, rows.problem = seed_of(methods), state(solved)
-    return rows

@@ -87,6 +87,15 @@ class Brood:
     def _prepare(self) -> None:
         if self.is_closed:
             raise InterruptedError
+        # Imported here, since this file also runs as a script that cannot import the package.
+        from qmc_cli.errors import QmcError
+        from qmc_cli.signals import are_exit_statuses_lost
+
+        if are_exit_statuses_lost():
+            raise QmcError(
+                "this process ignores SIGCHLD, so a model that fails would seem to succeed; "
+                "restore it with signal.signal(signal.SIGCHLD, signal.SIG_DFL)"
+            )
         if self._reaper is None:
             self._reaper = subprocess.Popen(
                 [sys.executable, "-I", "-S", __file__],

@@ -16,7 +16,7 @@ from qmc_cli import __version__
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.execution.pools import Pool, Work
 from qmc_cli.engine.execution.relay import finish, relay
-from qmc_cli.engine.execution.shipping import pack, setup_for
+from qmc_cli.engine.execution.shipping import function_setup, pack, program_setup
 from qmc_cli.engine.integrands.failures import Lost
 from qmc_cli.engine.integrands.fingerprints import program_files
 from qmc_cli.engine.integrands.probing import Probed
@@ -34,8 +34,9 @@ def _first_line(error: BaseException) -> str:
 class _Cluster(Pool):
     latency = 0.03
 
-    def __init__(self, client: Any, address: str, context: Context) -> None:
+    def __init__(self, client: Any, address: str, may_fail: bool, context: Context) -> None:
         super().__init__()
+        self.may_fail = may_fail
         self.client, self.address, self.context = client, address, context
         self.name, self.futures = os.urandom(8).hex(), set[Any]()
         self.is_staffed, self.is_open, self.looked = True, True, time.monotonic()
@@ -54,8 +55,12 @@ class _Cluster(Pool):
     def has_room(self) -> bool:
         return self.busy < 2 * self.size  # so that none waits for the network
 
-    def load(self, probed: Probed) -> None:
-        self.source, self.setup = probed.integrand.source, setup_for(probed, is_remote=True)
+    def load(self, probed: Probed, keeps_first_seed: bool = False) -> None:
+        self.source = probed.integrand.source
+        if probed.integrand.is_program:
+            self.setup = program_setup(probed, self.may_fail)
+        else:
+            self.setup = function_setup(probed, is_remote=True)
         self.files = program_files(self.source, only_scripts=True)
 
     def _outcome(self, future: Any) -> Any:
@@ -145,7 +150,8 @@ def _hushed() -> Iterator[None]:
 
 
 @contextmanager
-def dask_pool(scheduler: str, context: Context) -> Iterator[Pool]:
+def dask_pool(scheduler: str, may_fail: bool, context: Context) -> Iterator[Pool]:
+    """Connect to a scheduler. If a program `may_fail`, that does not disqualify a worker."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     address = _address(scheduler)
     with _hushed():
@@ -161,7 +167,7 @@ def dask_pool(scheduler: str, context: Context) -> Iterator[Pool]:
                 "start one with 'dask scheduler'"
             )
         client.subscribe_topic("warn", lambda _: None)
-        pool, is_orderly = _Cluster(client, address, context), False
+        pool, is_orderly = _Cluster(client, address, may_fail, context), False
         try:
             yield pool
             is_orderly = True

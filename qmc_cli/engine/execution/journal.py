@@ -19,6 +19,7 @@ from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.execution.jobs import Batch
 from qmc_cli.engine.integrands.integrand import Hear, Integrand
 from qmc_cli.errors import QmcError, UsageError, listed
+from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 
 Entry = tuple[bytes, int, tuple[Any, ...]]  # a key, a replicate and a point
@@ -29,20 +30,32 @@ _MOST_COLUMNS = 2000  # SQLite's
 _OWN = {"replicate": "INTEGER", "failure": "TEXT", "seconds": "REAL", "key": "BLOB NOT NULL UNIQUE"}
 _TYPES = {"float": "REAL", "integer": "INTEGER", "text": "TEXT"}
 _PATIENCE_SECONDS = 60
+# Limits that keep the choice of a point to check quick, in a journal of any size.
+_SEARCHED_ROWS = 2**17
+_SEARCHED_OUTPUTS = 32
+_CANDIDATES = 256
+
+
+@frozen
+class StoredResult:
+    point: tuple[Any, ...]  # a number or a label for each variable
+    values: tuple[float, ...]  # one for each output
+    seconds: float | None
 
 
 def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def _text(value: Any) -> Any:
+def storable(value: Any) -> Any:
+    """Return the value, with ? for any character that UTF-8 cannot hold."""
     return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def _distinct(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
     """SQLite takes Q and q for one name."""
     used, found = {name.lower() for name in taken}, []
-    for name in map(_text, names):
+    for name in map(storable, names):
         while name.lower() in used:
             name += "_"
         used.add(name.lower())
@@ -146,7 +159,7 @@ class Journal:
         has_text, entries = any(column.labels for column in integrand.columns), []
         for index, point in enumerate(integrand.rows(batch.x), batch.start):
             spelt = ascii((batch.replicate, batch.role, index * recurs, *point)).encode()
-            cells = tuple(map(_text, point)) if has_text else point
+            cells = tuple(map(storable, point)) if has_text else point
             entries.append((hashlib.sha256(spelt).digest()[:16], batch.replicate, cells))
         return entries
 
@@ -166,10 +179,35 @@ class Journal:
         known = [k for k, each in enumerate(keys) if each in found]
         return np.array(known, dtype=np.int64), np.array([found[keys[k]] for k in known]).T
 
+    def telling_results(self) -> list[StoredResult]:
+        """Return some results, first those that another model would be least likely to share.
+
+        A value of 0 survives any change of scale, and a value that many points have may be a cap or
+        a penalty. So results without zeros come first, and among those the rarest.
+        """
+        if not self.outputs:
+            return []
+        _, failure, seconds, key = self._own
+        columns = list(map(_quoted, self._columns))
+        variables = columns[: self._first_output - len(_OWN)]
+        outputs = columns[self._first_output :]
+        searched = outputs[:_SEARCHED_OUTPUTS]
+        zeros = " + ".join(f"({name} = 0)" for name in searched)
+        # With min(), SQLite takes the other columns from the row that has the least key.
+        rows = self._db.execute(
+            f"SELECT {', '.join(variables + outputs)}, {seconds}, min({key}) "
+            f"FROM (SELECT * FROM evaluations WHERE {failure} IS NULL LIMIT {_SEARCHED_ROWS}) "
+            f"GROUP BY {', '.join(searched)} "
+            f"ORDER BY {zeros}, count(*), min({key}) LIMIT {_CANDIDATES}"
+        )
+        dim = len(variables)
+        results = (StoredResult(row[:dim], row[dim:-2], row[-2]) for row in rows)
+        return [found for found in results if all(type(v) is float for v in found.values)]
+
     def _row(self, entry: Entry, result: list[float] | str, seconds: float | None) -> list[Any]:
         key, replicate, point = entry
         if isinstance(result, str):
-            return [*point, replicate, _text(result), seconds, key, *[None] * len(self.outputs)]
+            return [*point, replicate, storable(result), seconds, key, *[None] * len(self.outputs)]
         return [*point, replicate, None, seconds, key, *result]
 
     def _statement(self) -> str:

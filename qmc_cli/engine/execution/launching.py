@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from typing import IO
 
+from qmc_cli.engine.execution.alarm import Alarm
 from qmc_cli.engine.execution.children import Brood, end, fate
 from qmc_cli.engine.integrands.failures import Lost
 from qmc_cli.engine.integrands.programs import Launch, Reply
@@ -65,32 +66,22 @@ def _start(launch: Launch, brood: Brood) -> "subprocess.Popen[bytes]":
 
 
 def run(launch: Launch, timeout: float | None, brood: Brood) -> Reply | Lost:
-    began, late = time.perf_counter(), threading.Event()
+    began = time.perf_counter()
     process = _start(launch, brood)
-
-    def expire() -> None:
-        late.set()
-        end([process.pid])
-
-    alarm = threading.Timer(timeout or 0, expire)
-    alarm.daemon = True
-    if timeout:
-        alarm.start()
+    alarm = Alarm(timeout, lambda: end([process.pid]))
     out, errors = _Tail(process.stdout, _KEPT_OUTPUT), _Tail(process.stderr, _KEPT_ERRORS)
     if process.stdin:
         threading.Thread(target=_feed, args=(process.stdin, launch.stdin), daemon=True).start()
     status = process.wait()
     # As a shell does, since a child of its own may still be printing the result.
-    while out.is_alive() and not (status or late.is_set() or brood.is_closed):
+    while out.is_alive() and not (status or alarm.has_expired or brood.is_closed):
         out.join(0.05)
     alarm.cancel()
-    if late.is_set():
-        alarm.join()
-    elif status and out.is_alive():
+    if status and out.is_alive() and not alarm.has_expired:
         end([process.pid])
     errors.join(0.1)
     brood.release(process.pid)
-    if late.is_set():
+    if alarm.has_expired:
         return Lost(f"the program timed out after {timeout:g} s", errors.text)
     if status:
         return Lost(f"the program failed ({fate(status)})", errors.text)

@@ -4,13 +4,14 @@ import queue
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from qmc_cli.engine.execution.jobs import Task, Watch, attempt, unwrap
 from qmc_cli.engine.integrands.failures import Lost
 from qmc_cli.engine.integrands.probing import Probed
 from qmc_cli.engine.integrands.programs import Launch
+from qmc_cli.engine.integrands.randomness import reseeding_those_used
 from qmc_cli.errors import QmcError
 
 Work = Callable[[], Any] | Launch
@@ -24,8 +25,12 @@ class Pool(ABC):
         self.busy = 0
         self._done: queue.SimpleQueue[tuple[object, Any]] = queue.SimpleQueue()
 
-    def load(self, probed: Probed) -> None:  # noqa: B027
-        """Comes before any work."""
+    def load(self, probed: Probed, keeps_first_seed: bool = False) -> None:  # noqa: B027
+        """Prepare for this integrand, before any work.
+
+        Each worker reseeds a function that draws random numbers. With `keeps_first_seed` the first
+        worker does not, so that a run on a single worker can be repeated.
+        """
 
     @abstractmethod
     def _start(self, ticket: object, work: Work, timeout: float | None) -> None: ...
@@ -77,11 +82,20 @@ class Pool(ABC):
 
 
 class Here(Pool):
-    """On the calling thread."""
+    """Does the work on the calling thread.
+
+    If it `reseeds`, the random generators that its first piece of work uses are then seeded afresh.
+    """
+
+    def __init__(self, reseeds: bool = False) -> None:
+        super().__init__()
+        self._reseeds = reseeds
 
     def _start(self, ticket: object, work: Work, timeout: float | None) -> None:
         assert callable(work)
-        self._done.put((ticket, attempt(work)))
+        with reseeding_those_used() if self._reseeds else nullcontext():
+            self._done.put((ticket, attempt(work)))
+        self._reseeds = False
 
 
 class _Local(Pool):
@@ -94,13 +108,17 @@ class _Local(Pool):
         # The standard pool of processes can neither time one out nor outlive one's crash.
         self.size, self.threads, self.crew = size, ThreadPoolExecutor(size), Crew([])
 
-    def load(self, probed: Probed) -> None:
-        from qmc_cli.engine.execution.shipping import setup_for
+    def load(self, probed: Probed, keeps_first_seed: bool = False) -> None:
+        from qmc_cli.engine.execution.shipping import function_setup
 
         integrand = probed.integrand
-        forks = integrand.can_fork and sys.platform == "linux"
-        self.source, self.crew.copy_of = integrand.source, integrand if forks else None
-        self.crew.setup = [] if forks else setup_for(probed, is_remote=False)
+        self.source = integrand.source
+        if integrand.can_fork and sys.platform == "linux":
+            self.crew.copy_of = integrand
+        elif not integrand.is_program:
+            self.crew.setup = function_setup(probed, is_remote=False)
+            if keeps_first_seed:
+                self.crew.first_setup = function_setup(probed, is_remote=False, reseeds=False)
 
     def _start(self, ticket: object, work: Work, timeout: float | None) -> None:
         from qmc_cli.engine.execution.shipping import pack

@@ -1,9 +1,9 @@
 """One run of an integrand: its processes, its journal and its probe, from start to end."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qmc_cli.engine.context import Context
@@ -13,13 +13,12 @@ from qmc_cli.engine.execution.pools import Here, Pool, local_pool
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.execution.screening import find_call, keep_call
 from qmc_cli.engine.integrands.failures import IntegrandError
-from qmc_cli.engine.integrands.integrand import BatchDisagrees
-from qmc_cli.engine.integrands.probing import Probed
-from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
+from qmc_cli.engine.integrands.probing import Probed, probe_points
+from qmc_cli.engine.integrands.problem import Problem, warn_of_whole_point
 from qmc_cli.engine.points.keys import draw_seed
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
-from qmc_cli.native import core
 
 if TYPE_CHECKING:
     from qmc_cli.engine.execution.journal import Journal
@@ -27,10 +26,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _SLOW = 2e-4  # seconds a point, beside which sending points one by one costs little
-_EXITED = "qmc: error: the integrand ended the process; --on-failure can make that one failure\n"
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: core.fail_on_exit(""))
 
 
 @frozen
@@ -55,6 +50,7 @@ class Where:
 class Run:
     problem: Problem
     call: str | None
+    where: Where
     policy: Policy
     pool: Pool | None
     journal: "Journal | None"
@@ -73,12 +69,9 @@ class Run:
         if journal or integrand.is_program or policy.expects_failures or probed.seconds > _SLOW:
             from qmc_cli.engine.execution.evaluator import Evaluator
 
-            if journal and integrand.outputs:
-                journal.check_outputs(integrand.outputs)
             outputs = integrand.outputs or (journal.outputs if journal else ())
-            pool = self.pool or Here()
             runner.evaluator = Evaluator(
-                pool, policy, meter, journal, outputs, runner.check_outputs
+                self._pool_for_points, policy, meter, journal, outputs, runner.check_outputs
             )
         if self.problem.exact is not None:
             runner.require_outputs("--exact", len(self.problem.exact))
@@ -104,6 +97,52 @@ class Run:
         integrand = replace(integrand, outputs=runner.outputs)
         return replace(self.problem, integrand=integrand, call_is_known=True), found
 
+    @cached_property
+    def _is_resumed(self) -> bool:
+        """If so, a model with a seeded generator must not repeat the draws of the earlier run."""
+        return bool(self.journal and self.journal.outputs)
+
+    @cached_property
+    def _pool_for_points(self) -> Pool:
+        return self.pool or Here(reseeds=self._is_resumed)
+
+    def _load(self, pool: Pool, probed: Probed) -> None:
+        if probed.integrand.is_program and self.where.scheduler:
+            from qmc_cli.engine.execution.worker_check import reference_run
+
+            points = probe_points(self.problem.distribution)
+            with local_pool(1) as here:
+                run = partial(here.call, timeout=self.policy.timeout)
+                probed = reference_run(probed.integrand, points, run, self.context)
+        is_parallel = bool(self.where.workers or self.where.scheduler)
+        # Otherwise a file runs in one other process, only so that a crash costs one evaluation.
+        is_copied = is_parallel or probed.integrand.source.function is not None
+        if is_copied and probed.integrand.draws:
+            self.context.warn(
+                "the integrand draws random numbers, and each worker gets fresh ones, so the seed "
+                "does not repeat this run"
+            )
+        if is_parallel and probed.has_unexplained_noise:
+            self.context.warn(
+                "the integrand gave two different values at one point. If they come from a "
+                "generator with a fixed seed in compiled code, every worker repeats the same "
+                "draws and the interval is too narrow; seed that generator from the system"
+            )
+        pool.load(probed, keeps_first_seed=not (is_copied or self._is_resumed))
+
+    def _check_journal(self, journal: "Journal", integrand: Integrand) -> None:
+        from qmc_cli.engine.execution.journal_check import check_stored_result
+
+        try:
+            if integrand.outputs:
+                journal.check_outputs(integrand.outputs)
+            if self._is_resumed and not self.where.trust_journal:
+                pool = self._pool_for_points
+                check_stored_result(journal, integrand, pool, self.policy, self.context)
+        except QmcError:
+            journal.put("probe", None)  # The record may be that of the other model.
+            raise
+
     def solve(self, work: Callable[[Problem, Runner], T], meter: Meter) -> tuple[Problem, T]:
         """Starts again with single calls if a spot check catches the batch call out. So it also
         returns the problem that was solved."""
@@ -115,13 +154,16 @@ class Run:
         probed = find_call(
             self.problem, self.call, self.policy, bool(pool), self.journal, pace, context
         )
+        warn_of_whole_point(probed.integrand, context)
         if probed.integrand.biased:
             context.warn(
                 "each value depends on the other points of its batch, so the result depends on the "
                 "size of the batches, by an amount that no interval shows"
             )
         if pool:
-            pool.load(probed)
+            self._load(pool, probed)
+        if self.journal:
+            self._check_journal(self.journal, probed.integrand)
         try:
             return self._work(work, probed, meter)
         except BatchDisagrees:
@@ -141,8 +183,6 @@ def open_run(
     integrand, pool, journal = problem.integrand, None, None
     outlives_crashes = policy.expects_failures and integrand.source.kind in ("file", "module")
     with ExitStack() as stack:
-        core.fail_on_exit(_EXITED)  # or Fortran's STOP would pass for success
-        stack.callback(core.fail_on_exit, "")
         if where.journal is not None:
             from qmc_cli.engine.execution.journal import open_journal
             from qmc_cli.engine.execution.resuming import claim
@@ -152,7 +192,7 @@ def open_run(
         if where.scheduler:
             from qmc_cli.engine.execution.cluster import dask_pool
 
-            pool = stack.enter_context(dask_pool(where.scheduler, context))
+            pool = stack.enter_context(dask_pool(where.scheduler, policy.goes_on, context))
         elif where.workers or integrand.is_program or policy.timeout or outlives_crashes:
             pool = stack.enter_context(local_pool(where.workers or 1))
-        yield Run(problem, call, policy, pool, journal, context)
+        yield Run(problem, call, where, policy, pool, journal, context)

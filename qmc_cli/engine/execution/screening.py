@@ -2,8 +2,8 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import asdict, fields, replace
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,13 @@ from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.execution.jobs import unwrap
 from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.pools import Here, Pool, local_pool
-from qmc_cli.engine.integrands.binding import Binding
+from qmc_cli.engine.execution.probe_record import (
+    Message,
+    ProbeRecord,
+    calling_facts,
+    from_record,
+    to_record,
+)
 from qmc_cli.engine.integrands.failures import Attempts, IntegrandError, Lost
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.probing import Probed, candidates, probe, probe_points
@@ -27,7 +33,6 @@ if TYPE_CHECKING:
     from qmc_cli.engine.execution.journal import Journal
 
 Pace = Callable[[float], None]
-Said = list[tuple[str, str]]
 
 _MOST_TRIED = 64  # points, beyond the usual
 # Their pools of threads do not survive a fork, and a copy would wait on them for ever.
@@ -37,56 +42,42 @@ _THREADED = {
 }
 
 
-def _for_copies(probed: Probed, context: Context) -> Probed:
-    """What other processes must know of a function that they get as a copy."""
+def _watched(probed: Probed) -> Probed:
+    """Call the function again, to see whether it draws random numbers and can be forked."""
+    from qmc_cli.engine.execution.recheck import differs_beyond_rounding, typical_sizes
+
     integrand = probed.integrand
-    seen = watch(partial(integrand.attempts, probed.x[-2:]))
-    if seen.draws:
-        context.warn(
-            "the integrand draws random numbers, and each worker gets fresh ones, so the seed does "
-            "not repeat this run"
-        )
-    is_compiled = type(integrand.source.function).__module__.partition(".")[0] in _THREADED
-    can_fork = not (seen.packages & _THREADED or is_compiled)
-    return replace(probed, integrand=replace(integrand, draws=seen.draws, can_fork=can_fork))
+    function = integrand.source.function
+    x, known = probed.few_points()
+    again = known
+
+    def repeat() -> None:
+        nonlocal again
+        found = replace(integrand, may_pool=False).attempts(x)
+        if not found.failed.any():
+            again = found.values
+
+    seen = watch(repeat)
+    is_noisy = differs_beyond_rounding(again, known, typical_sizes(known)).any()
+    is_compiled = type(function).__module__.partition(".")[0] in _THREADED
+    can_fork = function is not None and not (seen.packages & _THREADED or is_compiled)
+    return replace(
+        probed,
+        integrand=replace(integrand, draws=seen.draws, can_fork=can_fork),
+        has_unexplained_noise=bool(is_noisy) and not (seen.draws or seen.seeds),
+    )
 
 
-def _probe(
-    problem: Problem, is_copied: bool, pace: Pace | None, call: str | None, x: Floats
-) -> tuple[Probed, Said]:
-    said: Said = []
+def _recorded_probe(
+    problem: Problem, watches: bool, pace: Pace | None, call: str | None, x: Floats
+) -> ProbeRecord:
+    messages: list[Message] = []
     context = Context(
-        warn=lambda text: said.append(("warn", text)), note=lambda text: said.append(("note", text))
+        warn=lambda text: messages.append(("warn", text)),
+        note=lambda text: messages.append(("note", text)),
     )
     probed = probe(problem.integrand.source, problem.distribution, call, context, x, pace)
-    return _for_copies(probed, context) if is_copied else probed, said
-
-
-def _as_plain(probed: Probed, said: Said) -> dict[str, Any]:
-    integrand = probed.integrand
-    facts = {f.name: getattr(integrand, f.name) for f in fields(integrand)[2:]}
-    return {
-        "facts": facts | {"binding": asdict(integrand.binding)},
-        "kind": integrand.source.kind,
-        "known": [probed.x.tolist(), probed.values.tolist()],
-        "seconds": probed.seconds,
-        "said": said,
-    }
-
-
-def _plain_probe(*arguments: Any) -> dict[str, Any]:
-    return _as_plain(*_probe(*arguments))
-
-
-def _restored(problem: Problem, plain: dict[str, Any], context: Context) -> Probed:
-    source, facts = problem.integrand.source, dict(plain["facts"])
-    binding = facts["binding"] | {"parameters": tuple(facts["binding"]["parameters"])}
-    facts |= {"binding": Binding(**binding), "outputs": tuple(facts["outputs"])}
-    source = source if plain["kind"] == source.kind else source.over_rows() or source
-    for kind, text in plain["said"]:
-        getattr(context, kind)(text)
-    x, values = map(np.array, plain["known"])
-    return Probed(replace(problem.integrand, source=source, **facts), x, values, plain["seconds"])
+    return to_record(_watched(probed) if watches else probed, messages)
 
 
 def _screen(
@@ -114,10 +105,10 @@ def _screen(
 
 
 def _despite_failures(
-    problem: Problem, call: str | None, policy: Policy, pool: Pool, pace: Pace, is_copied: bool
-) -> dict[str, Any]:
+    problem: Problem, call: str | None, policy: Policy, pool: Pool, pace: Pace, watches: bool
+) -> ProbeRecord:
     def tried(call: str | None, x: Floats) -> Any:
-        work = partial(_plain_probe, problem, is_copied, pace if is_here else None, call, x)
+        work = partial(_recorded_probe, problem, watches, pace if is_here else None, call, x)
         return pool.call(work, policy.timeout and policy.timeout * 32)
 
     is_here, usual = isinstance(pool, Here), probe_points(problem.distribution)
@@ -148,32 +139,39 @@ def find_call(
     pace: Pace,
     context: Context,
 ) -> Probed:
-    """If it is to run `apart` from us, it may be one that would take us down."""
+    """Probe the function, unless the journal has the record of an earlier probe.
+
+    A function `is_apart` if it will run in other processes.
+    """
     integrand, source = problem.integrand, problem.integrand.source
     if source.kind == "program":
         return Probed(integrand)
-    is_copied = is_apart and source.function is not None
+    # Another version may probe better, and other distributions may reach other branches.
     variables = problem.distribution.variables() if journal else ()
-    key = [__version__, is_copied, [variable.distribution for variable in variables]]
-    if journal and (kept := journal.get("probe")) and kept["key"] == key:
-        return _restored(problem, kept, context)
+    key = [__version__, [variable.distribution for variable in variables]]
+    if journal and (kept := journal.get("probe")) and kept.get("key") == key:
+        with suppress(KeyError):
+            return from_record(kept, integrand, context)
+    # A journal's record must also serve a later run that has workers.
+    watches = source.is_users_code and (is_apart or journal is not None)
     if not (policy.expects_failures and source.is_users_code):
-        plain = _plain_probe(problem, is_copied, pace, call, probe_points(problem.distribution))
+        points = probe_points(problem.distribution)
+        record = _recorded_probe(problem, watches, pace, call, points)
     else:
         with ExitStack() as stack:
+            # It may crash or hang, so it is probed in another process if it will run in one.
             pool = stack.enter_context(local_pool(1)) if is_apart else Here()
-            can_fork = is_copied and not _THREADED & sys.modules.keys()
+            can_fork = source.function is not None and not _THREADED & sys.modules.keys()
             pool.load(Probed(replace(integrand, can_fork=can_fork)))
-            plain = _despite_failures(problem, call, policy, pool, pace, is_copied)
+            record = _despite_failures(problem, call, policy, pool, pace, watches)
     if journal:
-        journal.put("probe", plain | {"key": key})
-    return _restored(problem, plain, context)
+        journal.put("probe", record | {"key": key})
+    return from_record(record, integrand, context)
 
 
 def keep_call(journal: "Journal", integrand: Integrand) -> None:
     """After batch calls were caught out, whose results are then void."""
     with journal.writing():
         kept = journal.get("probe")
-        facts = _as_plain(Probed(integrand), [])["facts"]
-        journal.put("probe", kept and kept | {"facts": facts})
+        journal.put("probe", kept and kept | {"facts": calling_facts(integrand)})
         journal.forget()

@@ -4,21 +4,20 @@ import importlib
 import io
 import os
 import pickle
-import socket
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from qmc_cli.engine.context import Floats
+from qmc_cli.engine.execution.worker_check import confirm_function, confirm_program, this_worker
 from qmc_cli.engine.integrands import modules
 from qmc_cli.engine.integrands.failures import CAUGHT, describe
 from qmc_cli.engine.integrands.fingerprints import local_modules
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.probing import Probed
+from qmc_cli.engine.integrands.programs import launch
+from qmc_cli.engine.integrands.randomness import reseed
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import QmcError, UsageError
 
@@ -44,26 +43,18 @@ def unpack(packed: bytes, source: Source | None) -> Any:
     return Unpacker(io.BytesIO(packed)).load()
 
 
-def _pickled(integrand: Integrand) -> bytes:
-    source, random, packed = integrand.source, sys.modules.get("numpy.random"), io.BytesIO()
+def _pickled(source: Source) -> bytes:
     if source.function is None and not source.params:
         return pickle.dumps(source)
-    generators = (random.BitGenerator, random.SeedSequence) if random and integrand.draws else ()
-    base: Any = pickle.Pickler
+    packed = io.BytesIO()
+    pickler: Any = pickle.Pickler
     with suppress(ImportError):  # Dask brings it, and it can send what no worker could import
-        base = importlib.import_module("cloudpickle").Pickler
-
-    class Packer(base):  # type: ignore[misc]
-        def reducer_override(self, value: object) -> Any:
-            if isinstance(value, generators):  # or each worker would repeat the same draws
-                return type(value), ()
-            inner = getattr(super(), "reducer_override", None)
-            return inner(value) if inner else NotImplemented
-
+        pickler = importlib.import_module("cloudpickle").Pickler
     try:
-        if base is pickle.Pickler and getattr(source.function, "__module__", None) == "__main__":
+        is_in_main = getattr(source.function, "__module__", None) == "__main__"
+        if pickler is pickle.Pickler and is_in_main:
             raise pickle.PicklingError("it is defined in __main__")
-        Packer(packed).dump(source)
+        pickler(packed).dump(source)
     except _UNPICKLABLE as error:
         raise UsageError(
             f"the integrand or its --param cannot be sent to another process ({error}); "
@@ -83,45 +74,41 @@ def unpack_source(packed: bytes) -> Any:
         raise describe("on a worker, loading the integrand raised", error) from None
 
 
-def _load(integrand: Integrand) -> None:
-    """Apart from any evaluation, so that a time-out does not count it."""
-    integrand.source.load([column.name for column in integrand.columns])
-
-
-def _confirm(integrand: Integrand, x: Floats, known: Floats) -> None:
-    """Other data or libraries give other values; so does noise, but it also differs from itself."""
-    where = f"the Dask worker on {socket.gethostname()}"
+def _load(integrand: Integrand, is_remote: bool) -> None:
+    """Load the function apart from any evaluation, so that a time-out does not count that."""
     try:
-        _load(integrand)
+        integrand.source.load([column.name for column in integrand.columns])
     except QmcError as error:
-        raise QmcError(f"on {where}, {error}") from None
-    for _ in range(3):  # a model may fail now and then
-        if not (found := integrand.attempts(x)).reasons:
-            break
-    else:
-        reason = next(iter(found.reasons.values()))
-        raise QmcError(f"on {where}, though not here, {reason}")
-    size = np.abs(np.nan_to_num(known)).max(axis=1, keepdims=True)
-    digits = 1e-5 if (known == known.astype(np.float32)).all() else 1e-9
-    alike = np.isclose(found.values, known, digits, digits * 1e-3 * size, equal_nan=True)
-    if not alike.all() and np.array_equal(integrand.attempts(x).values, found.values, True):
-        k, row = np.argwhere(~alike)[0]
-        raise QmcError(
-            f"at {integrand.show(x[row])} {where} gets {found.values[k, row]:.12g}, and this "
-            f"machine {known[k, row]:.12g}; it needs the same data files and libraries"
-        )
+        if is_remote:
+            raise QmcError(f"on {this_worker()}, {error}") from None
+        raise
 
 
-def setup_for(probed: Probed, is_remote: bool) -> list[bytes]:
-    """What a new worker is asked first."""
-    integrand, source = probed.integrand, probed.integrand.source
-    if source.kind == "program":
-        return []
-    shipped = local_modules(source) if is_remote else {}
-    check = partial(_load, integrand)
+def _draw_afresh(integrand: Integrand, x: Floats) -> None:
+    """Reseed the worker's generators, and also any that the function makes in its first call."""
+    reseed()
+    integrand.attempts(x[:2])
+    reseed()
+
+
+def function_setup(probed: Probed, is_remote: bool, reseeds: bool = True) -> list[bytes]:
+    """Return what a new worker for a Python function is asked before any evaluation."""
+    integrand = probed.integrand
+    source = integrand.source
+    x, values = probed.few_points()
+    steps = [partial(_load, integrand, is_remote)]
+    if integrand.draws and reseeds:
+        steps.append(partial(_draw_afresh, integrand, x))
     if is_remote and not (integrand.draws or integrand.coupled):
-        rows = slice(None)
-        if probed.seconds > 0.05 and integrand.mode == "single":
-            rows = slice(k := int(np.abs(np.nan_to_num(probed.values[0])).argmax()), k + 1)
-        check = partial(_confirm, integrand, probed.x[rows], probed.values[:, rows])
-    return [pickle.dumps((os.getcwd(), shipped, _pickled(integrand))), pack(check, source)]
+        steps.append(partial(confirm_function, integrand, x, values))
+    shipped = local_modules(source) if is_remote else {}
+    first = pickle.dumps((os.getcwd(), shipped, _pickled(source)))
+    return [first, *(pack(step, source) for step in steps)]
+
+
+def program_setup(reference: Probed, may_fail: bool) -> list[bytes]:
+    """Return what a Dask worker is asked before it runs a program for any evaluation."""
+    if not len(reference.x):
+        return []
+    command = launch(reference.integrand, reference.x)
+    return [pickle.dumps(partial(confirm_program, reference, command, may_fail))]

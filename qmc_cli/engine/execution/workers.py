@@ -1,8 +1,6 @@
 """A Python process that does pickled work, one piece at a time, and is replaced if it dies."""
 
 import ctypes
-import gc
-import io
 import os
 import pickle
 import signal
@@ -14,6 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
+from qmc_cli.engine.execution.alarm import Alarm
 from qmc_cli.engine.execution.children import Brood, end, fate
 from qmc_cli.engine.execution.jobs import attempt
 from qmc_cli.engine.execution.shipping import unpack, unpack_source
@@ -21,17 +20,11 @@ from qmc_cli.engine.integrands.failures import Lost
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.randomness import reseed
 from qmc_cli.engine.integrands.sources import Source
+from qmc_cli.engine.integrands.surroundings import flush_open_files
 from qmc_cli.errors import QmcError
+from qmc_cli.signals import Signalled, keeping_exit_statuses, unwind_on
 
 _SECONDS_TO_EXIT = 10
-
-
-class _Ended(BaseException):
-    """Unwinds, so that a model's files are flushed."""
-
-
-def _on_signal(*_: object) -> None:
-    raise _Ended
 
 
 def _send(pipe: IO[bytes], message: bytes | None) -> None:
@@ -41,8 +34,8 @@ def _send(pipe: IO[bytes], message: bytes | None) -> None:
 
 def _serve(requests: IO[bytes], replies: IO[bytes], source: Source | None) -> None:
     """Unless it has the source already, the first request brings that."""
-    with suppress(EOFError, BrokenPipeError, _Ended):
-        signal.signal(signal.SIGTERM, _on_signal)
+    with suppress(EOFError, BrokenPipeError, Signalled), keeping_exit_statuses():
+        unwind_on([signal.SIGTERM])  # so that a model's files are flushed
         while (request := pickle.load(requests)) is not None:
             if source is None:
                 source = outcome = attempt(lambda: unpack_source(request))
@@ -55,10 +48,7 @@ def _serve(requests: IO[bytes], replies: IO[bytes], source: Source | None) -> No
 
 def _flush_files() -> None:
     """Before a fork, or both would write what is buffered; and after, since it ends abruptly."""
-    kinds = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
-    for file in [value for value in gc.get_objects() if type(value) in kinds]:
-        with suppress(OSError, ValueError):
-            file.flush()
+    flush_open_files()
     ctypes.CDLL(None).fflush(None)
 
 
@@ -124,21 +114,17 @@ class Worker:
                 is_lost = isinstance(outcome, Lost)
                 return QmcError(f"{outcome} while loading the integrand") if is_lost else outcome
             self.setup = self.setup[1:]
-        if not timeout:
-            return self._ask(work)
 
         def expire() -> None:
             self.is_dead = True
-            late.set()
             end([self.pid])
 
-        late, alarm = threading.Event(), threading.Timer(timeout, expire)
-        alarm.daemon = True
-        alarm.start()
+        alarm = Alarm(timeout, expire)
         outcome = self._ask(work)
         alarm.cancel()
-        alarm.join()
-        return Lost(f"the integrand timed out after {timeout:g} s") if late.is_set() else outcome
+        if alarm.has_expired:
+            return Lost(f"the integrand timed out after {timeout:g} s")
+        return outcome
 
     def leave(self) -> None:
         """Asks an idle one to exit as a script would."""

@@ -4,7 +4,7 @@ ever overwritten. Its syntax tree is rewritten to mean that, on numbers and on a
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from functools import reduce
 from typing import Any
 
@@ -21,6 +21,11 @@ _BITWISE = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
 # Besides the ufuncs, these would combine conditions as conditions, or overflow on integers.
 _TAKE_FLOATS = {"dot", "vdot", "inner", "outer", "einsum", "tensordot", "kron", "convolve", "diff"}
 _TAKE_FLOATS |= {"ptp", "sinc", "polyval", "prod", "cumprod", "power", "pow", "reciprocal"}
+# Given whole numbers, NumPy computes these in 64-bit integers, which silently wrap or are cut.
+_WRAP_AROUND = {"power", "pow", "square", "multiply", "reciprocal", "prod", "cumprod"}
+# Python's integers never overflow, so 9**9**9 would run for hours. A float has at most 1,024 bits.
+_MOST_BITS = 2**20
+_LARGEST_FACTORIAL = 2**16  # whose result has about that many bits
 _TAKE_AN_AXIS = (np.max, np.amax, np.min, np.amin)
 
 
@@ -86,6 +91,24 @@ def _chain(left: Any, name: str, later: Later, *rest: Any) -> Any:
     return _and(holds, lambda: _chain(right, *rest)) if rest else holds
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    are_whole = type(base) is int and type(exponent) is int
+    if are_whole and exponent * (base.bit_length() - 1) > _MOST_BITS and base:
+        raise OverflowError("a power of whole numbers is far too large for a float")
+    return _float(base) ** _float(exponent)
+
+
+def _without_wrapping(function: Any, *args: Any, **keywords: Any) -> Any:
+    """Call a NumPy function. If its integers have overflowed, return the result in floats."""
+    args = tuple(list(arg) if isinstance(arg, Generator) else arg for arg in args)
+    result = function(*args, **keywords)
+    if type(result) is Traced or _kind(result) != "i":
+        return result
+    count = getattr(function, "nin", 1)  # A further argument of a reduction is its axis.
+    in_floats = function(*(np.asarray(a, float) for a in args[:count]), *args[count:], **keywords)
+    return result if np.allclose(result, in_floats, atol=0) else in_floats
+
+
 def _call(name: str, function: Any, /, *args: Any, **keywords: Any) -> Any:
     if name in _TAKE_FLOATS:
         args = _float(args)
@@ -102,13 +125,29 @@ def _call(name: str, function: Any, /, *args: Any, **keywords: Any) -> Any:
     original = getattr(function, "original", function)
     if any(original is f for f in _TAKE_AN_AXIS) and args[1:] and not np.ndim(args[0]):
         raise UsageError(f"np.{name}'s second argument is an axis; write {name[-3:]}(a, b)")
+    if name == "factorial" and any(type(arg) is int and arg > _LARGEST_FACTORIAL for arg in args):
+        raise OverflowError("a factorial is far too large for a float")
+    if name in _WRAP_AROUND:
+        return _without_wrapping(function, *args, **keywords)
     return function(*args, **keywords)
 
 
 # Under names that no typed text can spell.
 HELPERS = {
     f"<{helper.__name__}>": helper
-    for helper in (_count, _float, _truth, _negate, _invert, _choose, _and, _or, _chain, _call)
+    for helper in (
+        _count,
+        _float,
+        _truth,
+        _negate,
+        _invert,
+        _choose,
+        _and,
+        _or,
+        _chain,
+        _power,
+        _call,
+    )
 }
 
 
@@ -145,7 +184,9 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if logical or isinstance(node.op, ast.Add | ast.Sub | ast.FloorDiv | ast.Mod):
             helper: Callable[..., Any] = _truth if logical else _count
-        elif isinstance(node.op, ast.Pow | ast.MatMult):
+        elif isinstance(node.op, ast.Pow):
+            return _use(_power, node.left, node.right)
+        elif isinstance(node.op, ast.MatMult):
             helper = _float
         else:
             return node

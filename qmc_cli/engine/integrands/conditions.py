@@ -1,5 +1,7 @@
 """A condition on points. It is called as an integrand is."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +13,14 @@ from qmc_cli.engine.integrands import expressions
 from qmc_cli.engine.integrands.integrand import BatchDisagrees
 from qmc_cli.engine.integrands.probing import probe
 from qmc_cli.engine.integrands.sources import Source
+from qmc_cli.engine.integrands.surroundings import surroundings_for
 from qmc_cli.engine.points.accepted import Condition
 from qmc_cli.errors import UsageError
 
+_MOST_SPOT_CHECKED_DIM = 256  # There a spot check takes about as long as its block.
 
-def condition_of(source: Source, distribution: Distribution, context: Context) -> Condition:
+
+def _condition_of(source: Source, distribution: Distribution, context: Context) -> Condition:
     if source.kind in ("builtin", "program"):
         raise UsageError("--where is an expression or a Python function")
     if source.kind == "expression" and distribution.is_named:
@@ -29,9 +34,13 @@ def condition_of(source: Source, distribution: Distribution, context: Context) -
     if len(integrand.outputs) > 1:
         raise UsageError("--where gives several values a point; join them with and, or with all()")
 
+    # In many dimensions, the single calls of a spot check cost far more than a block of points. An
+    # expression does without them there, since its trace is a proof.
+    spot_check = source.is_users_code or distribution.dim <= _MOST_SPOT_CHECKED_DIM
+
     def holds(x: Floats) -> NDArray[np.bool_]:
         try:
-            (values,) = integrand(x, spot_check=True)
+            (values,) = integrand(x, spot_check)
         except BatchDisagrees:
             (values,) = integrand.pointwise(x)
         if (is_odd := (values != 0) & (values != 1)).any():
@@ -42,3 +51,27 @@ def condition_of(source: Source, distribution: Distribution, context: Context) -
         return np.asarray(values == 1)
 
     return holds
+
+
+@contextmanager
+def all_of(
+    sources: Sequence[Source], distribution: Distribution, context: Context
+) -> Iterator[Condition]:
+    """Load the conditions, and yield one that holds where they all do.
+
+    As with `and`, each is asked only about the points that satisfy those before it.
+    """
+    with ExitStack() as stack:
+        conditions = []
+        for source in sources:
+            stack.enter_context(surroundings_for(source, "the code of --where ended the process"))
+            conditions.append(_condition_of(source, distribution, context))
+
+        def all_hold(x: Floats) -> NDArray[np.bool_]:
+            holds = conditions[0](x)
+            for condition in conditions[1:]:
+                if holds.any():
+                    holds[holds] = condition(x[holds])
+            return holds
+
+        yield all_hold

@@ -20,6 +20,7 @@ from qmc_cli.engine.integrands import arithmetic
 from qmc_cli.engine.integrands.tracing.stand_ins import NORM, STAND_INS
 from qmc_cli.engine.integrands.tracing.traced import trace_of
 from qmc_cli.errors import UsageError, listed
+from qmc_cli.frozen import frozen_object
 from qmc_cli.records import Column
 
 _REDUCTIONS = (
@@ -251,6 +252,28 @@ def used_coordinates(text: str, params: Sequence[str]) -> set[int] | None:
     return used
 
 
+def _takes_a_whole_array(node: ast.AST) -> bool:
+    """Tell whether this is an operation that people apply to a point, and not to a number."""
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+        is_pairwise = name in ("max", "min") and len(node.args) > 1
+        return name in _USES_THE_POINT and not is_pairwise
+    is_matrix_product = isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult)
+    return is_matrix_product or isinstance(node, ast.Subscript | ast.comprehension | ast.Starred)
+
+
+def treats_x_as_a_number(text: str) -> bool:
+    """Tell whether x occurs outside any index or reduction, as in x**2 but not in sum(x**2)."""
+    waiting: list[ast.AST] = [_parse(text)]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, ast.Name) and node.id == "x":
+            return True
+        if not _takes_a_whole_array(node):
+            waiting += ast.iter_child_nodes(node)
+    return False
+
+
 def coordinate_names(text: str, columns: Sequence[str], params: Sequence[str]) -> dict[str, int]:
     """The coordinate that each name stands for."""
     tree = _parse(text)
@@ -268,10 +291,27 @@ def coordinate_names(text: str, columns: Sequence[str], params: Sequence[str]) -
     return picks
 
 
-def make_expression(
-    text: str, columns: Sequence[str], params: Mapping[str, Any]
-) -> Callable[..., Any]:
-    """A function of one argument a coordinate, each a number or a whole column."""
+@frozen_object
+class Expression:
+    """A compiled expression: a function of one argument a coordinate, each a number or a column."""
+
+    code: CodeType
+    scope: dict[str, Any]
+    coordinates: dict[str, int]  # the names that stand for one coordinate, with its index
+    uses_the_point: bool  # whether x stands for the whole point
+
+    def evaluate(self, coordinate: Callable[[int], Any], point: Callable[[], Any]) -> Any:
+        """Evaluate it, asking only for what it uses: single coordinates, or the whole point."""
+        values = {name: coordinate(j) for name, j in self.coordinates.items()}
+        if self.uses_the_point:
+            values["x"] = point()
+        return eval(self.code, self.scope | values)
+
+    def __call__(self, *point: Any) -> Any:
+        return self.evaluate(point.__getitem__, lambda: STAND_INS["array"](point))
+
+
+def make_expression(text: str, columns: Sequence[str], params: Mapping[str, Any]) -> Expression:
     tree, picks = _parse(text), coordinate_names(text, columns, list(params))
     names = _free_names(tree)
     whole = "x" in names and "x" not in (*picks, *params)
@@ -279,13 +319,7 @@ def make_expression(
     hint = f"the coordinates are {listed(columns, 3)}, and --param gives constants"
     scope = {name: _resolve(name, own, hint) for name in names if name not in (*picks, "x")}
     scope |= {**params, **arithmetic.HELPERS}
-    code = _compile(tree)
-
-    def function(*point: Any) -> Any:
-        values = {name: point[j] for name, j in picks.items()}
-        return eval(code, scope | values | ({"x": STAND_INS["array"](point)} if whole else {}))
-
-    return function
+    return Expression(_compile(tree), scope, picks, whole)
 
 
 def make_formula(
@@ -308,6 +342,8 @@ def make_formula(
         try:
             with np.errstate(all="ignore"):
                 return float(eval(code, scope | {n: np.float64(x) for n, x in values.items()}))
+        except OverflowError:
+            return math.inf
         except (ArithmeticError, ValueError):
             return math.nan
         except Exception as error:

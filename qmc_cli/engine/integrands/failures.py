@@ -10,6 +10,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.results import BadResult
 from qmc_cli.errors import QmcError
 from qmc_cli.frozen import frozen_object
+from qmc_cli.signals import raise_if_interrupted
 
 _PACKAGE = str(Path(__file__).parents[2])
 
@@ -47,6 +48,8 @@ def describe(what: str, error: BaseException) -> IntegrandError:
 
 
 def unless_ours(error: BaseException) -> BaseException:
+    """Return an error that is the integrand's failure, and raise any other."""
+    raise_if_interrupted()  # A caller's signal handler may raise an ordinary exception.
     if isinstance(error, QmcError | MemoryError):
         raise error
     return error

@@ -1,7 +1,7 @@
 """Calling an integrand on a block of points, and checking what comes back."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -10,6 +10,7 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.binding import Binding, Function
+from qmc_cli.engine.integrands.expressions import Expression
 from qmc_cli.engine.integrands.failures import (
     CAUGHT,
     Attempts,
@@ -24,6 +25,7 @@ from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vector
 from qmc_cli.engine.integrands.tracing.traced import Trace
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
+from qmc_cli.signals import raise_if_interrupted
 
 Hear = Callable[[list[float] | str], list[float] | str]
 
@@ -88,6 +90,10 @@ class Integrand:
         return replace(self, call=self.replaces or self.call, mode="single", replaces=None)
 
     @cached_property
+    def _kinds(self) -> set[str]:
+        return {column.kind for column in self.columns}
+
+    @cached_property
     def _are_native(self) -> list[bool]:
         """Whole numbers are always Python's, which never overflow."""
         return [not self.numpy_numbers or column.kind == "integer" for column in self.columns]
@@ -134,9 +140,16 @@ class Integrand:
             return [trace.wrap(x.copy().T[None])]
         return [trace.wrap(x.T.copy() if self.call == "point" else x.T.copy()[:, None])]
 
+    def _call(self, arguments: Sequence[Any]) -> Any:
+        """Call the function. If it swallowed a signal's exception, its result is not used."""
+        try:
+            return self._function(*arguments)
+        finally:
+            raise_if_interrupted()
+
     def raw(self, x: Floats) -> Any:
         """What the function itself returns."""
-        return self._function(*(self._batch(x) if self.mode == "whole" else next(self._each(x))))
+        return self._call(self._batch(x) if self.mode == "whole" else next(self._each(x)))
 
     def _parts(self, result: Any) -> Any:
         if not isinstance(result, Mapping):
@@ -156,7 +169,7 @@ class Integrand:
         return real(parts).ravel().tolist()
 
     def _one_by_one(self, x: Floats) -> Floats:
-        results = (self._function(*arguments) for arguments in self._each(x))
+        results = (self._call(arguments) for arguments in self._each(x))
         return real([[r] if isinstance(r, float) else self._row(r) for r in results]).T
 
     def _all_at_once(self, x: Floats) -> Floats:
@@ -171,14 +184,22 @@ class Integrand:
             raise BadResult(f"the shape {array.shape} for {n} point{'s' * (n > 1)}")
         return array.reshape(-1, n) if self.outputs_first else array.reshape(n, -1).T
 
+    def _call_traced(self, x: Floats, trace: Trace) -> Any:
+        function = self._function
+        if isinstance(function, Expression) and self.call == "args" and "text" not in self._kinds:
+            # Wrapping each coordinate, and stacking them again, is slow in many dimensions.
+            return function.evaluate(
+                lambda j: trace.wrap(x[:, j].copy(), self._are_native[j]),
+                lambda: trace.wrap(x.T.copy()),
+            )
+        return self._call(self._hidden(x, trace))
+
     def trace(self, x: Floats) -> tuple[Floats | None, Trace]:
         """The values of single calls, from one traced call; None if that did not reach its end."""
-        trace = Trace(len(x), any(column.kind == "integer" for column in self.columns))
+        trace = Trace(len(x), "integer" in self._kinds)
         try:
             with np.errstate(all="ignore"):
-                rows = run_traced(
-                    trace, lambda: self._parts(self._function(*self._hidden(x, trace)))
-                )
+                rows = run_traced(trace, lambda: self._parts(self._call_traced(x, trace)))
             return None if rows is None else real(rows), trace
         except CAUGHT:  # single calls will show whether the fault is the function's
             return None, trace
@@ -212,10 +233,9 @@ class Integrand:
             raise BadResult(f"{count} values{before}")
 
     def _try_singly(self, x: Floats) -> Iterator[list[float] | str]:
-        function = self._function
         for arguments in self._each(x):
             try:
-                result = function(*arguments)
+                result = self._call(arguments)
                 row = [result] if isinstance(result, float) else self._row(result)
                 self._check_count(len(row))
                 yield row

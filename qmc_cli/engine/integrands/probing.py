@@ -29,6 +29,7 @@ from qmc_cli.frozen import frozen, frozen_object
 
 Failure = tuple[Integrand, BaseException]
 
+_EXPENSIVE_SECONDS = 0.05  # for one point; repeating a whole probe would then be noticed
 _TRACED_VALUES = 2**21  # in one array of a traced call
 _KEPT_VALUES = 2**26  # in all of them, since the function may keep every one
 
@@ -39,6 +40,17 @@ class Probed:
     x: Floats = field(default_factory=partial(np.zeros, (0, 0)))
     values: Floats = field(default_factory=partial(np.zeros, (0, 0)))  # at x
     seconds: float = 0.0  # that a point takes; 0 if that did not show
+    has_unexplained_noise: bool = False  # Its values vary, but no generator was seen at work.
+
+    def few_points(self) -> tuple[Floats, Floats]:
+        """Return the (n, d) points to evaluate again for a check, and their (outputs, n) values.
+
+        For an expensive function that is only the point with the largest first output.
+        """
+        if self.seconds <= _EXPENSIVE_SECONDS or self.integrand.mode != "single":
+            return self.x, self.values
+        largest = int(np.abs(np.nan_to_num(self.values[0])).argmax())
+        return self.x[[largest]], self.values[:, [largest]]
 
 
 @frozen

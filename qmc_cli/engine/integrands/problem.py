@@ -17,7 +17,7 @@ from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import UsageError, listed
 from qmc_cli.frozen import frozen
 from qmc_cli.records import LabelledMatrix
 
@@ -110,6 +110,24 @@ def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]
             )
 
 
+def warn_of_whole_point(integrand: Integrand, context: Context) -> None:
+    """Warn if a probed expression has an output for each coordinate, because x is the point.
+
+    The author of 'x**2' with two --bounds most likely meant the first coordinate.
+    """
+    source = integrand.source
+    names = [column.name for column in integrand.columns]
+    if source.kind != "expression" or not len(integrand.outputs) >= len(names) > 1:
+        return
+    params = list(source.params)
+    is_taken = "x" in (*params, *expressions.coordinate_names(source.text, names, params))
+    if not is_taken and expressions.treats_x_as_a_number(source.text):
+        context.warn(
+            f"x is the whole point ({listed(names, 3)}), so the integrand has "
+            f"{len(integrand.outputs)} outputs; for the first coordinate alone, write {names[0]}"
+        )
+
+
 def make_problem(
     source: Source,
     points: PointOptions,
@@ -126,6 +144,8 @@ def make_problem(
             raise UsageError(
                 f"builtin:{source.text} has its own domain, which its value depends on{choices}"
             )
+        if call not in (None, "batch"):
+            context.warn("--call has no effect on a built-in, which always gets a batch of points")
         law = replace(law, dist=law.dist or dists[0])
         try:
             known = make_builtin(source.text, dim, dict(source.params)).exact()

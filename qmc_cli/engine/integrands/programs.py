@@ -10,6 +10,7 @@ from typing import Any
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.integrands.binding import Binding
 from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.shell_words import words_read_by_a_shell
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import UsageError, listed
 from qmc_cli.frozen import frozen
@@ -17,7 +18,7 @@ from qmc_cli.records import Column
 
 # ${NAME} is a shell's own, and {{NAME}} stands for the text {NAME}.
 _PLACE = re.compile(r"\{(\{[^{}]*\})\}|(?<!\$)\{([^{}]+)\}")
-_SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish")
+_SPECIAL_TO_A_SHELL = re.compile(r"[^\w.,:+=@%/-]")
 
 
 @frozen
@@ -80,14 +81,14 @@ def _check_places(words: Sequence[str], known: Sequence[str]) -> None:
 
 def _check_shell(words: Sequence[str], texts: Mapping[str, Sequence[str]]) -> None:
     """No shell of ours reads a label or a parameter, and nor should the user's own."""
-    shell = next((k for k, w in enumerate(words) if os.path.basename(w) in _SHELLS), len(words))
-    for flag, script in zip(words[shell + 1 :], words[shell + 2 :], strict=False):
-        for name in _places(script) if re.fullmatch(r"-[a-z]*c", flag) else ():
-            if odd := [t for t in texts.get(name, ()) if re.search(r"[^\w.,:+=@%/-]", t)]:
-                raise UsageError(
-                    f"the shell would read '{odd[0]}' as code; pass it as an argument, as in "
-                    f"""sh -c './model "$1"' sh {{{name}}}"""
-                )
+    for word in words_read_by_a_shell(words):
+        for name in _places(word):
+            for text in texts.get(name, ()):
+                if _SPECIAL_TO_A_SHELL.search(text):
+                    raise UsageError(
+                        f"the shell would read '{text}' as code; pass it as an argument, as in "
+                        f"""sh -c './model "$1"' sh {{{name}}}"""
+                    )
 
 
 def program(source: Source, columns: tuple[Column, ...], context: Context) -> Integrand:

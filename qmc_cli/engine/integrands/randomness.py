@@ -21,29 +21,57 @@ class Doings:
     packages: set[str] = field(default_factory=set)
 
 
-def _generators() -> list[Any]:
-    """NumPy's draws are unseen by a profiler, so its generators and their seeds must be watched."""
-    if (module := sys.modules.get("numpy.random")) is None:
-        return []
-    kinds = {module.SeedSequence, *module.BitGenerator.__subclasses__()}
-    everything = gc.get_objects()
-    return list(compress(everything, map(kinds.__contains__, map(type, everything))))
+def _generators(with_pythons: bool = False) -> list[Any]:
+    """Return NumPy's generators and seed sequences, and if asked Python's generators too.
+
+    A profiler does not see NumPy's draws, so they show only in the states of these objects.
+    """
+    kinds = set()
+    # The default generators are named, since gc.freeze hides objects from the search below.
+    found = []
+    if module := sys.modules.get("numpy.random"):
+        kinds |= {module.SeedSequence, *module.BitGenerator.__subclasses__()}
+        found.append(module.get_bit_generator())
+    if with_pythons and (module := sys.modules.get("random")):
+        kinds.add(module.Random)
+        found.append(module.random.__self__)
+    if kinds:
+        everything = gc.get_objects()
+        found += compress(everything, map(kinds.__contains__, map(type, everything)))
+    return found
 
 
-def _states(generators: list[Any]) -> list[bytes]:
-    return [pickle.dumps(generator.state) for generator in generators]
+def _state(generator: Any) -> bytes:
+    is_pythons = hasattr(generator, "getstate")
+    return pickle.dumps(generator.getstate() if is_pythons else generator.state)
+
+
+def _reseed_one(generator: Any) -> None:
+    if hasattr(generator, "getstate"):
+        generator.seed()
+    elif hasattr(generator, "n_children_spawned"):
+        generator.__init__()
+    else:
+        generator.state = type(generator)().state
 
 
 def reseed() -> None:
-    """For a copy of a process, which would else repeat the draws of its siblings."""
-    kind = getattr(sys.modules.get("random"), "Random", None)
-    for generator in _generators():
-        if hasattr(generator, "n_children_spawned"):
-            generator.__init__()
-        else:
-            generator.state = type(generator)().state
-    for other in [value for value in gc.get_objects() if type(value) is kind]:
-        other.seed()
+    """Seed every generator of a worker afresh, or it would repeat the draws of the others."""
+    for generator in _generators(with_pythons=True):
+        _reseed_one(generator)
+    if torch := sys.modules.get("torch"):
+        torch.seed()
+
+
+@contextmanager
+def reseeding_those_used() -> Iterator[None]:
+    """Afterwards, seed afresh the generators that were made or drawn from, and no others."""
+    existing = _generators(with_pythons=True)
+    before = {id(generator): _state(generator) for generator in existing}
+    yield
+    for generator in _generators(with_pythons=True):
+        if before.get(id(generator)) != _state(generator):
+            _reseed_one(generator)
 
 
 _LAUNCHES = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
@@ -73,6 +101,13 @@ def launches(is_slow: bool) -> Iterator[list[str]]:
         listeners.pop()
 
 
+def _names_a_temporary_file(frame: FrameType | None) -> bool:
+    """Tell whether this frame draws for the tempfile module, which does not make a model noisy."""
+    while frame and frame.f_globals.get("__name__") == "random":
+        frame = frame.f_back
+    return frame is not None and frame.f_globals.get("__name__") == "tempfile"
+
+
 def watch(call: Callable[[], object]) -> Doings:
     """It has been called before, so what it sets up once does not count."""
     seen = Doings()
@@ -80,13 +115,14 @@ def watch(call: Callable[[], object]) -> Doings:
     def profile(frame: FrameType, event: str, function: Any) -> None:
         module = frame.f_globals.get("__name__")
         if event == "c_call":
-            seen.draws |= function.__name__.startswith(("rand", "getrand"))  # as torch.rand does
+            is_draw = function.__name__.startswith(("rand", "getrand"))  # as torch.rand is
+            seen.draws |= is_draw and not _names_a_temporary_file(frame)
             seen.seeds |= function.__name__ == "urandom"
             module = getattr(function, "__module__", None) or module
         seen.packages.add(str(module).partition(".")[0])
 
     generators, earlier = _generators(), sys.getprofile()
-    before = _states(generators)
+    before = list(map(_state, generators))
     # A profiler in C, such as cProfile, could not be put back.
     ours = earlier is None or callable(earlier)
     if ours:
@@ -96,5 +132,5 @@ def watch(call: Callable[[], object]) -> Doings:
     finally:
         if ours:
             sys.setprofile(earlier)
-    seen.draws |= before != _states(generators)
+    seen.draws |= before != list(map(_state, generators))
     return seen

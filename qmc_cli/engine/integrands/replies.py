@@ -38,7 +38,10 @@ def _cells(line: str) -> list[str]:
     if line.startswith("[") and line.endswith("]"):
         line = line[1:-1]
     if separator := next((mark for mark in "\t;," if mark in line), None):
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # A cell is far too long to be a number or a name.
+            return [line]
         return [cell.strip() for cell in cells[: len(cells) - (not cells[-1])]]
     return line.split()
 
@@ -148,7 +151,7 @@ def read(program: Integrand, x: Floats, reply: Reply) -> Attempts | Lost:
     for row, (line, point) in enumerate(zip(lines, program.rows(x), strict=True)):
         try:
             result = _result(line, header, dict(zip(names, point, strict=True)))
-        except (_NoResult, csv.Error):
+        except _NoResult:
             result = {}
         if result and all(x < math.inf for x in result.values()):  # -inf may be a log weight
             results[row] = result

@@ -7,8 +7,8 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import field
-from functools import lru_cache, reduce
+from dataclasses import field, fields
+from functools import cached_property, reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
@@ -28,15 +28,8 @@ def run_code(path: str, code: bytes, module: ModuleType) -> None:
     exec(compile(code, path, "exec", dont_inherit=True), vars(module))
 
 
-def _search_first(folder: str) -> None:
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
-
-
-@lru_cache(16)
 def _run_file(path: str, code: bytes) -> ModuleType:
     """As a script would run, except that its name is not __main__."""
-    _search_first(str(Path(path).parent))
     name = Path(path).stem
     taken = name in sys.modules or name in sys.stdlib_module_names or name in ("scipy", "rich")
     module = ModuleType(f"{name}_integrand" if taken else name)
@@ -78,6 +71,34 @@ class Source:
     function: Function | None = None
     words: tuple[str, ...] = ()  # of a program's command
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @property
+    def import_folder(self) -> str | None:
+        """The folder in which a file or module finds its neighbours; None for other kinds."""
+        if self.kind == "file":
+            return os.path.dirname(self.text)
+        return os.getcwd() if self.kind == "module" else None
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        """The file or module, which is loaded once for each run."""
+        assert self.import_folder is not None
+        if self.import_folder not in sys.path:
+            sys.path.insert(0, self.import_folder)
+        try:
+            if self.kind == "file":
+                return _run_file(self.text, self.code)
+            return importlib.import_module(self.text)
+        except CAUGHT as error:
+            raise describe(f"loading {self.text} raised", error) from None
+
+    @cached_property
+    def _lambda(self) -> Function:
+        """The typed lambda, which is made once, since a default argument may hold a generator."""
+        return expressions.make_lambda(self.text, self.params)
+
     @property
     def is_users_code(self) -> bool:
         return self.kind not in ("builtin", "expression")
@@ -109,16 +130,8 @@ class Source:
         if self.kind == "expression":
             return expressions.make_expression(self.text, columns, self.params)
         if self.kind == "lambda":
-            return expressions.make_lambda(self.text, self.params)
-        try:
-            if self.kind == "file":
-                module = _run_file(self.text, self.code)
-            else:
-                _search_first(os.getcwd())
-                module = importlib.import_module(self.text)
-        except CAUGHT as error:
-            raise describe(f"loading {self.text} raised", error) from None
-        return _pick(module, self.name, Path(self.text).name)
+            return self._lambda
+        return _pick(self._module, self.name, Path(self.text).name)
 
     def over_rows(self) -> "Source | None":
         """An expression such as x[:, 0] or prod(x, axis=1), as a function of an array of points."""

@@ -26,13 +26,13 @@ def f(a, b):
 """
 LINE = "integrate model.py --call args --method rqmc --randomize owen -r 4 --json"
 KEPT = f"{LINE} --journal runs.db"
+CHECK = 1  # A stored point is evaluated again, to check that the model is the same.
 
 
 @pytest.fixture(autouse=True)
 def model(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "helper.py").write_text("SCALE = 1")
-    sys.modules.pop("helper", None)
 
 
 def query(text="SELECT count(*) FROM evaluations"):
@@ -57,7 +57,7 @@ def test_only_what_is_missing_is_evaluated(qmc):
     for more, missing in [("-n 16", 0), ("-n 32", 64), ("-n 32 -r 5", 32), ("-n 8", 0)]:
         plain = qmc(f"{LINE} {more} --seed {seed}").data
         new_calls()
-        assert (qmc(f"{KEPT} {more}").data, new_calls()) == (plain, missing)
+        assert (qmc(f"{KEPT} {more}").data, new_calls()) == (plain, missing + CHECK)
 
 
 def test_a_tighter_tolerance_goes_on_from_there(qmc):
@@ -65,7 +65,7 @@ def test_a_tighter_tolerance_goes_on_from_there(qmc):
     plain = qmc(f"{LINE} --seed 1 -n 16 --tol 3e-4")
     new_calls()
     assert qmc(f"{KEPT} -n 16 --tol 3e-4").data == plain.data
-    assert new_calls() == plain.rows[0]["evaluations"] - loose > 0
+    assert new_calls() - CHECK == plain.rows[0]["evaluations"] - loose > 0
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_its_table_and_its_failures(qmc):
     Path("broken").unlink()
     plain = qmc(LINE, "-n", 16, "--seed", 1).data
     new_calls()
-    assert (qmc(KEPT, "-n", 16).data, new_calls()) == (plain, failures)
+    assert (qmc(KEPT, "-n", 16).data, new_calls()) == (plain, failures + CHECK)
 
 
 @pytest.mark.parametrize("file", ["model.py", "helper.py"])
@@ -191,5 +191,7 @@ def test_a_full_disk(qmc, spawn):
 def test_a_journal_of_format_1_serves(qmc, script):
     script('touch ran; echo "$1"')
     shutil.copy(Path(__file__).parents[2] / "release/7287b41/files/journal-1.db", "runs.db")
-    result = qmc("integrate -n 2 -r 2 --journal runs.db -f value", "exec:./model {x1}")
-    assert result.out == "0.43137362352767816\n" and not Path("ran").exists()
+    line = "integrate -n 2 -r 2 --journal runs.db -f value", "exec:./model {x1}"
+    assert qmc(*line, "--trust-journal").out == "0.43137362352767816\n"
+    assert not Path("ran").exists()
+    assert qmc(*line).out == "0.43137362352767816\n"

@@ -105,6 +105,28 @@ def test_a_label_is_never_read_by_a_shell(qmc, script):
     assert not Path("bad").exists()
 
 
+@pytest.mark.parametrize(
+    "shell",
+    [
+        *("bash -ce", "bash -c -e", "bash -e -c", "bash -c -o pipefail", "bash -eco pipefail"),
+        *("bash -c +x --", "bash --norc -c", "env A=1 /bin/sh -xc", "busybox ash -c"),
+        *("fish --command", "flock lock -c", "su me -c", "ssh host", "sh run.sh bash -c"),
+    ],
+)
+def test_a_label_is_refused_as_code_however_the_shell_is_asked(qmc, shell):
+    line = "integrate --dry-run --var", "k=choice:a,b;touch bad", f"exec:{shell} './model {{k}}'"
+    assert "as code" in qmc(*line, status=2).err
+
+
+@pytest.mark.parametrize(
+    "start", ["bash -ce './model \"$1\"' sh", "bash ./model -c", "sh -e model"]
+)
+def test_a_label_may_be_an_argument_of_a_shell(qmc, script, start):
+    script("echo 1")
+    line = f"integrate {SMALL} --var", "k=choice:a,b;touch bad", f"exec:{start} {{k}}"
+    assert estimates(qmc(*line)) == {None: 1} and not Path("bad").exists()
+
+
 def test_a_filter_that_crashes_loses_only_the_points_at_fault(qmc, script):
     script("""awk -F, 'NR > 1 {if ($1 > 0.95) exit 1; printf "%.17g\\n", $1}'""")
     line = "integrate -d 1 -n 32 -r 2 --seed 1 --method rqmc --on-failure skip --json"

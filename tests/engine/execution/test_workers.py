@@ -131,14 +131,39 @@ def test_a_worker_must_confirm_a_known_value(qmc, cluster, monkeypatch):
     )
 
 
+@pytest.mark.parametrize(
+    "command, body",
+    [
+        ("./model {x1}", 'awk "BEGIN {print $1 * ${K:-1}}"'),
+        ("./model", "awk -v k=${K:-1} 'NR > 1 {print $1 * k}'"),
+    ],
+)
+def test_a_worker_must_confirm_a_programs_value(qmc, cluster, script, monkeypatch, command, body):
+    script(body)
+    monkeypatch.setenv("K", "100")
+    line = "integrate -d 1 -n 4 -r 2 --scheduler", cluster[0], f"exec:{command}"
+    assert "environment variables" in qmc(*line, status=1).err
+
+
+def test_a_noisy_program_or_one_that_runs_only_there_is_accepted(qmc, cluster, script, monkeypatch):
+    line = "integrate -n 2 -r 2 --json --scheduler", cluster[0], "exec:./model {x1}"
+    script("echo 0.$$")
+    assert 0 < qmc(*line).rows[0]["estimate"] < 1
+    script('[ "$IS_CLIENT" ] && exit 1; echo 2')
+    monkeypatch.setenv("IS_CLIENT", "1")
+    result = qmc(*line)
+    assert result.rows[0]["estimate"] == 2 and "could not be checked" in result.err
+
+
 def test_a_cluster_runs_a_program(qmc, cluster, script):
     script('echo "$1"')
     line = "integrate -n 4 -r 2 --seed 1 --json", "exec:./model {x1}"
     assert qmc(*line, "--scheduler", cluster[0]).data == qmc(*line).data
 
 
-def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_path):
-    script("echo $$ >> log; exec sleep 60")
+def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_path, monkeypatch):
+    script('[ "$IS_CLIENT" ] && echo 1 && exit; echo $$ >> log; exec sleep 60')
+    monkeypatch.setenv("IS_CLIENT", "1")
     process = spawn("integrate --scheduler", cluster[0], "exec:./model {x1}")
     wait_for(lambda: len(pids(tmp_path / "log")) == 2)
     process.kill()

@@ -29,6 +29,7 @@ Function = Callable[..., Any]
 
 array_rules.register()
 
+_THIS_THREAD = threading.local()
 _TAKE_LISTS = "sum prod mean max min amax amin all any dot take"
 _LAWS = {
     "rv_continuous": "pdf logpdf cdf logcdf sf logsf ppf isf",
@@ -82,7 +83,9 @@ def _vectorize_stand_in() -> Iterator[tuple[Any, str, Function]]:
     def either(function: np.vectorize, *args: Any, **keywords: Any) -> Any:
         if trace_of([args, list(keywords.values())]):
             return traced(function, *args, **keywords)
-        return _uncut(call, function, *args, **keywords)
+        if getattr(_THIS_THREAD, "runs_an_integrand", False):
+            return _uncut(call, function, *args, **keywords)
+        return call(function, *args, **keywords)
 
     yield np.vectorize, "__call__", either
 
@@ -140,8 +143,22 @@ class _Replacements:
 
 
 _REPLACEMENTS = _Replacements(_stand_ins)
-# For plain batches too, whose values would else depend on which point comes first.
-uncut_vectorize = _Replacements(_vectorize_stand_in).in_place
+_VECTORIZE_REPLACEMENT = _Replacements(_vectorize_stand_in)
+
+
+@contextmanager
+def uncut_vectorize() -> Iterator[None]:
+    """Keep np.vectorize from cutting values to the type of the first, on this thread only.
+
+    Plain batches need this too, or their values would depend on which point comes first.
+    """
+    was_running = getattr(_THIS_THREAD, "runs_an_integrand", False)
+    _THIS_THREAD.runs_an_integrand = True
+    try:
+        with _VECTORIZE_REPLACEMENT.in_place():
+            yield
+    finally:
+        _THIS_THREAD.runs_an_integrand = was_running
 
 
 def run_traced(trace: Trace, call: Callable[[], Any]) -> Any:

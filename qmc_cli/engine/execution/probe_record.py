@@ -1,0 +1,103 @@
+"""What probing found out about a function, as plain values for a journal or another process.
+
+The keys are part of journal format 1. They are spelt out here, so that the fields of `Integrand`
+can be renamed freely; a key itself must never be renamed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.integrands.binding import Binding
+from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.probing import Probed
+
+ProbeRecord = dict[str, Any]
+Message = tuple[str, str]  # "warn" or "note", and the text
+
+
+def calling_facts(integrand: Integrand) -> dict[str, Any]:
+    """Return the part of the record that says how to call the function."""
+    return {
+        "binding": {
+            "spread": integrand.binding.spread,
+            "whole": integrand.binding.whole,
+            "by_name": integrand.binding.by_name,
+            "parameters": integrand.binding.parameters,
+        },
+        "call": integrand.call,
+        "mode": integrand.mode,
+        "outputs": integrand.outputs,
+        "outputs_first": integrand.outputs_first,
+        "replaces": integrand.replaces,
+        "numpy_numbers": integrand.numpy_numbers,
+        "traced_rows": integrand.traced_rows,
+        "short_sums": integrand.short_sums,
+        "may_pool": integrand.may_pool,
+        "draws": integrand.draws,
+        "can_fork": integrand.can_fork,
+        "coupled": integrand.coupled,
+        "biased": integrand.biased,
+        "log_output": integrand.log_output,
+    }
+
+
+def _with_facts(integrand: Integrand, facts: dict[str, Any]) -> Integrand:
+    binding = facts["binding"]
+    return replace(
+        integrand,
+        binding=Binding(
+            spread=binding["spread"],
+            whole=binding["whole"],
+            by_name=binding["by_name"],
+            parameters=tuple(binding["parameters"]),
+        ),
+        call=facts["call"],
+        mode=facts["mode"],
+        outputs=tuple(facts["outputs"]),
+        outputs_first=facts["outputs_first"],
+        replaces=facts["replaces"],
+        numpy_numbers=facts["numpy_numbers"],
+        traced_rows=facts["traced_rows"],
+        short_sums=facts["short_sums"],
+        may_pool=facts["may_pool"],
+        draws=facts["draws"],
+        can_fork=facts["can_fork"],
+        coupled=facts["coupled"],
+        biased=facts["biased"],
+        log_output=facts["log_output"],
+    )
+
+
+def to_record(probed: Probed, messages: Sequence[Message]) -> ProbeRecord:
+    """Return the record of a probe, with the warnings and notes that it gave."""
+    return {
+        "facts": calling_facts(probed.integrand),
+        "kind": probed.integrand.source.kind,
+        "known": [probed.x.tolist(), probed.values.tolist()],
+        "seconds": probed.seconds,
+        "said": list(messages),
+        "unexplained_noise": probed.has_unexplained_noise,
+    }
+
+
+def from_record(record: ProbeRecord, unprobed: Integrand, context: Context) -> Probed:
+    """Apply a record to the integrand that it was made of, and repeat its messages.
+
+    A record that lacks a key raises KeyError.
+    """
+    source = unprobed.source
+    if record["kind"] != source.kind:  # The probe read an expression as a function of many points.
+        source = source.over_rows() or source
+    integrand = _with_facts(replace(unprobed, source=source), record["facts"])
+    x, values = record["known"]
+    probed = Probed(
+        integrand, np.array(x), np.array(values), record["seconds"], record["unexplained_noise"]
+    )
+    for kind, text in record["said"]:
+        say = context.warn if kind == "warn" else context.note
+        say(text)
+    return probed
