@@ -12,16 +12,6 @@ import click
 Listing = Mapping[str, Sequence[tuple[str, str]] | str]
 
 
-class Option(click.Option):
-    """Its `listing` comes at the end of the help, and is made only then."""
-
-    def __init__(
-        self, *args: Any, group: str = "Options", listing: Callable[[], Listing] = dict, **more: Any
-    ) -> None:
-        super().__init__(*args, **more)
-        self.group, self.listing = group, listing
-
-
 def _write(formatter: click.HelpFormatter, sections: Listing) -> None:
     for title, body in sections.items():
         with formatter.section(title):

@@ -85,11 +85,15 @@ class PointFile:
 
 def _plain(text: str) -> str | float:
     found = number(text)
-    return text.casefold() if found is None else found
+    return text.strip().casefold() if found is None else found
 
 
 def codes_of(cells: Sequence[str], labels: Sequence[str]) -> list[int | None]:
-    """Other tools respell 0.10 as 0.1 and true as TRUE, which will do if only one label fits."""
+    """Return the index of each cell among the labels, or None where it is not one of them.
+
+    Other tools respell 0.10 as 0.1 and true as TRUE, or add blanks. That will do if only one label
+    fits.
+    """
     alike = Counter(map(_plain, labels))
     loose = {_plain(label): k for k, label in enumerate(labels) if alike[_plain(label)] == 1}
     codes = {cell: loose.get(_plain(cell)) for cell in set(cells)}

@@ -75,7 +75,7 @@ def command(integrand: str | None, plot: str | None, common: Common, **options: 
     INTEGRAND is as for qmc integrate.
     """
     format, picture = report_format(common), plot and picture_format(None, plot)
-    with common.start() as run, ExitStack() as stack:
+    with common.start("compare makes its own points") as run, ExitStack() as stack:
         figure = plot and not options["dry_run"] and stack.enter_context(open_output(plot))
         rows = call_engine(compare, integrand, options)
         if figure and picture:

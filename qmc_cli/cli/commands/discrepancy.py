@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from qmc_cli.cli.help import Command
-from qmc_cli.cli.options.common import common_options, files_argument, given
+from qmc_cli.cli.options.common import common_options, files_argument, files_pipe_advice, given
 from qmc_cli.cli.options.measures import measure_options, target_options
 from qmc_cli.cli.options.reading import read_options
 from qmc_cli.cli.terminal import Common
@@ -47,7 +47,7 @@ def command(
     format, paths, most = report_format(common), files or ("-",), options["max"]
     if [*paths, against].count("-") > 1:
         raise UsageError("standard input can be read only once")
-    with common.start() as run:
+    with common.start(files_pipe_advice(files)) as run:
         # Read once, for all the files.
         reference = read_points(against, reading, run.context.note) if against else None
         keywords = given({**options, **vars(reading), "against": reference})

@@ -1,5 +1,6 @@
 """qmc generate"""
 
+from contextlib import nullcontext
 from typing import Any
 
 import click
@@ -12,11 +13,10 @@ from qmc_cli.cli.options.common import (
 )
 from qmc_cli.cli.options.points import draw_options, family_listing, number_options, point_options
 from qmc_cli.cli.options.values import one_of
-from qmc_cli.cli.output import choose_format
+from qmc_cli.cli.output import choose_format, prints_diverted
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import FAMILIES, plan_points
-from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout, recipe_of
+from qmc_cli.formats.layout import FORMATS, Layout, recipe_of
 from qmc_cli.formats.writers import open_writer
 
 _FORMATS = (*FORMATS, "json")
@@ -53,11 +53,12 @@ def command(
     """
     format = choose_format(common.asked_format, common.output, _FORMATS)
     with common.start() as run:
-        if format in BINARY_FORMATS:
-            run.output.refuse_terminal(format)
-        run.terminal.shows_progress &= not run.output.is_terminal
-        guard = guard_for(format, escape_formulas, run.context.warn)
-        plan = plan_points(family, given(options))
+        guard = run.prepare_for_data(format, no_header, escape_formulas)
+        with prints_diverted() if options["where"] else nullcontext():
+            plan = plan_points(family, given(options))
+        if run.output.is_terminal:  # The points would run through the bar.
+            run.terminal.clear()
+            run.terminal.shows_progress = False
         recipe = recipe_of(
             family=family, options=plan.options | {"dtype": dtype}, seed=plan.design.seed
         )

@@ -24,6 +24,8 @@ from qmc_cli.cli.views.problem import stated
 from qmc_cli.cli.views.report import FORMATS, emit, report_format
 from qmc_cli.engine import DEFAULT_METHODS, METHODS, ToleranceNotMet, integrate, is_program
 
+_PIPE_ADVICE = "integrate makes its own points, and takes results from a pipe with --values -"
+
 
 @click.command(
     "integrate", IntegrandCommand, common="-d --bounds --dist --var --rtol --method --seed"
@@ -58,7 +60,7 @@ def command(integrand: str | None, common: Common, **options: Any) -> int:
     the result is an integral, and a side may run to inf; with --dist or --var, an expectation.
     """
     format, status = report_format(common), 0
-    with common.start() as run:
+    with common.start(_PIPE_ADVICE) as run:
         if not (options["values"] or options["tol"] or options["rtol"] or is_program(integrand)):
             usual = [m for m in DEFAULT_METHODS if METHODS[m].is_random or not options["control"]]
             options["method"] = options["method"] or usual

@@ -13,8 +13,7 @@ from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.optimize import comparison, refuse_replacing, tell_of_kept
 from qmc_cli.engine import MEASURES, OPTIMIZED_MEASURES, plan_search
-from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, Layout, recipe_of
+from qmc_cli.formats.layout import FORMATS, Layout, recipe_of
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.writers import open_writer
 
@@ -51,10 +50,8 @@ def command(
     format = choose_format(common.asked_format, common.output, _FORMATS)
     if options["extend"]:
         refuse_replacing(options["extend"], common.output)
-    with common.start() as run:
-        if format in BINARY_FORMATS:
-            run.output.refuse_terminal(format)
-        guard = guard_for(format, escape_formulas, run.context.warn)
+    with common.start("to complete those points, give --extend -") as run:
+        guard = run.prepare_for_data(format, no_header, escape_formulas)
         search = plan_search(given(options | vars(reading)))
         tell_of_kept(search, bool(precision) or dtype == "float32", run.context)
         recipe = recipe_of(

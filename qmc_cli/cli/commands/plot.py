@@ -11,6 +11,7 @@ from qmc_cli.cli.options import values
 from qmc_cli.cli.options.common import (
     common_options,
     files_argument,
+    files_pipe_advice,
     option,
     time_limit_option,
 )
@@ -65,13 +66,15 @@ def command(files: tuple[str, ...], reading: ReadOptions, common: Common, **opti
     boxes, marked = options["boxes"], options["worst_box"]
     if format != "text":
         figures.picture_format(format, common.output)
-    with common.start() as run:
+    with common.start(files_pipe_advice(files)) as run:
         if format in ("png", "pdf"):
             run.output.refuse_terminal(format)
         clouds = [_cloud(p, reading, bool(boxes or marked), run.context) for p in files or ["-"]]
+        limit = options["time_limit"]
         if marked:
-            limit = options["time_limit"]
             clouds = [replace(c, star=score(c.points, time_limit=limit)) for c in clouds]
+        elif limit is not None:
+            run.context.warn("--time-limit has no effect without --worst-box")
         side_by_side = len(clouds) * len(boxes or [1]) > 1
         most = (4 if format == "text" or side_by_side else 6) + 4 * bool(reading.columns)
         if any(len(cloud.names) > most for cloud in clouds):

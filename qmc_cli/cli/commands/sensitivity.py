@@ -19,6 +19,8 @@ from qmc_cli.engine import plan_design, sensitivity
 from qmc_cli.errors import UsageError
 from qmc_cli.formats import layout
 
+_PIPE_ADVICE = "sensitivity makes its own points, and takes results from a pipe with --values -"
+
 
 def _design(plot: str | None, common: Common, options: dict[str, Any]) -> None:
     from qmc_cli.cli.views.design import write_design
@@ -53,7 +55,7 @@ def command(integrand: str | None, plot: str | None, common: Common, **options: 
     format, picture = report_format(common), plot and picture_format(None, plot)
     if format not in FORMATS:
         raise UsageError(f"{format} is for --design; a report is one of {', '.join(FORMATS)}")
-    with common.start() as run, ExitStack() as stack:
+    with common.start(_PIPE_ADVICE) as run, ExitStack() as stack:
         figure = plot and not options["dry_run"] and stack.enter_context(open_output(plot))
         rows = call_engine(sensitivity, integrand, options)
         if figure and picture:

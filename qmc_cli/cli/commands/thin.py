@@ -9,6 +9,7 @@ from qmc_cli.cli.options.common import (
     common_options,
     count_option,
     files_argument,
+    files_pipe_advice,
     given,
     option,
     seed_option,
@@ -19,8 +20,7 @@ from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import draw_seed, thin
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, FORMATS, recipe_of
+from qmc_cli.formats.layout import FORMATS, recipe_of
 from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.rows import write_rows
 from qmc_cli.formats.samples import read_sample
@@ -54,10 +54,8 @@ def command(
     weighing = given({name: options[name] for name in ("weights", "log_weight")})
     if len(weighing) > 1:
         raise UsageError("--log-weight and --weights exclude one another")
-    with common.start() as run:
-        if format in BINARY_FORMATS:
-            run.output.refuse_terminal(format)
-        guard = guard_for(format, options["escape_formulas"], run.context.warn)
+    with common.start(files_pipe_advice(files)) as run:
+        guard = run.prepare_for_data(format, options["no_header"], options["escape_formulas"])
         column, are_logs = next(iter(weighing.values()), None), "log_weight" in weighing
         file = read_sample(files or ["-"], reading, column, are_logs, run.context.note)
         seed = draw_seed(run.context) if options["seed"] is None else options["seed"]

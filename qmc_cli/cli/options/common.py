@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from qmc_cli.cli import output
-from qmc_cli.cli.help import Option
+from qmc_cli.cli.option import Option
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.values import Parsed, list_of, one_of, whole
 from qmc_cli.cli.terminal import Common
@@ -18,6 +18,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FILE = click.Path(allow_dash=True, readable=False)
 COUNT = Parsed("N", whole())
+ONE_DIST_FOR_EACH = "to give each column its own, write --var x1={first} --var x2={last}"
 
 
 def option(group: str, *names: str, help: str, **settings: Any) -> Decorator:
@@ -130,12 +131,24 @@ files_argument = click.argument(
 )
 
 
+def files_pipe_advice(files: Sequence[str]) -> str | None:
+    """Return how to read a pipe as well. Without any files, the pipe is read anyway."""
+    return "to read it as well, add - to the files" if files else None
+
+
 def var_option(group: str, help: str) -> Decorator:
     kind = Parsed("NAME=DIST", values.assignment)
     from_file = "Those from a file: NAME=DIST on each line, or SALib's 'name low high'."
     return together(
         option(group, "--var", "variables", type=kind, multiple=True, help=help),
-        option(group, "--vars", type=FILE, metavar="FILE", help=from_file),
+        option(
+            group,
+            "--vars",
+            type=FILE,
+            metavar="FILE",
+            help=from_file,
+            if_repeated="to use both files, join them into one",
+        ),
     )
 
 
@@ -147,7 +160,7 @@ def weights_option(group: str, help: str) -> Decorator:
     return option(
         group,
         "--weights",
-        type=Parsed("W", values.Weights),
+        type=Parsed("W[,W...]", values.Weights),
         help=f"{help} One number, a list, or a formula in j such as 1/j^2.",
     )
 

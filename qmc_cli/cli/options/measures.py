@@ -3,6 +3,7 @@
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.common import (
     FILE,
+    ONE_DIST_FOR_EACH,
     bounds_option,
     option,
     time_limit_option,
@@ -63,6 +64,7 @@ target_options = together(
         "--dist",
         metavar="NAME[:P,...]",
         help="Score against this distribution, named as in generate.",
+        if_repeated=ONE_DIST_FOR_EACH,
     ),
     var_option("Outside the unit cube", "One column's distribution; repeat it."),
     option(

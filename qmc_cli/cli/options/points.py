@@ -4,6 +4,7 @@ from qmc_cli.cli.help import Listing
 from qmc_cli.cli.options import values
 from qmc_cli.cli.options.common import (
     FILE,
+    ONE_DIST_FOR_EACH,
     bounds_option,
     count_option,
     option,
@@ -98,6 +99,7 @@ distribution_options = together(
         metavar="NAME[:P,...]",
         help="One distribution for all columns; they are listed below.",
         listing=distribution_listing,
+        if_repeated=ONE_DIST_FOR_EACH,
     ),
     var_option(_MOVES, "A named column with its own distribution; repeat it."),
     option(
@@ -148,7 +150,9 @@ draw_options = together(
         "Points",
         "--where",
         metavar="EXPR",
-        help="The first n points of the sequence that satisfy it, such as 'a < b'.",
+        multiple=True,
+        help="The first n points of the sequence that satisfy it, such as 'a < b'. If you repeat "
+        "it, all the conditions must hold.",
     ),
     option(
         "Points",

@@ -63,10 +63,10 @@ def shard(text: str) -> tuple[int, int]:
 
 def assignment(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
-    if not name or not equals:
+    if not name.strip() or not equals:
         raise ValueError(f"'{text}' is not NAME=VALUE")
     text.encode()  # bytes that the locale could not decode cannot be written as text
-    return name, value
+    return name.strip(), value
 
 
 def named_real(text: str) -> tuple[str, float]:
@@ -89,6 +89,11 @@ class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
         self, name: str, parse: Callable[[str], object], choices: Sequence[str] = ()
     ) -> None:
         self.name, self._parse, self._choices = name, parse, choices
+
+    @property
+    def takes_a_list(self) -> bool:
+        """Whether several values may be joined by commas, as the name shows."""
+        return "LIST" in self.name or "..." in self.name
 
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return self.name

@@ -3,7 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
-from qmc_cli.cli.views.report import Report, View, value_or_bounds
+from qmc_cli.cli.views.report import Report, View, name_of_row, value_or_bounds
 from qmc_cli.engine import Curve, Rows
 
 
@@ -30,4 +30,5 @@ def compare_report(comparison: Rows[Any]) -> Report:
     headers = ["output", "n", *(label.replace(" ", "\n") for label in labels)]
     rows, view = list(map(vars, comparison)), View(headers, cells, 1, comparison.remarks, 2)
     value = value_or_bounds(rows[-1], "error") if comparison.problem else [rows[-1]["error"]]
-    return Report("compare", rows, value, view)
+    name = name_of_row(rows, rows[-1], ("output", "method", "family", "randomize", "n"))
+    return Report("compare", rows, value, view, value_name=name)

@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qmc_cli.cli.views.report import Report, Row, View, digits, rounded_outward, value_or_bounds
+from qmc_cli.cli.views.report import (
+    Report,
+    Row,
+    View,
+    digits,
+    name_of_row,
+    rounded_outward,
+    value_or_bounds,
+)
 from qmc_cli.formats.source import display_name
 
 _MOST_SIDES_SHOWN = 12
@@ -54,6 +62,6 @@ def _view(rows: Sequence[Row]) -> View:
 
 def discrepancy_report(scores: Sequence[tuple[str, Any]], status: int) -> Report:
     rows = [{"file": path, **vars(found)} for path, found in scores]
-    return Report(
-        "discrepancy", rows, value_or_bounds(rows[-1], "value"), _view(rows), status=status
-    )
+    value = value_or_bounds(rows[-1], "value")
+    name = name_of_row(rows, rows[-1], ("measure", "file", "replicate"))
+    return Report("discrepancy", rows, value, _view(rows), status=status, value_name=name)

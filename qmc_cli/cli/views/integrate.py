@@ -2,7 +2,7 @@
 
 import math
 
-from qmc_cli.cli.views.report import Report, Row, View, digits
+from qmc_cli.cli.views.report import Report, Row, View, digits, name_of_row
 from qmc_cli.engine import METHODS, Estimate, Rows
 
 
@@ -105,4 +105,6 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
     if skips and any(row["failures"] for row in rows):
         remarks.append(f"The estimate is the mean given success{', times the volume' * scaled}.")
     view = View(headers, cells, 4, [*found.remarks, *remarks])
-    return Report("integrate", rows, [found[found.headline].estimate], view)
+    headline = rows[found.headline]
+    name = name_of_row(rows, headline, ("output", "statistic"))
+    return Report("integrate", rows, [headline["estimate"]], view, value_name=name)

@@ -11,7 +11,7 @@ from typing import Any
 from qmc_cli import __version__
 from qmc_cli.cli.output import Output, choose_format
 from qmc_cli.cli.terminal import Common, Run
-from qmc_cli.cli.text import printable
+from qmc_cli.cli.text import encoded, printable
 from qmc_cli.cli.views.grid import lay_out
 from qmc_cli.formats.formulas import escaped
 from qmc_cli.formats.layout import SEPARATORS
@@ -54,12 +54,20 @@ class Report:
     seed: int | None = None
     _: KW_ONLY
     status: int = 0
+    value_name: str = ""  # what `value` is, if the rows also hold other quantities
     heading: Sequence[str] = ()  # for the top of a table
     problem: Row | None = None  # the same, for JSON
 
 
 def value_or_bounds(row: Row, key: str) -> list[object]:
     return [row["lower"], row["upper"]] if row[key] is None else [row[key]]
+
+
+def name_of_row(rows: Sequence[Row], row: Row, keys: Sequence[str]) -> str:
+    """Name a row by those of these keys in which the rows differ, as in "output y2"."""
+    varying = [key for key in keys if len({each.get(key) for each in rows}) > 1]
+    words = ", ".join(f"{key} {row[key]}" for key in varying if row[key] is not None)
+    return words and f"the result for {words}"
 
 
 def report_format(common: Common, formats: Sequence[str] = FORMATS) -> str:
@@ -145,10 +153,12 @@ def emit(report: Report, format: str, run: Run) -> int:
         text = _delimited(report, SEPARATORS[format])
     elif format == "value":
         text = _exact(report.value) + "\n"
+        if report.value_name:
+            run.context.note(f"-f value prints only {report.value_name}; -f csv prints every row")
     elif format == "markdown":
         text = _markdown(report.view)
     else:
         text = _table(report.view, report.heading, run.output)
     run.terminal.clear()
-    run.output.write(text.encode(errors="surrogateescape"))
+    run.output.write(encoded(text))
     return report.status

@@ -59,5 +59,6 @@ def sensitivity_report(rows: Sequence[Index], confidence: float) -> Report:
         2,
         remarks,
     )
-    value = [row.dimension for row in rows if row.dimension is not None][-1:]
-    return Report("sensitivity", list(map(vars, rows)), value, view)
+    last = [row for row in rows if row.dimension is not None][-1]
+    name = f"the {last.variable} of {last.output}" if last.output else f"the {last.variable}"
+    return Report("sensitivity", list(map(vars, rows)), [last.dimension], view, value_name=name)

@@ -95,12 +95,26 @@ def caller(threads: object = None) -> Context:
     return context if threads is None else replace(context, threads=integer("threads", threads, 1))
 
 
+def _flags_given(arguments: Mapping[str, object]) -> list[str]:
+    """Return the command line's names for those of these arguments that have a value."""
+    flags = {name: flag for flag, name in _KEYWORDS.items()}
+    return [
+        flags.get(name) or f"--{name.replace('_', '-')}"
+        for name, value in arguments.items()
+        if value is not None and value is not False
+    ]
+
+
 def refuse(given: Mapping[str, object], reason: str) -> None:
     """An argument that would have no effect is an error, since the user expects one."""
-    options = {name: option for option, name in _KEYWORDS.items()}
-    for name, value in given.items():
-        if value is not None and value is not False:
-            raise UsageError(f"{options.get(name) or '--' + name.replace('_', '-')} {reason}")
+    for flag in _flags_given(given):
+        raise UsageError(f"{flag} {reason}")
+
+
+def warn_unused(given: Mapping[str, object], reason: str) -> None:
+    """Warn of arguments that have no effect. A release accepted them, so they are no error."""
+    if flags := _flags_given(given):
+        caller().warn(f"{', '.join(flags)} {'have' if flags[1:] else 'has'} no effect {reason}")
 
 
 def public(*shared: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:

@@ -17,11 +17,12 @@ from qmc_cli.engine.api.integrands import (
 )
 from qmc_cli.engine.api.points import (
     DomainKeywords,
+    PointKeywords,
     ShapeKeywords,
     distribution_options,
     point_options,
 )
-from qmc_cli.engine.api.public import Rows, caller, public, refuse
+from qmc_cli.engine.api.public import Rows, caller, public, refuse, warn_unused
 from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, flag, integer, one_of, optional, several, text
 from qmc_cli.engine.context import SILENT, Context
@@ -39,6 +40,11 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.designs import DesignTable
 
 _READING = ("columns", "header", "encoding", "decimal")
+_SHAPING_THE_DESIGN = [
+    name
+    for name in ("dim", "family", "randomize", *PointKeywords.__annotations__)
+    if name not in ("variables", "vars", "threads")  # The variables tell inputs from results.
+]
 
 
 def _study(given: Mapping[str, Any]) -> Study:
@@ -59,7 +65,7 @@ def _study(given: Mapping[str, Any]) -> Study:
 
 def _method(given: Mapping[str, Any]) -> tuple[MethodOptions, Goal]:
     refuse({"center": given.get("center")}, "would bias the indices")
-    family = text("family", given.get("family", "sobol"))
+    family = optional(text, "family", given.get("family")) or "sobol"
     randomize = optional(one_of, "randomize", given.get("randomize"), RANDOMIZATIONS[1:])
     wanted = method_options(
         None, family, randomize, given.get("replicates"), given.get("seed", "draw")
@@ -86,6 +92,8 @@ def plan_design(given: Mapping[str, Any]) -> "DesignTable":
     """From the arguments of `sensitivity`, for a caller that wants the rows block by block."""
     unused = (*IntegrandKeywords.__annotations__, *_READING, "surrogate")
     refuse({name: given.get(name) for name in unused}, "has no effect with --design")
+    if given.get("confidence", Goal.confidence) != Goal.confidence:
+        caller().warn("--confidence has no effect with --design; give it with --values")
     design = _design(given, context := caller(given.get("threads")))
     context.note(
         f"the design has {design.count} rows: {len(design.mixes.taken)} for each of "
@@ -102,6 +110,10 @@ def _from_values(values: Any, how: ReadOptions, given: Mapping[str, Any]) -> Row
     context, policy, study = caller(), policy_of(given), _study(given)
     if study.surrogate and given["seed"] == "draw":
         raise UsageError("--surrogate needs the --seed and the other options that made the design")
+    if not study.surrogate:
+        shaping = {name: given.get(name) for name in _SHAPING_THE_DESIGN}
+        shaping["seed"] = None if given["seed"] == "draw" else given["seed"]
+        warn_unused(shaping, "with --values, since the design was made already")
     inputs = [name for name, _ in distribution_options(given).var]
     cube, names, mixes = read_design(values, how, inputs, study.second_order, policy, context)
     if strangers := study.group.keys() - {factor.name for factor in mixes.factors}:
@@ -128,7 +140,7 @@ def sensitivity(
     seed: Seed = "draw",
     n: int | None = None,
     replicates: int | None = None,
-    family: str = "sobol",
+    family: str | None = None,
     randomize: str | None = None,
     confidence: float = 0.95,
     group: Mapping[str, Sequence[str]] | None = None,
@@ -155,7 +167,7 @@ def sensitivity(
     seed: an integer from 0. By default one is drawn.
     n, replicates: the points in one set, each costing about 2 * dim evaluations, and the
         independent sets; by default about 4096, and 16.
-    family: one of those that `generate` has, with 2 * dim coordinates.
+    family: one of those that `generate` has, with 2 * dim coordinates. By default sobol.
     randomize: shift, digital-shift, lms or owen. By default the family's best.
     confidence: of the intervals.
     group: {"name": ["a", "b"], ...}, variables that count as one.

@@ -189,12 +189,12 @@ def _weighted(text: str) -> Weighted:
         raise ValueError(f"did you mean {_SPELT['weighted']}? Each label needs a weight")
     weights = tuple(_number(weight) for _, _, weight in parts)
     require(all(map(math.isfinite, weights)), "finite weights")
-    return Weighted(tuple(label for label, _, _ in parts), weights)
+    return Weighted(tuple(label.strip() for label, _, _ in parts), weights)
 
 
 def _marginal(name: str, rest: str, context: Context) -> Marginal:
     if name == "choice":
-        return Choice(tuple(rest.split(",")))
+        return Choice(tuple(label.strip() for label in rest.split(",")))
     if name == "weighted":
         return _weighted(rest)
     if name == "triangular" and not rest:  # all or none, since no one of its numbers has a default
@@ -224,6 +224,6 @@ def _marginal(name: str, rest: str, context: Context) -> Marginal:
 def parse_marginal(text: str, context: Context = SILENT) -> Marginal:
     name, _, rest = text.partition(":")
     try:
-        return _marginal(name, rest, context)
+        return _marginal(name.strip(), rest.strip(), context)
     except ValueError as error:
         raise UsageError(f"cannot use the distribution '{text}': {error}") from None

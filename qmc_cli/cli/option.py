@@ -1,0 +1,88 @@
+"""The class of every option. It knows its place in the help, and notices when it is repeated."""
+
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import click
+
+from qmc_cli.cli.help import Listing
+
+_WARNINGS = "qmc.repeated_options"  # a key of click's Context.meta
+
+
+def repeated_option_warnings() -> list[str]:
+    """Return a warning for each option of this command line that lost a value to a later one."""
+    return list(click.get_current_context().meta.get(_WARNINGS, ()))
+
+
+class Option(click.Option):
+    """An option that is listed under `group` in the help.
+
+    Its `listing` comes at the end of the help, and is made only then. Unless it is `multiple`, it
+    keeps its last value, as is usual, but warns if an earlier one was different. `if_repeated` is
+    then the advice on how to give both, in which {first} and {last} stand for the values.
+    """
+
+    def __init__(
+        self,
+        *args: Any,
+        group: str = "Options",
+        listing: Callable[[], Listing] = dict,
+        if_repeated: str = "it takes one value, so run the command once for each",
+        **more: Any,
+    ) -> None:
+        super().__init__(*args, **more)
+        self.group = group
+        self.listing = listing
+        self.if_repeated = if_repeated
+
+    @property
+    def _keeps_one_value(self) -> bool:
+        return not (self.is_flag or self.multiple)
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        if self._keeps_one_value:
+            parser.add_option(obj=self, opts=self.opts, dest=self.name, action="append")
+        else:
+            super().add_to_parser(parser, ctx)
+
+    def handle_parse_result(
+        self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
+    ) -> tuple[Any, list[str]]:
+        name = self.name or ""
+        if self._keeps_one_value and name in opts:
+            texts = opts[name]
+            opts = {**opts, name: texts[-1]}
+            if self._differ(texts, ctx):
+                ctx.meta.setdefault(_WARNINGS, []).append(self._warning(texts, ctx))
+        return super().handle_parse_result(ctx, opts, args)
+
+    def _value_of(self, text: str, ctx: click.Context) -> object:
+        """Return the value that the text stands for, or None if it is not valid."""
+        try:
+            return self.type.convert(text, self, ctx)
+        except click.BadParameter:
+            return None
+
+    def _differ(self, texts: Sequence[str], ctx: click.Context) -> bool:
+        """Tell whether the texts stand for different values; 1024 and 2^10 do not."""
+        *earlier, last = texts
+        return any(
+            text != last and self._value_of(text, ctx) != self._value_of(last, ctx)
+            for text in earlier
+        )
+
+    def _warning(self, texts: Sequence[str], ctx: click.Context) -> str:
+        flag = self.opts[0]
+        first = shlex.quote(texts[0])
+        last = shlex.quote(texts[-1])
+        joined = ",".join(texts)
+        if getattr(self.type, "takes_a_list", False) and self._value_of(joined, ctx):
+            which = "both" if len(texts) == 2 else "them all"
+            advice = f"to give {which}, write {flag} {shlex.quote(joined)}"
+        else:
+            advice = self.if_repeated.format(first=first, last=last)
+        return (
+            f"{flag} was given more than once, and only its last value, {last}, is used; {advice}"
+        )
