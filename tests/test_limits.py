@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import math
 import os
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from qmc_cli.engine import Context, score
+from qmc_cli.engine import Context, generate, integrate, score
 from qmc_cli.formats import delimited, limits
 
 
@@ -84,3 +85,70 @@ def test_threads_stay_near_the_cores():
 def test_a_box_too_thin_for_a_float():
     points = np.random.default_rng(1).random((4, 3000))
     assert score(points, "extreme", time_limit=0.1).lower >= 0.25
+
+
+@pytest.mark.parametrize(
+    "line, status, words",
+    [
+        ("generate sobol -d 2 -n 2^40 --where x1<x2 --shard 1000/1000", 2, "limit of 2^36"),
+        ("generate sobol -d 2 -n 2^40 --where x1<x2", 2, "limit of 2^36"),
+        ("generate sobol -d 2 -n 4 --where x1<9**9**9**9", 1, "too large"),
+        ("integrate x1 -n 4 --derive r=9**9**9**9", 1, "it is inf"),
+        ("integrate x1*9**9**9**9", 1, "too large"),
+        ("integrate k**k**k --var k=integers:9,9", 1, "must be finite"),
+        ("integrate x1*factorial(10**9)", 1, "too large"),
+    ],
+)
+def test_work_without_end_is_refused(qmc, line, status, words):
+    assert words in qmc(line, status=status).err
+
+
+@pytest.mark.parametrize(
+    "text, value",
+    [
+        ("pow(9,30)", 9**30),
+        ("power(2,64)", 2**64),
+        ("square(10**10)", 10**20),
+        ("prod([99]*12)", 99**12),
+        ("prod(range(1,31))", math.factorial(30)),
+        ("reciprocal(2)", 0.5),
+        ("len(range(pow(2,3)))", 8),
+    ],
+)
+def test_whole_numbers_do_not_wrap_around(qmc, text, value):
+    found = qmc(f"integrate 2*x1*{text} --method midpoint -n 2 -f value").out
+    assert float(found) == pytest.approx(value, rel=1e-14)
+
+
+def test_an_early_shard_searches_only_as_far_as_it_needs(qmc):
+    line = "generate sobol -d 2 --seed 1 --where x1<x2 --no-header"
+    shard = qmc(line, "-n", 2**40, "--shard", f"10/{2**38}").out
+    assert shard.splitlines() == qmc(line, "-n", 40).out.splitlines()[36:]
+
+
+def test_a_long_chain_of_derived_values(qmc):
+    """Each uses the one before it twice, so that naive evaluation takes 2^1100 steps."""
+    chain = [f"--derive=r{k + 1}=r{k}/2+r{k}/2+1" for k in range(1100)]
+    line = "integrate x1 --method midpoint -n 2 -f value --derive r0=y1"
+    assert qmc(line, *chain).out == "1100.5\n"
+
+
+def test_a_long_chain_of_correlations():
+    chain = {f"x{j}:x{j + 1}": 0.3 for j in range(1, 1500)}
+    points = generate("sobol", 1500, 256, seed=1, dist="normal", corr=chain)
+    assert (points[:, :-1] * points[:, 1:]).mean() == pytest.approx(0.3, abs=0.01)
+    assert (points[:, :-2] * points[:, 2:]).mean() == pytest.approx(0, abs=0.01)
+
+
+def test_the_adaptive_method_in_the_most_dimensions():
+    (row,) = integrate("mean(x)", 21201, method="adaptive", n=128, seed=1)
+    assert row.estimate == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_long_run_shows_progress_in_a_log(qmc, monkeypatch):
+    for name in ("_SLOW_SECONDS", "_FIRST_LINE_SECONDS"):
+        monkeypatch.setattr(f"qmc_cli.cli.terminal.{name}", 0)
+    line = "generate sobol -d 2 -n 10 --where x1>2"
+    first, *others, error = qmc(line, status=1).err.splitlines()
+    assert first.startswith("qmc: progress: --where holds at 0 of") and len(others) < 20
+    assert qmc(line, "-q", status=1).err.splitlines() == [error]

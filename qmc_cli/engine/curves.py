@@ -18,6 +18,7 @@ class Curve:
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     failures: dict[int, int] = field(default_factory=dict)
     pilots: dict[int, tuple[int, str]] = field(default_factory=dict)  # evaluations and strategy
+    is_averaged: bool = True  # over replicates; if not, each error is that of a single point set
 
     def _fit(self) -> tuple[float, float] | None:
         usable = [

@@ -84,7 +84,7 @@ def test_the_recipe_travels_with_the_points(qmc):
 
 
 def test_users_text_stays_text(qmc):
-    name, labels = 'a,"b"\n[red]é', ['x "y"', "#z", " w"]
+    name, labels = 'a,"b"\n[red]é', ['x "y"', "#z", "v w"]
     arguments = ["-n", 4, "--var", f"{name}=choice:{','.join(labels)}"]
     for format, delimiter in (("csv", ","), ("tsv", "\t")):
         header, *rows = csv.reader(
@@ -182,3 +182,15 @@ def test_refusals_write_nothing(qmc, tmp_path, options, words):
     result = qmc(f"generate {options} -o out.bin", status=2)
     assert words in result.err and result.err.count("\n") <= 2
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_batch_that_repeats_a_centred_one_gets_a_warning(qmc):
+    line = "generate sobol -d 1 -n 1024 --dist normal -f npy"
+    first, second = qmc(line), qmc(line, "--skip", 1024)
+    assert sorted(first.array.ravel()) == sorted(second.array.ravel())
+    assert "may repeat its values" in second.err and "--seed" in second.err
+
+    batches = [qmc(line, "--seed", 1, "--skip", skip) for skip in (0, 1024)]
+    whole = qmc(line, "--seed", 1, "-n", 2048).array
+    assert np.array_equal(np.vstack([batch.array for batch in batches]), whole)
+    assert batches[1].err == qmc("generate sobol -d 1 -n 1024 --skip 1024").err == ""

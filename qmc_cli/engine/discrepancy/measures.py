@@ -19,7 +19,7 @@ from qmc_cli.engine.distributions.domains import BoxMuller
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.tailed import Normal
 from qmc_cli.engine.parallel import Deadline, OutOfTime
-from qmc_cli.errors import UsageError
+from qmc_cli.errors import QmcError, UsageError
 
 MEASURES = {
     "star": "the worst box anchored at the origin",
@@ -56,9 +56,16 @@ def against_distribution(points: Floats, distribution: Distribution) -> Sample:
         )
     columns = [(distribution.marginal(j), column) for j, column in enumerate(points.T)]
     mapped = np.stack([marginal.cdf(column) for marginal, column in columns], axis=1)
-    if not any(marginal.has_jumps for marginal, _ in columns):
-        return Sample(mapped, original=points)
-    before = np.stack([marginal.cdf_before(column) for marginal, column in columns], axis=1)
+    before = None
+    if any(marginal.has_jumps for marginal, _ in columns):
+        before = np.stack([marginal.cdf_before(column) for marginal, column in columns], axis=1)
+    is_unknown = np.isnan(mapped if before is None else mapped + before)
+    if is_unknown.any():
+        row, j = np.argwhere(is_unknown)[0].tolist()
+        raise QmcError(
+            f"the distribution function of {distribution.marginal(j).text} cannot be computed at "
+            f"{points[row, j]:.12g}, so the points cannot be scored against it"
+        )
     return Sample(mapped, original=points, before=before)
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, replace
 from fractions import Fraction
 
+import numpy as np
+
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.marginals import Uniform
@@ -99,10 +101,8 @@ class DistributionOptions:
         if self.corr:
             matrix, linked = correlations(self.corr, names, bool(self.var))
             found["corr"] = {
-                f"{names[i]}:{names[j]}": value
-                for i, row in zip(linked, matrix.tolist(), strict=True)
-                for j, value in zip(linked, row, strict=True)
-                if i < j and value
+                f"{names[linked[i]]}:{names[linked[j]]}": float(matrix[i, j])
+                for i, j in np.argwhere(np.triu(matrix, 1)).tolist()
             }
         return found
 
@@ -121,7 +121,9 @@ class DistributionOptions:
         if self.bounds or not isinstance(plain, Product):
             raise UsageError("--corr goes with --var, or with a --dist that is of one variable")
         matrix, linked = correlations(self.corr, [c.name for c in plain.columns], plain.is_named)
-        return Copula(dim, plain, linked, factor_of(matrix, "correlation")) if linked else plain
+        if not linked:
+            return plain
+        return Copula(dim, plain, linked, factor_of(matrix, "correlation", context))
 
     def _paths(self, dim: int) -> Distribution:
         from qmc_cli.engine.distributions.covariance import factor_of, principal_factor, squared
@@ -156,7 +158,7 @@ class DistributionOptions:
             context.note(
                 "the labels of --cov are not the names of --var, so it is read by position"
             )
-        return Correlated(plain.dim, plain, linked, factor_of(matrix, "covariance"))
+        return Correlated(plain.dim, plain, linked, factor_of(matrix, "covariance", context))
 
     def _independent(self, dim: int, context: Context) -> Distribution:
         if not (self.var or self.dist or self.cov or self.is_unbounded):

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qmc_cli.engine.context import Floats
+from qmc_cli.engine.context import SILENT, Context, Floats
 from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.records import LabelledMatrix
+
+# Picking out entries costs about 16 times as much each, so it pays below this share of a row.
+_SPARSE_SHARE = 0.25
 
 
 def _is_anothers(label: str, own: str, names: Sequence[str]) -> bool:
@@ -71,18 +74,31 @@ def check_symmetric(matrix: Floats, kind: str) -> None:
         raise QmcError(f"the {kind} matrix is not symmetric")
 
 
-def _cholesky(covariance: Floats, slack: Floats, pivots: bool) -> Floats | None:
+def _subtract_outer_product(matrix: Floats, row: Floats) -> None:
+    """Subtract the outer product of the row with itself, passing over its zeros.
+
+    Correlations that are given in pairs leave most of the row 0, and then this saves a factor of n.
+    """
+    used = np.flatnonzero(row)
+    if len(used) < _SPARSE_SHARE * len(row):
+        matrix[np.ix_(used, used)] -= np.outer(row[used], row[used])
+    else:
+        matrix -= np.outer(row, row)
+
+
+def _cholesky(covariance: Floats, slack: Floats, pivots: bool, context: Context) -> Floats | None:
     rest, factor = covariance.copy(), np.zeros_like(covariance)
     sizes = np.where(slack.diagonal() > 0, slack.diagonal(), 1)
     for k in range(len(rest)):
+        context.progress("Factoring the matrix", 1 - (1 - k / len(rest)) ** 3)
         j, first = (int((rest.diagonal() / sizes).argmax()), 0) if pivots else (k, k)
         if rest[j, j] > 1e-13 * slack[j, j]:
             row = factor[k, first:] = rest[j, first:] / math.sqrt(rest[j, j])
-            rest[first:, first:] -= np.outer(row, row)
+            _subtract_outer_product(rest[first:, first:], row)
     return factor if (np.abs(np.triu(rest)) <= 1e-6 * slack).all() else None
 
 
-def factor_of(covariance: Floats, kind: str) -> Floats:
+def factor_of(covariance: Floats, kind: str, context: Context = SILENT) -> Floats:
     """F with F'F = covariance, by Cholesky's method; a singular matrix is fine."""
     scale = np.sqrt(np.abs(covariance.diagonal()))
     slack = np.outer(scale, scale)
@@ -90,7 +106,7 @@ def factor_of(covariance: Floats, kind: str) -> Floats:
     # Pivoting keeps a nearly singular matrix stable, but would change the points of the others.
     for pivots in (False, True):
         with np.errstate(all="ignore"):
-            factor = _cholesky(covariance, slack, pivots)
+            factor = _cholesky(covariance, slack, pivots, context)
         if factor is not None:
             return factor
     least = np.linalg.eigvalsh(covariance)[0]

@@ -116,14 +116,44 @@ class FromScipy(Tailed):
             raise QmcError(f"SciPy cannot find the quantile of {self.text} at {u[lost][0]:.17g}")
         return np.maximum(x, self._least)
 
+    @cached_property
+    def _unshifted(self) -> tuple[Any, float]:
+        """A discrete distribution with a loc of 0, whose values are whole, and its actual loc."""
+        shape_count = self._law.dist.numargs
+        keywords = dict(self.keywords)
+        loc = keywords.pop("loc", sum(self.arguments[shape_count:]))
+        return self._law.dist(*self.arguments[:shape_count], **keywords), loc
+
+    def _steps(self, x: Floats) -> Floats:
+        """Return x less the loc; what is a whole number but for the rounding of that becomes one.
+
+        Some of SciPy's discrete distribution functions give NaN, or interpolate, between the values
+        that can occur. So they are only ever asked about whole numbers.
+        """
+        loc = self._unshifted[1]
+        steps = x - loc
+        if loc % 1 == 0:
+            return steps
+        with np.errstate(invalid="ignore"):
+            is_on_a_step = np.abs(steps - np.round(steps)) <= 2 * np.spacing(np.abs(x) + abs(loc))
+        return np.where(is_on_a_step, np.round(steps), steps)
+
     def cdf(self, x: Floats) -> Floats:
-        return np.asarray(self._law.cdf(x))
+        if not self.has_jumps:
+            return np.asarray(self._law.cdf(x))
+        return np.asarray(self._unshifted[0].cdf(np.floor(self._steps(x))))
 
     def cdf_before(self, x: Floats) -> Floats:
-        return self.cdf(np.nextafter(x, -np.inf) - 1e-9 if self.has_jumps else x)
+        if not self.has_jumps:
+            return self.cdf(x)
+        return np.asarray(self._unshifted[0].cdf(np.ceil(self._steps(x)) - 1))
 
     def log_tail(self, x: Floats, upper: bool) -> Floats:
-        return _quietly(self._law.logsf if upper else self._law.logcdf, x)
+        law = self._law
+        if self.has_jumps:
+            law = self._unshifted[0]
+            x = np.floor(self._steps(x))
+        return _quietly(law.logsf if upper else law.logcdf, x)
 
     def at_log_tail(self, level: Floats, upper: bool) -> Floats:
         if not upper:

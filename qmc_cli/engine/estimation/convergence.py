@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.curves import Comparison, Curve
 from qmc_cli.engine.estimation.estimates import spread
-from qmc_cli.engine.estimation.methods import METHODS, Method
+from qmc_cli.engine.estimation.methods import Method
 from qmc_cli.engine.estimation.moments import Moments, root, to_float
 from qmc_cli.engine.estimation.planning import DEAR_COUNT, Sizes, choose_sizes
 from qmc_cli.engine.estimation.reference import Reference, Run, describe_references, find_references
 from qmc_cli.engine.estimation.series import Series
 from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.estimation.verdict import verdict
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import UsageError
@@ -43,9 +45,10 @@ def _curve(run: Run, output: int, name: str | None, reference: Reference, noise:
     pilots = {
         t.nominal: (t.adaptation.pilot, t.adaptation.strategy) for t in tallies if t.adaptation
     }
-    return Curve(
+    curve = Curve(
         m.name, m.family, m.randomize, m.label, errors, name, noise, bounds, failures, pilots
     )
+    return replace(curve, is_averaged=m.replicates > 1)
 
 
 def _check(
@@ -68,43 +71,6 @@ def _check(
             f"{named}the estimates settle at {to_float(best.mean):.12g} ± {best.half_width:.2g}, "
             "not at the value given; is --exact right, to enough digits?"
         )
-
-
-def _gain(error: float, plain: float) -> str:
-    if (gain := plain / error) < 1.5:
-        return " That is no real gain over MC."
-    times = [
-        f"{float(f'{g:.2g}'):,.{int(g < 10)}f}" if g < 1e7 else f"{g:.1e}"
-        for g in (gain, gain * gain)
-    ]
-    return f" That is {times[0]} times below MC, which would need {times[1]} times the points."
-
-
-def _verdict(curves: list[Curve], sd: float | None) -> str:
-    """`sd` is that of one value, so plain MC's error is sd / sqrt(n)."""
-    named = f" for {curves[0].output}" if curves[0].output else ""
-    n = max(max(curve.errors) for curve in curves)
-    n = min((max(c.errors) for c in curves if not METHODS[c.method].is_weighted), default=n)
-    if sd == 0 and not any(curve.at(n) for curve in curves):
-        return f"No method is best{named}, since all values were equal."
-    known = [(error, curve) for curve in curves if (error := curve.at(n)) is not None]
-    hidden = [curve for curve in curves if curve.at(n) is None]
-    lead, unranked = f"Best{named}", ", ".join(curve.label for curve in hidden)
-    ceiling = max((c.bounds[c.nearest(n)][1] for c in hidden), default=math.inf)
-    error, best = min(known, key=lambda pair: pair[0], default=(math.inf, curves[0]))
-    if error > ceiling and not hidden[1:]:
-        return f"{lead}: {unranked}, with an error below {ceiling:.2g} at n = {n}."
-    if error > ceiling:
-        return f"No verdict{named}: at n = {n} the reference is too coarse to rank {unranked}."
-    if hidden:
-        lead = f"The reference is too coarse to rank {unranked}. {lead} of the others"
-    if error <= best.noise:
-        return f"{lead}: {best.label}, which is exact to within rounding at n = {n}."
-    about = "" if n in best.errors else "about "
-    verdict = f"{lead}: {best.label}, with an error of {about}{error:.2g} at n = {n}."
-    return verdict + (
-        _gain(error, sd / math.sqrt(n)) if sd and not METHODS[best.method].is_independent else ""
-    )
 
 
 def _plan(
@@ -163,7 +129,7 @@ def compare(
         _check(runs, k, name, reference, runner.context)
         own = [_curve(run, k, name, reference, noise) for run in runs]
         curves += own
-        verdicts.append(_verdict(own, sd))
+        verdicts.append(verdict(own, sd))
     if any(curve.bounds for curve in curves):
         remarks.append(
             "An error shown with < is smaller than the reference can resolve, and rates leave it "

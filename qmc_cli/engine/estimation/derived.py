@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from operator import itemgetter
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from qmc_cli.engine.estimation.influence import Sample
 from qmc_cli.engine.estimation.moments import root, to_float
 from qmc_cli.engine.estimation.safeguards import Doubt
 from qmc_cli.engine.estimation.wanted import Wanted
-from qmc_cli.engine.integrands.expressions import free_names, make_formula
+from qmc_cli.engine.integrands.expressions import free_names
 
 Function = Callable[[Mapping[int, float]], float]
 
@@ -24,21 +24,46 @@ _CURVED = (
 )
 
 
+class _Formulas:
+    """The formulas of --derive, each of which may use the outputs and the formulas before it.
+
+    All rows are evaluated at the same few sets of means. So values are remembered, and a chain of
+    formulas takes time in proportion to its length.
+    """
+
+    def __init__(self, wanted: Wanted, outputs: Mapping[str, int]) -> None:
+        self._outputs = outputs
+        self._formulas = wanted.formulas(tuple(outputs))
+        self._values: dict[tuple[tuple[int, float], ...], dict[str, float]] = {}
+        self._arguments: dict[str, list[str]] = {}
+        self.outputs_used = {name: {k} for name, k in outputs.items()}
+        for name, text in wanted.derive:
+            arguments = [word for word in free_names(text) if word in self.outputs_used]
+            self._arguments[name] = arguments
+            self.outputs_used[name] = {k for word in arguments for k in self.outputs_used[word]}
+
+    def value(self, name: str, means: Mapping[int, float]) -> float:
+        """Return a formula's value, given the means of the outputs that it uses, by position."""
+        known = self._values.setdefault(tuple(means.items()), {})
+        waiting = [name]  # A stack stands in for recursion, which a long chain would exhaust.
+        while waiting:
+            current = waiting.pop()
+            if current in known:
+                continue
+            if current in self._outputs:
+                known[current] = means[self._outputs[current]]
+            elif missing := [word for word in self._arguments[current] if word not in known]:
+                waiting += [current, *missing]
+            else:
+                arguments = {word: known[word] for word in self._arguments[current]}
+                known[current] = self._formulas[current](arguments)
+        return known[name]
+
+
 def functions_of(wanted: Wanted, outputs: Mapping[str, int]) -> list[tuple[Function, set[int]]]:
-    """Each derived value as a function of the means, and the outputs that it needs."""
-    known: dict[str, tuple[Function, set[int]]] = {
-        n: (itemgetter(k), {k}) for n, k in outputs.items()
-    }
-
-    def composed(name: str, text: str) -> tuple[Function, set[int]]:
-        formula = make_formula(name, text, list(known), wanted.param)
-        parts = {word: known[word] for word in free_names(text) if word in known}
-        used = {k for _, own in parts.values() for k in own}
-        return lambda at: formula({word: part(at) for word, (part, _) in parts.items()}), used
-
-    for name, text in wanted.derive:
-        known[name] = composed(name, text)
-    return [known[name] for name, _ in wanted.derive]
+    """Return each derived value as a function of the means, with the outputs that it needs."""
+    formulas = _Formulas(wanted, outputs)
+    return [(partial(formulas.value, n), formulas.outputs_used[n]) for n, _ in wanted.derive]
 
 
 def _errors(sample: Sample, influence: Floats) -> Floats:
@@ -53,7 +78,8 @@ def derived(sample: Sample, function: Function, means: Mapping[int, Spread]) -> 
     """From the `means` that it uses, by output."""
     at = {k: to_float(found.mean) for k, found in means.items()}
     if not math.isfinite(value := function(at)):
-        return undefined(f"it is {value} at the means {', '.join(map('{:g}'.format, at.values()))}")
+        shown = ", ".join(f"{mean:g}" for mean in at.values())
+        return undefined(f"it is {value} at the means {shown}" if at else f"it is {value}")
     if not sample.is_random:
         return without_interval(Fraction(value))
     influence, slopes, errors = np.zeros(sample.tally.kept[0].shape), {}, {}

@@ -15,6 +15,9 @@ from qmc_cli.engine.student import student_quantile
 from qmc_cli.frozen import frozen, frozen_object
 
 SHARE = 0.99  # of the variance, that an effective dimension accounts for
+# An interval that was widened for unseen terms gets a warning only if its half-width exceeds this.
+# Less does not change how an index reads, and is usual for an input with a long tail and no effect.
+_ROUGH_INDEX = 0.005
 DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
 
 
@@ -219,12 +222,14 @@ def estimate_indices(
         upper = max(lower, min(truncation.upper, math.ceil(((mean.value or 1) - 1) / (1 - SHARE))))
         superposition = Interval(lower if lower == upper else None, lower, upper)
     first = list(map(interval, firsts))
+    widest_allowance = 0.0
     for j, term in enumerate(_unseen_terms(sums, dim)):
         if first[j].upper - first[j].lower < 2 * term:
             value, half = first[j].value or 0, -math.log(1 - confidence) * term  # Poisson's limit
             first[j] = Interval(value, value - half, value + half)
+            widest_allowance = max(widest_allowance, half)
     is_rare = _carriers(values, values.mean)[1] < min(10, values.count / 200)
-    if is_rare or first != list(map(interval, firsts)):
+    if is_rare or widest_allowance > _ROUGH_INDEX:
         context.warn(
             f"{name + ': ' if name else ''}few points carry the variance, as in a rare event, so "
             "the indices are rough; raise -n"

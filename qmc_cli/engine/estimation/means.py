@@ -140,6 +140,8 @@ def integrate(
 ) -> tuple[list[Estimate], bool]:
     """The rows, and whether every method met the tolerance."""
     context, wanted = runner.context, goal.wanted
+    if goal.confidence != Goal.confidence and not any(method.is_random for method in methods):
+        context.warn("--confidence has no effect, since only a random method has an interval")
     problem = replace(problem, integrand=replace(problem.integrand, log_output=wanted.log_weight))
     runner.require(lambda outputs: exact_values(wanted.rows(outputs), goal, None))
     deadline = Deadline(math.inf if goal.time_limit is None else goal.time_limit)
@@ -151,7 +153,7 @@ def integrate(
         results.append(
             until_met(series, first, goal, runner)
             if goal.has_tolerance
-            else at_fixed_size(next(series.run(runner)), goal)
+            else at_fixed_size(next(series.run(runner)), goal, context)
         )
     require_values(results[-1], wanted)
     for k, row in enumerate(wanted.rows(runner.outputs)):
@@ -219,7 +221,7 @@ def from_values(
         sums.append([Summary.of(row, marks, failures) for row in terms])
         kept[:, k] = rows[:, : kept.shape[2]]
     method = Randomized(PointOptions(), replicates=len(sets))
-    result = at_fixed_size(Tally(n, sums, volume, None, marks, False, names, kept), goal)
+    result = at_fixed_size(Tally(n, sums, volume, None, marks, False, names, kept), goal, context)
     require_values(result, wanted)
     if not result.met:
         hint = "; or if some columns are its inputs, name them with --var" * (len(names) > 1)

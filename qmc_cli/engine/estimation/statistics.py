@@ -9,6 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
+from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.derived import derived, functions_of
 from qmc_cli.engine.estimation.estimates import Spread, spread, undefined, without_interval
 from qmc_cli.engine.estimation.influence import Linear, Sample
@@ -81,11 +82,16 @@ def _spreads(sample: Sample, wanted: Wanted) -> Iterator[Spread]:
     )
 
 
-def spreads_of(tally: Tally, wanted: Wanted, confidence: float) -> list[Spread]:
+def spreads_of(tally: Tally, wanted: Wanted, confidence: float, context: Context) -> list[Spread]:
     """One for each of the wanted rows."""
     names = tally.names
     sample = Sample(tally, confidence, wanted.weight_in(names), wanted.controls_in(names))
     if not sample.has_weight:
         return [undefined("every point has the weight 0")] * len(wanted.rows(names))
-    wrong, found = _control_doubt(sample), _spreads(sample, wanted)
+    wrong = _control_doubt(sample)
+    count = len(wanted.rows(names))
+    found = []
+    for each in _spreads(sample, wanted):
+        found.append(each)
+        context.progress(f"Intervals: {len(found)} of {count} rows", len(found) / count)
     return [replace(s, doubt=wrong or sample.doubt(s.doubt)) if s.has_value else s for s in found]

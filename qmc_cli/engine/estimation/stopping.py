@@ -131,11 +131,11 @@ def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> t
     return goal.series(problem, method, [*below, first, *above], context), first
 
 
-def at_fixed_size(tally: Tally, goal: Goal) -> Result:
+def at_fixed_size(tally: Tally, goal: Goal, context: Context) -> Result:
     if goal.wanted.keeps_values:
         from qmc_cli.engine.estimation.statistics import spreads_of
 
-        found = spreads_of(tally, goal.wanted, goal.confidence)
+        found = spreads_of(tally, goal.wanted, goal.confidence, context)
     else:
         found = [spread(tally, k, goal.confidence) for k in tally.outputs]
     if tally.adaptation:
@@ -160,7 +160,7 @@ def until_met(series: Series, first: int, goal: Goal, runner: Runner) -> Result:
                 f"--time-limit passed before {series.method.label} had its first "
                 f"{series.sizes[0] * series.method.replicates} evaluations; raise it, or lower -n"
             ) from None
-        result = at_fixed_size(tally, goal)
+        result = at_fixed_size(tally, goal, runner.context)
         found = result.spreads
         if earlier and not series.method.is_independent:
             shrunk = (s.half_width * earlier.tally.n / tally.n for s in earlier.spreads)

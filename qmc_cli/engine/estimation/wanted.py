@@ -1,8 +1,9 @@
 """What to estimate besides plain means, and the rows that this makes."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field
+from functools import cached_property
 from typing import Any
 
 from qmc_cli.engine.constants import real
@@ -14,6 +15,7 @@ from qmc_cli.frozen import frozen
 
 MOST_KEPT = 2**26  # values, which are half a gigabyte
 Outputs = Sequence[str | None]
+Formula = Callable[[Mapping[str, float]], float]
 
 
 @frozen
@@ -153,11 +155,20 @@ class Wanted:
             raise UsageError(f"--control leaves no output to estimate, of {_listed(outputs)}")
         if self.shapes and weight is not None and len(outputs) == 1:
             raise UsageError("--statistic needs another output besides that of --log-weight")
-        known = list(names_of(outputs))
-        for name, text in self.derive:
-            if name in known:
-                raise UsageError(f"--derive needs a new name, and '{name}' is taken")
-            make_formula(name, text, known, self.param)
-            known.append(name)
-            rows.append(Quantity(name, DERIVED))
-        return rows
+        return rows + [Quantity(name, DERIVED) for name in self.formulas(tuple(names_of(outputs)))]
+
+    @cached_property
+    def _compiled(self) -> dict[tuple[str, ...], dict[str, Formula]]:
+        return {}
+
+    def formulas(self, outputs: tuple[str, ...]) -> dict[str, Formula]:
+        """Return the compiled formulas of --derive by name, for outputs with these names."""
+        if outputs not in self._compiled:
+            formulas: dict[str, Formula] = {}
+            for name, text in self.derive:
+                known = [*outputs, *formulas]
+                if name in known:
+                    raise UsageError(f"--derive needs a new name, and '{name}' is taken")
+                formulas[name] = make_formula(name, text, known, self.param)
+            self._compiled[outputs] = formulas
+        return self._compiled[outputs]

@@ -6,14 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qmc_cli.engine.context import Context, Floats, Ints
+from qmc_cli.engine.context import Floats, Ints
+from qmc_cli.engine.points.arithmetic import show_count
 from qmc_cli.engine.points.design import Design
 from qmc_cli.engine.points.family import Derived
-from qmc_cli.errors import QmcError
+from qmc_cli.errors import QmcError, UsageError
 
 Condition = Callable[[Floats], NDArray[np.bool_]]
 
-_RAREST, _FAIR_TRIAL = 10**5, 2**22
+Report = Callable[[int, int], None]  # hears how many points were accepted, and how many were tried
+
+# The search gives up once under one in _RAREST of at least _FAIR_TRIAL points has qualified.
+_RAREST = 10**5
+_FAIR_TRIAL = 2**22
+# Every point before the last one wanted must be tested, and its verdict kept as one bit. So this
+# many take 8 GiB, and ten minutes at the least.
+_MOST_SEARCHED = 2**36
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +48,7 @@ class Accepted(Derived):
 
 
 def _sieved(
-    design: Design, replicate: int, n: int, most: int, condition: Condition, context: Context
+    design: Design, replicate: int, n: int, most: int, condition: Condition, report: Report
 ) -> Accepted:
     source, starts, before, verdicts = design.points(replicate), [0], [0], []
     while before[-1] < n and (tried := starts[-1]) < most:
@@ -51,16 +59,27 @@ def _sieved(
         starts.append(tried + count)
         before.append(before[-1] + int(holds.sum()))
         verdicts.append(np.packbits(holds))
-        context.progress("Searching", min(before[-1] / n, 1))
+        report(before[-1], starts[-1])
     return Accepted(source, starts, np.array(before), verdicts)
 
 
-def accepted(design: Design, replicate: int, condition: Condition, context: Context) -> Accepted:
-    """Centred points move as their cells shrink, so they come from a design that has enough."""
-    n = design.n
+def accepted(
+    design: Design, replicate: int, needed: int, condition: Condition, report: Report
+) -> Accepted:
+    """Return a point set that starts with the first `needed` of the design's n accepted points.
+
+    Centred points move as their cells shrink, so they come from a design that has enough for all n.
+    """
+    n = needed if design.is_sequence else design.n
+    if n > _MOST_SEARCHED:
+        raise UsageError(
+            f"--where must test every point up to the last one wanted, and {n} is over its limit "
+            f"of {show_count(_MOST_SEARCHED)}; lower -n, or in place of --shard give each part its "
+            "own --seed"
+        )
     while True:
         most = design.limit if design.is_sequence else min(design.n, design.limit)
-        found = _sieved(design, replicate, n, most, condition, context)
+        found = _sieved(design, replicate, n, most, condition, report)
         if found.limit >= n:
             return found
         if (tried := found.starts[-1]) < most or most == design.limit:

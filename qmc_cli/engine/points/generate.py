@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -45,8 +45,17 @@ class Generation:
                 "is made for one n; use a sequence such as sobol or halton"
             )
         n, rows = self.design.n, self.rows
-        needed = range(rows.start // n, -(-rows.stop // n))
-        found = {k: accepted(self.design, k, condition, context) for k in needed}
+        replicates = range(rows.start // n, -(-rows.stop // n))
+        total = rows.stop - replicates.start * n
+
+        def report(replicate: int, count: int, tried: int) -> None:
+            done = (replicate - replicates.start) * n + min(count, n)
+            context.progress(f"--where holds at {count} of {tried} points", min(done / total, 1))
+
+        found = {
+            k: accepted(self.design, k, min(n, rows.stop - k * n), condition, partial(report, k))
+            for k in replicates
+        }
         return replace(self, points=found.__getitem__)
 
     def collect(self, context: Context) -> Floats:

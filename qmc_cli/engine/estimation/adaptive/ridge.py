@@ -56,6 +56,8 @@ class Ridge(Control):
 def fit_ridge(pilot: Pilot, u: Floats, count: int) -> Ridge | None:
     """With so many terms, if the gradients at these points are parallel."""
     dim = pilot.dim
+    if 2 * dim * len(u) > pilot.left:  # Making the points would take memory of the order of dim^2.
+        return None
     moved = u[:, None] + _STEP * np.r_[np.eye(dim), -np.eye(dim)]
     values = pilot(Places(moved.reshape(-1, dim), False)).reshape(-1, 2, dim)
     gradients = values[:, 0] - values[:, 1]
