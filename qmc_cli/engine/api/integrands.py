@@ -149,7 +149,7 @@ def solve(
     call = optional(one_of, "call", given.get("call"), ("auto", *CALLS))
     call, exact = None if call == "auto" else call, several(finite, "exact", given.get("exact"))
     where, policy = _where(given), policy_of(given)
-    with surroundings_for(source, _EXITED):
+    with surroundings_for(source, _EXITED, context):
         problem = make_problem(source, points, call, exact, context)
         plan = partial(
             plan_methods, wanted, points, only_best=only_best, is_dear=is_program(function)

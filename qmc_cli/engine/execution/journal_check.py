@@ -72,8 +72,8 @@ def _report(result: Recheck, place: str, path: str, policy: Policy, context: Con
         context.warn(f"the integrand now fails at {place}, where it did not before, so {unchecked}")
     elif result.outcome == "suspect":
         context.warn(
-            f"{difference}. It draws random numbers, so {unchecked}; but the difference is far "
-            "larger than its noise. If the model has changed, name a new file"
+            f"{difference}. The model has noise, so {unchecked}; but the noise does not seem to "
+            "explain this difference. If the model has changed, name a new file"
         )
     elif result.outcome == "noisy":
         context.note(f"the integrand gave two different values at one point, so {unchecked}")
@@ -86,6 +86,11 @@ def check_stored_result(
     stored = journal.telling_results()
     if not stored:
         return
+    if journal.get("trusted"):
+        context.note(
+            f"{journal.path} was once used with --trust-journal, so it may hold the results of "
+            "more than one model, which checking one point cannot show"
+        )
     if integrand.biased:
         context.note(
             f"the results in {journal.path} could not be checked, since each value depends on the "

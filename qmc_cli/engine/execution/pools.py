@@ -4,14 +4,13 @@ import queue
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from qmc_cli.engine.execution.jobs import Task, Watch, attempt, unwrap
 from qmc_cli.engine.integrands.failures import Lost
 from qmc_cli.engine.integrands.probing import Probed
 from qmc_cli.engine.integrands.programs import Launch
-from qmc_cli.engine.integrands.randomness import reseeding_those_used
 from qmc_cli.errors import QmcError
 
 Work = Callable[[], Any] | Launch
@@ -82,20 +81,11 @@ class Pool(ABC):
 
 
 class Here(Pool):
-    """Does the work on the calling thread.
-
-    If it `reseeds`, the random generators that its first piece of work uses are then seeded afresh.
-    """
-
-    def __init__(self, reseeds: bool = False) -> None:
-        super().__init__()
-        self._reseeds = reseeds
+    """Does the work on the calling thread."""
 
     def _start(self, ticket: object, work: Work, timeout: float | None) -> None:
         assert callable(work)
-        with reseeding_those_used() if self._reseeds else nullcontext():
-            self._done.put((ticket, attempt(work)))
-        self._reseeds = False
+        self._done.put((ticket, attempt(work)))
 
 
 class _Local(Pool):

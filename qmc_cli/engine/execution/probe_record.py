@@ -1,7 +1,8 @@
 """What probing found out about a function, as plain values for a journal or another process.
 
 The keys are part of journal format 1. They are spelt out here, so that the fields of `Integrand`
-can be renamed freely; a key itself must never be renamed.
+can be renamed freely; a key itself must never be renamed. Each key of `facts` holds the field that
+it is paired with below, and `Integrand` says what that means.
 """
 
 from collections.abc import Sequence

@@ -34,19 +34,27 @@ _CANCELLATION = 1e-3
 _LARGEST_COUNT = 1000
 _MOST_REPEATS = 100
 _REPEAT_SECONDS = 3.0
+# A program that seeds its generator with the time repeats itself until the clock's next second.
+_CLOCK_TICK_SECONDS = 1.05
 
-# Two draws of normal noise are this much closer to each other than to a third about once in 1,500
-# times, so such a gap suggests another model.
-_FAR_BEYOND_NOISE = 1000
+# Noise explains a difference of up to this many times the spread of the fresh values. With three
+# repeats, normal noise fails that test about once in a billion times.
+_NOISE_MARGIN = 1000
+_FEWEST_NOISY_REPEATS = 3
 
 
 @frozen_object
 class Recheck:
-    """The result of evaluating known points again.
+    """The result of evaluating known points again. Each output is judged by itself.
 
-    The outcome "suspect" means that the model is noisy, but that its noise seems too small to
-    explain the difference. `point` is the row of x that differs or failed. `detail` is the reason
-    for a failure; otherwise `now` and `before` are the values of the output that differs.
+    The outcomes are:
+    - "same": every value is as it was, but for rounding.
+    - "noisy": some values differ, but they also vary from one evaluation to the next.
+    - "suspect": the model has noise, but that did not account for a difference.
+    - "different": a value differs, and the model keeps giving the new one.
+    - "failed": the model gave no values, for the reason in `detail`.
+
+    `point` is the row of x that differs or failed, and `now` and `before` are the values there.
     """
 
     outcome: Literal["same", "noisy", "suspect", "different", "failed"]
@@ -108,25 +116,54 @@ def _failed_points(found: Attempts, known: Floats) -> Flags:
     return np.asarray((np.isnan(found.values) & ~np.isnan(known)).any(axis=0))
 
 
-def _another_draw(
-    evaluate: Callable[[], Attempts], first: Floats, typical: Floats, repeats: int, tries: int
-) -> Floats | None:
-    """Return fresh values that differ from the `first`, or None if the model repeats itself.
+class _FreshValues:
+    """What repeated evaluations have shown so far. All arrays have the shape (outputs, n)."""
 
-    It compares at least once and at most `repeats` times, and gives up after `tries` failures.
-    """
-    deadline = time.monotonic() + _REPEAT_SECONDS
-    comparisons = failures = 0
-    while True:
+    def __init__(self, first: Floats, known: Floats, typical: Floats) -> None:
+        self.first = first
+        self.known = known
+        self.typical = typical
+        self.is_discrete = np.vectorize(_may_recur_by_chance, otypes=[bool])(first)
+        self.spread = np.zeros(first.shape)  # the furthest that a repeat was from the first value
+
+    @np.errstate(all="ignore")
+    def add(self, values: Floats) -> None:
+        varies = differs_beyond_rounding(values, self.first, self.typical)
+        self.spread = np.fmax(self.spread, np.where(varies, np.abs(values - self.first), 0))
+
+    @property
+    @np.errstate(all="ignore")
+    def unexplained(self) -> Flags:
+        """Which values differ from the known ones by more than rounding and noise account for."""
+        differs = differs_beyond_rounding(self.first, self.known, self.typical)
+        is_near = np.abs(self.first - self.known) <= _NOISE_MARGIN * self.spread
+        is_noise = (self.spread > 0) & (is_near | self.is_discrete | np.isinf(self.known))
+        return np.asarray(differs & ~is_noise)
+
+
+def _repeat_until_explained(
+    evaluate: Callable[[], Attempts], fresh: _FreshValues, tries: int
+) -> None:
+    """Evaluate again until noise explains every difference, or more repeats are not worth it."""
+    began = time.monotonic()
+    repeats = failures = 0
+    while fresh.unexplained.any() and failures < tries:
+        elapsed = time.monotonic() - began
+        is_noisy = fresh.spread.any()
+        may_vary = is_noisy or fresh.is_discrete[fresh.unexplained].all()
+        is_cheap = repeats < _MOST_REPEATS and elapsed < _REPEAT_SECONDS
+        is_due = (may_vary and is_cheap) or (is_noisy and repeats < _FEWEST_NOISY_REPEATS)
+        if not is_due:  # The last repeat comes after the clock has ticked.
+            time.sleep(max(_CLOCK_TICK_SECONDS - elapsed, 0))
         found = evaluate()
-        has_values = not _failed_points(found, first).any()
-        if has_values and differs_beyond_rounding(found.values, first, typical).any():
-            return found.values
-        comparisons += has_values
-        failures += not has_values
-        is_enough = comparisons >= repeats or time.monotonic() > deadline
-        if (comparisons and is_enough) or failures >= tries:
-            return None
+        if _failed_points(found, fresh.first).any():
+            failures += 1
+            continue
+        fresh.add(found.values)
+        repeats += 1
+        has_begun_to_vary = fresh.spread.any() and not is_noisy
+        if not (is_due or has_begun_to_vary):
+            return
 
 
 def recheck(
@@ -151,29 +188,20 @@ def recheck(
         point = int(failed.argmax())
         return Recheck("failed", point, detail=found.reason(point))
 
-    first = found.values
-    changed = differs_beyond_rounding(first, known, typical)
-    if not changed.any():
+    fresh = _FreshValues(found.values, known, typical)
+    if not fresh.unexplained.any():
         return Recheck("same")
+    if len(x) == 2 and np.array_equal(x[0], x[1]):
+        # A filter with a fixed seed repeats its whole block, but differs between the two rows.
+        fresh.add(found.values[:, ::-1])
+    _repeat_until_explained(evaluate, fresh, tries)
+    if not fresh.unexplained.any():
+        return Recheck("noisy")
 
-    is_discrete = np.vectorize(_may_recur_by_chance, otypes=[bool])(first)
-    is_one_point_twice = len(x) == 2 and np.array_equal(x[0], x[1])
-    second: Floats | None = first[:, ::-1]
-    if not (is_one_point_twice and differs_beyond_rounding(first[:, ::-1], first, typical).any()):
-        repeats = _MOST_REPEATS if is_discrete[changed].all() else 1
-        second = _another_draw(evaluate, first, typical, repeats, tries)
-
-    if second is None and integrand.draws and is_discrete[changed].all():
-        return Recheck("noisy")  # A rare event need not recur in a few repeats.
-
-    outcome: Literal["suspect", "different"] = "different"
-    if second is not None:
-        with np.errstate(all="ignore"):
-            is_far = np.abs(first - known) > _FAR_BEYOND_NOISE * np.abs(first - second)
-        changed &= is_far & ~is_discrete
-        if not changed.any():
-            return Recheck("noisy")
-        outcome = "suspect"
-    output, point = np.argwhere(changed)[0].tolist()
+    # In a model with noise, a discrete value may be a rare event that did not happen to recur.
+    has_noise = integrand.draws or fresh.spread.any()
+    is_proved = fresh.unexplained & (fresh.spread == 0) & ~(fresh.is_discrete & has_noise)
+    outcome: Literal["different", "suspect"] = "different" if is_proved.any() else "suspect"
+    output, point = np.argwhere(is_proved if is_proved.any() else fresh.unexplained)[0].tolist()
     name = integrand.outputs[output]
-    return Recheck(outcome, point, name, first[output, point], known[output, point])
+    return Recheck(outcome, point, name, fresh.first[output, point], known[output, point])

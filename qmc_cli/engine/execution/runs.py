@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qmc_cli.engine.context import Context
@@ -13,9 +13,10 @@ from qmc_cli.engine.execution.pools import Here, Pool, local_pool
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.execution.screening import find_call, keep_call
 from qmc_cli.engine.integrands.failures import IntegrandError
-from qmc_cli.engine.integrands.integrand import BatchDisagrees, Integrand
+from qmc_cli.engine.integrands.integrand import BatchDisagrees
 from qmc_cli.engine.integrands.probing import Probed, probe_points
 from qmc_cli.engine.integrands.problem import Problem, warn_of_whole_point
+from qmc_cli.engine.integrands.randomness import reseeding_those_used
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
@@ -30,7 +31,7 @@ _SLOW = 2e-4  # seconds a point, beside which sending points one by one costs li
 
 @frozen
 class Where:
-    """Named as on the command line."""
+    """Where an integrand runs and its results are kept. The fields are named after the options."""
 
     workers: int | None = None
     scheduler: str | None = None
@@ -71,7 +72,7 @@ class Run:
 
             outputs = integrand.outputs or (journal.outputs if journal else ())
             runner.evaluator = Evaluator(
-                self._pool_for_points, policy, meter, journal, outputs, runner.check_outputs
+                self.pool or Here(), policy, meter, journal, outputs, runner.check_outputs
             )
         if self.problem.exact is not None:
             runner.require_outputs("--exact", len(self.problem.exact))
@@ -97,16 +98,8 @@ class Run:
         integrand = replace(integrand, outputs=runner.outputs)
         return replace(self.problem, integrand=integrand, call_is_known=True), found
 
-    @cached_property
-    def _is_resumed(self) -> bool:
-        """If so, a model with a seeded generator must not repeat the draws of the earlier run."""
-        return bool(self.journal and self.journal.outputs)
-
-    @cached_property
-    def _pool_for_points(self) -> Pool:
-        return self.pool or Here(reseeds=self._is_resumed)
-
-    def _load(self, pool: Pool, probed: Probed) -> None:
+    def _load_workers(self, pool: Pool, probed: Probed, is_resumed: bool) -> None:
+        """Give the pool the integrand, and say what becomes of any random numbers that it draws."""
         if probed.integrand.is_program and self.where.scheduler:
             from qmc_cli.engine.execution.worker_check import reference_run
 
@@ -115,9 +108,10 @@ class Run:
                 run = partial(here.call, timeout=self.policy.timeout)
                 probed = reference_run(probed.integrand, points, run, self.context)
         is_parallel = bool(self.where.workers or self.where.scheduler)
-        # Otherwise a file runs in one other process, only so that a crash costs one evaluation.
-        is_copied = is_parallel or probed.integrand.source.function is not None
-        if is_copied and probed.integrand.draws:
+        # A file may run in one other process, only so that a crash costs no more than one
+        # evaluation. That process loads the file afresh, as a serial run would.
+        is_like_serial = not is_parallel and probed.integrand.source.function is None
+        if probed.integrand.draws and not is_like_serial:
             self.context.warn(
                 "the integrand draws random numbers, and each worker gets fresh ones, so the seed "
                 "does not repeat this run"
@@ -128,24 +122,34 @@ class Run:
                 "generator with a fixed seed in compiled code, every worker repeats the same "
                 "draws and the interval is too narrow; seed that generator from the system"
             )
-        pool.load(probed, keeps_first_seed=not (is_copied or self._is_resumed))
+        pool.load(probed, keeps_first_seed=is_like_serial and not is_resumed)
 
-    def _check_journal(self, journal: "Journal", integrand: Integrand) -> None:
+    def _resume(self, journal: "Journal", probed: Probed) -> None:
+        """Prepare to go on from the results in a journal, or refuse it if the model has changed."""
         from qmc_cli.engine.execution.journal_check import check_stored_result
 
+        integrand = probed.integrand
+        if integrand.draws and not self.pool:
+            # These are the points at which the probe saw it draw.
+            with reseeding_those_used():
+                replace(integrand, may_pool=False).attempts(probed.few_points()[0])
         try:
             if integrand.outputs:
                 journal.check_outputs(integrand.outputs)
-            if self._is_resumed and not self.where.trust_journal:
-                pool = self._pool_for_points
+            if self.where.trust_journal:
+                journal.put("trusted", True)
+            else:
+                pool = self.pool or Here()
                 check_stored_result(journal, integrand, pool, self.policy, self.context)
         except QmcError:
             journal.put("probe", None)  # The record may be that of the other model.
             raise
 
     def solve(self, work: Callable[[Problem, Runner], T], meter: Meter) -> tuple[Problem, T]:
-        """Starts again with single calls if a spot check catches the batch call out. So it also
-        returns the problem that was solved."""
+        """Probe the integrand and do the work. Return the problem as probed, and the result.
+
+        If a spot check shows that batch calls are wrong, the work starts again with single calls.
+        """
         pool, context = self.pool, self.context
 
         def pace(seconds: float) -> None:
@@ -160,10 +164,11 @@ class Run:
                 "each value depends on the other points of its batch, so the result depends on the "
                 "size of the batches, by an amount that no interval shows"
             )
+        is_resumed = bool(self.journal and self.journal.outputs)
         if pool:
-            self._load(pool, probed)
-        if self.journal:
-            self._check_journal(self.journal, probed.integrand)
+            self._load_workers(pool, probed, is_resumed)
+        if self.journal and is_resumed:
+            self._resume(self.journal, probed)
         try:
             return self._work(work, probed, meter)
         except BatchDisagrees:

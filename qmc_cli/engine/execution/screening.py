@@ -63,7 +63,7 @@ def _watched(probed: Probed) -> Probed:
     can_fork = function is not None and not (seen.packages & _THREADED or is_compiled)
     return replace(
         probed,
-        integrand=replace(integrand, draws=seen.draws, can_fork=can_fork),
+        integrand=replace(integrand, draws=seen.advances, can_fork=can_fork),
         has_unexplained_noise=bool(is_noisy) and not (seen.draws or seen.seeds),
     )
 

@@ -25,7 +25,7 @@ _UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError)
 
 
 def pack(work: Callable[[], Any], source: Source) -> bytes:
-    """Without the source, which a worker has already."""
+    """Pickle a piece of work without its source, which a worker has already."""
 
     class Packer(pickle.Pickler):
         def persistent_id(self, value: object) -> str | None:
@@ -64,6 +64,7 @@ def _pickled(source: Source) -> bytes:
 
 
 def unpack_source(packed: bytes) -> Any:
+    """Return the source, after moving to its folder and making its local modules importable."""
     folder, shipped, source = pickle.loads(packed)
     with suppress(OSError):
         os.chdir(folder)
@@ -92,14 +93,17 @@ def _draw_afresh(integrand: Integrand, x: Floats) -> None:
 
 
 def function_setup(probed: Probed, is_remote: bool, reseeds: bool = True) -> list[bytes]:
-    """Return what a new worker for a Python function is asked before any evaluation."""
+    """Return what a new worker for a Python function is asked before any evaluation.
+
+    The first request brings the source, for `unpack_source`. The others are work, for `unpack`.
+    """
     integrand = probed.integrand
     source = integrand.source
     x, values = probed.few_points()
     steps = [partial(_load, integrand, is_remote)]
     if integrand.draws and reseeds:
         steps.append(partial(_draw_afresh, integrand, x))
-    if is_remote and not (integrand.draws or integrand.coupled):
+    if is_remote and not integrand.coupled:
         steps.append(partial(confirm_function, integrand, x, values))
     shipped = local_modules(source) if is_remote else {}
     first = pickle.dumps((os.getcwd(), shipped, _pickled(source)))

@@ -35,7 +35,8 @@ def _confirm(
     result = recheck(integrand, evaluate, x, known, typical_sizes(known), _TRIES)
     if result.outcome == "failed" and not may_fail:
         raise QmcError(f"on {this_worker()}, though not here, {result.detail}")
-    if result.outcome == "different":
+    # A function that was seen to draw may have met a rare event here, and not on the worker.
+    if result.outcome == "different" or (result.outcome == "suspect" and not integrand.draws):
         raise QmcError(
             f"at {integrand.show(x[result.point])} {this_worker()} gets {result.now:.12g}, and "
             f"this machine {result.before:.12g}; it needs the same data files, libraries and "
@@ -45,7 +46,7 @@ def _confirm(
 
 def confirm_function(integrand: Integrand, x: Floats, known: Floats) -> None:
     """On a worker, raise QmcError unless the (n, d) points x give the (outputs, n) values."""
-    _confirm(integrand, partial(integrand.attempts, x), x, known, may_fail=False)
+    _confirm(integrand, partial(integrand.attempts, x), x, known, may_fail=integrand.draws)
 
 
 def confirm_program(reference: Probed, command: Launch, may_fail: bool, run: RunProgram) -> None:

@@ -17,6 +17,7 @@ from qmc_cli.engine.integrands.surroundings import surroundings_for
 from qmc_cli.engine.points.accepted import Condition
 from qmc_cli.errors import UsageError
 
+_EXITED = "the code of --where ended the process"
 _MOST_SPOT_CHECKED_DIM = 256  # There a spot check takes about as long as its block.
 
 
@@ -64,7 +65,7 @@ def all_of(
     with ExitStack() as stack:
         conditions = []
         for source in sources:
-            stack.enter_context(surroundings_for(source, "the code of --where ended the process"))
+            stack.enter_context(surroundings_for(source, _EXITED, context))
             conditions.append(_condition_of(source, distribution, context))
 
         def all_hold(x: Floats) -> NDArray[np.bool_]:

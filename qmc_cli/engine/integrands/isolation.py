@@ -16,10 +16,8 @@ from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 from types import ModuleType
 
+from qmc_cli.engine.context import Context
 from qmc_cli.engine.integrands.modules import is_local
-
-# sys.path and sys.modules belong to the whole process, so runs on several threads take turns.
-_LOCK = threading.RLock()
 
 # The modules of the latest run are put back when Python exits. It then closes what they hold, such
 # as a compressed log, in the same order as it would for a script.
@@ -104,29 +102,76 @@ def _unload(folders: Sequence[str], spared: Mapping[str, str]) -> dict[str, Modu
     return unloaded
 
 
+class _Scope:
+    """The changes to sys.path and sys.modules for the models of one folder."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        self.threads: list[int] = []  # the thread of each run that is under way
+        self._hidden: dict[str, ModuleType] = {}
+        for package, location in _users_packages().items():
+            if _is_shadowed(package, location, folder):
+                self._hidden |= _with_submodules(package)
+        for name in self._hidden:
+            del sys.modules[name]
+        self._callers_packages = _users_packages()
+        self._callers_path = list(sys.path)
+        sys.path.insert(0, folder)
+
+    def _added_folders(self) -> list[str]:
+        return [os.fspath(entry) for entry in sys.path if entry not in self._callers_path]
+
+    def warn_of_clashes(self, context: Context) -> None:
+        """Warn where the model has added a folder to sys.path, too late to get its own module."""
+        for folder in self._added_folders():
+            for package, location in self._callers_packages.items():
+                if _is_shadowed(package, location, folder):
+                    context.warn(
+                        f"the model added '{folder}' to sys.path, but any module '{package}' that "
+                        f"it imported was the one already loaded from '{location}'; rename one of "
+                        "the two, or run the model in a process of its own"
+                    )
+
+    def undo(self) -> None:
+        added = self._added_folders()
+        _latest_modules.clear()
+        _latest_modules.update(_unload([self.folder, *added], self._callers_packages))
+        sys.modules.update(self._hidden)
+        # An installed library may rely on a folder that it has added.
+        sys.path[:] = self._callers_path + [entry for entry in added if not is_local(entry)]
+
+
+# sys.path and sys.modules belong to the whole process. So runs from the same folder share a scope,
+# and a run from another folder waits for its turn, unless it is a model's own call on this thread.
+_scopes: list[_Scope] = []
+_turn = threading.Condition()
+
+
+def _may_enter(folder: str) -> bool:
+    if not _scopes:
+        return True
+    return _scopes[-1].folder == folder or threading.get_ident() in _scopes[-1].threads
+
+
 @contextmanager
-def isolated_imports(folder: str) -> Iterator[None]:
+def isolated_imports(folder: str, context: Context) -> Iterator[None]:
     """Import from this folder first, and afterwards forget what was imported from it.
 
     A module that the caller has already imported from the same file is shared, and is left alone.
     """
-    with _LOCK:
+    with _turn:
+        _turn.wait_for(lambda: _may_enter(folder))
         importlib.invalidate_caches()
-        hidden: dict[str, ModuleType] = {}
-        for package, location in _users_packages().items():
-            if _is_shadowed(package, location, folder):
-                hidden |= _with_submodules(package)
-        for name in hidden:
-            del sys.modules[name]
-        callers_packages = _users_packages()
-        callers_path = list(sys.path)
-        sys.path.insert(0, folder)
-        try:
-            yield
-        finally:
-            added = [os.fspath(entry) for entry in sys.path if entry not in callers_path]
-            _latest_modules.clear()
-            _latest_modules.update(_unload([folder, *added], callers_packages))
-            sys.modules.update(hidden)
-            # An installed library may rely on a folder that it has added.
-            sys.path[:] = callers_path + [entry for entry in added if not is_local(entry)]
+        if not _scopes or _scopes[-1].folder != folder:
+            _scopes.append(_Scope(folder))
+        scope = _scopes[-1]
+        scope.threads.append(threading.get_ident())
+    try:
+        yield
+        scope.warn_of_clashes(context)
+    finally:
+        with _turn:
+            scope.threads.remove(threading.get_ident())
+            while _scopes and not _scopes[-1].threads:
+                _scopes.pop().undo()
+            _turn.notify_all()

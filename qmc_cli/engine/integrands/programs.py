@@ -4,13 +4,16 @@ import csv
 import io
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.integrands.binding import Binding
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.shell_words import words_read_by_a_shell
+from qmc_cli.engine.integrands.shell_words import (
+    words_read_by_a_remote_shell,
+    words_read_by_a_shell,
+)
 from qmc_cli.engine.integrands.sources import Source
 from qmc_cli.errors import UsageError, listed
 from qmc_cli.frozen import frozen
@@ -79,16 +82,27 @@ def _check_places(words: Sequence[str], known: Sequence[str]) -> None:
                 )
 
 
+def _unsafe_texts(
+    words: Iterable[str], texts: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each value in these words that is special to a shell."""
+    for word in words:
+        for name in _places(word):
+            yield from ((name, t) for t in texts.get(name, ()) if _SPECIAL_TO_A_SHELL.search(t))
+
+
 def _check_shell(words: Sequence[str], texts: Mapping[str, Sequence[str]]) -> None:
     """No shell of ours reads a label or a parameter, and nor should the user's own."""
-    for word in words_read_by_a_shell(words):
-        for name in _places(word):
-            for text in texts.get(name, ()):
-                if _SPECIAL_TO_A_SHELL.search(text):
-                    raise UsageError(
-                        f"the shell would read '{text}' as code; pass it as an argument, as in "
-                        f"""sh -c './model "$1"' sh {{{name}}}"""
-                    )
+    for _, text in _unsafe_texts(words_read_by_a_remote_shell(words), texts):
+        raise UsageError(
+            f"ssh hands its arguments to a shell, which would read '{text}' as code; use only "
+            "letters, digits and .,:+=@%/- in the value"
+        )
+    for name, text in _unsafe_texts(words_read_by_a_shell(words), texts):
+        raise UsageError(
+            f"the shell would read '{text}' as code; pass it as an argument, as in "
+            f"""sh -c './model "$1"' sh {{{name}}}"""
+        )
 
 
 def program(source: Source, columns: tuple[Column, ...], context: Context) -> Integrand:

@@ -1,4 +1,12 @@
-"""Noticing what a function's values need not show: that it draws random numbers, or runs others."""
+"""Noticing what a function's values need not show: that it draws random numbers, or runs others.
+
+A function that draws from a generator with a fixed seed repeats its draws whenever it is loaded
+again, and the interval is then too narrow. So its generators are seeded afresh in two cases:
+
+- In each worker, `reseed` seeds all the generators of that process.
+- When a journal resumes in the caller's process, `reseeding_those_used` seeds only the generators
+  that the function uses, since the others are the caller's.
+"""
 
 import gc
 import pickle
@@ -16,24 +24,22 @@ from typing import Any
 class Doings:
     """What a call did."""
 
-    draws: bool = False  # from a generator that outlives it
+    draws: bool = False  # from any generator, perhaps one that it made and seeded itself
+    advances: bool = False  # a generator that outlives it, so the next call draws other numbers
     seeds: bool = False  # a new generator, from the system's entropy
     packages: set[str] = field(default_factory=set)
 
 
-def _generators(with_pythons: bool = False) -> list[Any]:
-    """Return NumPy's generators and seed sequences, and if asked Python's generators too.
-
-    A profiler does not see NumPy's draws, so they show only in the states of these objects.
-    """
+def _generators() -> list[Any]:
+    """Return the generators of NumPy and of Python's random module, and NumPy's seed sequences."""
     kinds = set()
     # The default generators are named, since gc.freeze hides objects from the search below.
     found = []
     if module := sys.modules.get("numpy.random"):
         kinds |= {module.SeedSequence, *module.BitGenerator.__subclasses__()}
         found.append(module.get_bit_generator())
-    if with_pythons and (module := sys.modules.get("random")):
-        kinds.add(module.Random)
+    if module := sys.modules.get("random"):
+        kinds |= {module.Random, *module.Random.__subclasses__()} - {module.SystemRandom}
         found.append(module.random.__self__)
     if kinds:
         everything = gc.get_objects()
@@ -50,14 +56,17 @@ def _reseed_one(generator: Any) -> None:
     if hasattr(generator, "getstate"):
         generator.seed()
     elif hasattr(generator, "n_children_spawned"):
-        generator.__init__()
+        # A seed sequence that has never spawned is a constant, from which the function may well
+        # make the same generator in every call.
+        if generator.n_children_spawned:
+            generator.__init__()
     else:
         generator.state = type(generator)().state
 
 
 def reseed() -> None:
     """Seed every generator of a worker afresh, or it would repeat the draws of the others."""
-    for generator in _generators(with_pythons=True):
+    for generator in _generators():
         _reseed_one(generator)
     if torch := sys.modules.get("torch"):
         torch.seed()
@@ -66,10 +75,10 @@ def reseed() -> None:
 @contextmanager
 def reseeding_those_used() -> Iterator[None]:
     """Afterwards, seed afresh the generators that were made or drawn from, and no others."""
-    existing = _generators(with_pythons=True)
+    existing = _generators()
     before = {id(generator): _state(generator) for generator in existing}
     yield
-    for generator in _generators(with_pythons=True):
+    for generator in _generators():
         if before.get(id(generator)) != _state(generator):
             _reseed_one(generator)
 
@@ -109,18 +118,29 @@ def _names_a_temporary_file(frame: FrameType | None) -> bool:
 
 
 def watch(call: Callable[[], object]) -> Doings:
-    """It has been called before, so what it sets up once does not count."""
+    """Make the call, and return what it did.
+
+    The function should have been called before, so that what it sets up once does not count.
+    """
     seen = Doings()
+    harmless: set[int] = set()  # the ids of generators that only name temporary files
 
     def profile(frame: FrameType, event: str, function: Any) -> None:
         module = frame.f_globals.get("__name__")
         if event == "c_call":
-            is_draw = function.__name__.startswith(("rand", "getrand"))  # as torch.rand is
-            seen.draws |= is_draw and not _names_a_temporary_file(frame)
+            owner = getattr(function, "__self__", None)
+            is_draw = function.__name__.startswith(("rand", "getrand"))
+            if is_draw and _names_a_temporary_file(frame):
+                harmless.add(id(owner))
+            elif is_draw:
+                seen.draws = True
+                # The state of a generator such as PyTorch's is not compared below.
+                seen.advances |= not hasattr(owner, "getstate")
             seen.seeds |= function.__name__ == "urandom"
             module = getattr(function, "__module__", None) or module
         seen.packages.add(str(module).partition(".")[0])
 
+    # A profiler does not see NumPy's draws, so they show only in the states of the generators.
     generators, earlier = _generators(), sys.getprofile()
     before = list(map(_state, generators))
     # A profiler in C, such as cProfile, could not be put back.
@@ -132,5 +152,7 @@ def watch(call: Callable[[], object]) -> Doings:
     finally:
         if ours:
             sys.setprofile(earlier)
-    seen.draws |= before != list(map(_state, generators))
+    for generator, state in zip(generators, before, strict=True):
+        if id(generator) not in harmless and _state(generator) != state:
+            seen.draws = seen.advances = True
     return seen

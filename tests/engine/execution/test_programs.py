@@ -110,7 +110,7 @@ def test_a_label_is_never_read_by_a_shell(qmc, script):
     [
         *("bash -ce", "bash -c -e", "bash -e -c", "bash -c -o pipefail", "bash -eco pipefail"),
         *("bash -c +x --", "bash --norc -c", "env A=1 /bin/sh -xc", "busybox ash -c"),
-        *("fish --command", "flock lock -c", "su me -c", "ssh host", "sh run.sh bash -c"),
+        *("fish --command", "flock lock -c", "su me -c", "ssh host", "env -S", "sh run.sh bash -c"),
     ],
 )
 def test_a_label_is_refused_as_code_however_the_shell_is_asked(qmc, shell):

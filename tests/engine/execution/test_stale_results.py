@@ -6,6 +6,7 @@ import math
 import os
 import sqlite3
 import sys
+import time
 from contextlib import closing
 from decimal import Decimal
 from functools import partial
@@ -20,6 +21,11 @@ from qmc_cli.engine import QmcError, integrate
 LINE = "integrate -d 1 -n 8 -r 2 --method rqmc --randomize owen --seed 1 --journal runs.db --json"
 SCALED = 'awk "BEGIN {{printf \\"%.17g\\n\\", $1 * {}}}"'.format
 run = partial(integrate, dim=1, n=8, replicates=2, seed=1, journal="runs.db")
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_the_clock(monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.execution.recheck._CLOCK_TICK_SECONDS", 0)
 
 
 def query(text="SELECT * FROM evaluations"):
@@ -147,6 +153,45 @@ def test_a_noisy_program_resumes(qmc, script, draw):
         assert qmc(LINE, "exec:./model {x1}").rows == before
 
 
+def test_a_program_that_is_seeded_by_the_clock_resumes(qmc, script, monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.execution.recheck._CLOCK_TICK_SECONDS", 1.05)
+    script("echo 0.$(date +%S)1234")
+    before = qmc(LINE, "exec:./model {x1}").rows
+    time.sleep(1)
+    assert qmc(LINE, "exec:./model {x1}").rows == before
+
+
+def test_an_output_that_varies_does_not_excuse_another(qmc, script, monkeypatch):
+    script(f"echo $({SCALED('$K')}) 0.$$")
+    monkeypatch.setenv("K", "1")
+    before = qmc(LINE, "exec:./model {x1}").rows
+    assert qmc(LINE, "exec:./model {x1}").rows == before
+    monkeypatch.setenv("K", "1.1")
+    assert "now gives y1 =" in qmc(LINE, "exec:./model {x1}", status=1).err
+
+
+@pytest.mark.parametrize("generator", ["random.Random(42)", "np.random.default_rng(seed())"])
+def test_a_generator_that_each_call_seeds_alike_is_no_noise(qmc, monkeypatch, generator):
+    Path("model.py").write_text(
+        "import functools, os, random, numpy as np\n"
+        "seed = functools.cache(lambda: np.random.SeedSequence(42))\n"
+        f"def f(x):\n    r = {generator}\n"
+        "    return sum(r.random() < float(os.environ['K']) * x[0] for _ in range(50))"
+    )
+    monkeypatch.setenv("K", "1")
+    qmc(LINE, "model.py")
+    unbroken = qmc(LINE.replace("--journal runs.db", "model.py -n 32")).rows
+    assert qmc(LINE, "model.py", "-n", 32).rows == unbroken
+    monkeypatch.setenv("K", "0.1")
+    assert "has changed" in qmc(LINE, "model.py", status=1).err
+
+
+def test_a_journal_that_was_trusted_says_so_from_then_on(qmc):
+    assert "once used" not in qmc(LINE, "x1").err + qmc(LINE, "x1").err
+    qmc(LINE, "x1", "--trust-journal")
+    assert "once used with --trust-journal" in qmc(LINE, "x1").err
+
+
 def test_a_noisy_function_resumes_with_a_note(qmc):
     Path("model.py").write_text("import random\ndef f(x): return x[0] + random.random()")
     before = qmc(LINE, "model.py")
@@ -162,13 +207,14 @@ def test_a_change_far_beyond_the_noise_gets_a_warning(qmc):
     Path("k.txt").write_text("1")
     qmc(LINE, "model.py")
     Path("k.txt").write_text("100")
-    assert "far larger than its noise" in qmc(LINE, "model.py").report["warnings"][0]
+    assert "does not seem to explain" in qmc(LINE, "model.py").report["warnings"][0]
 
 
 @pytest.mark.parametrize("more", [[], ["--trust-journal"], ["--on-failure", "skip"]])
 def test_a_resumed_run_does_not_repeat_the_draws_of_a_seeded_generator(qmc, more):
     Path("model.py").write_text(
-        "import numpy as np\nrng = np.random.default_rng(42)\ndef f(x): return rng.random()"
+        "import numpy as np\nrng = np.random.default_rng(42)\n"
+        "def f(x): return rng.random() if x[0] < 0.15 else x[0]"
     )
     qmc(LINE, "model.py", "-n", 32, *more)
     qmc(LINE, "model.py", "-n", 64, *more)

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -116,6 +117,45 @@ def test_the_callers_own_helper_is_shared_only_if_it_is_the_same_file(qmc, monke
         assert (mean_of("b/model.py"), mean_of("a/model.py")) == (50, 7)
     finally:
         assert sys.modules.pop("helper") is helper
+
+
+def test_a_helper_that_cannot_be_isolated_gets_a_warning(qmc, monkeypatch, tmp_path):
+    write("a/helper.py", "K = 1")
+    write("lib/helper.py", "K = 2")
+    write("b/m.py", "import sys\nsys.path.insert(0, 'lib')\nimport helper\nf = lambda x: helper.K")
+    monkeypatch.syspath_prepend(tmp_path / "a")
+    __import__("helper")
+    try:
+        with pytest.warns(UserWarning, match="'helper' that it imported was the one already"):
+            mean_of("b/m.py")
+    finally:
+        del sys.modules["helper"]
+
+
+def test_threads_with_models_from_two_folders(qmc):
+    for folder, k in [("a", 0.5), ("b", 50)]:
+        write(f"{folder}/helper.py", f"K = {k}")
+        write(
+            f"{folder}/m.py",
+            "import time\ndef f(x):\n    time.sleep(0.002)\n    import helper\n    return helper.K",
+        )
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(mean_of, ["a/m.py", "b/m.py"] * 4)) == [0.5, 50] * 4
+
+
+def test_a_model_may_itself_integrate_on_a_thread_and_is_still_guarded(qmc, spawn):
+    write("inner.py", "def f(x): return 2 * x[0]")
+    write(
+        "m.py",
+        "import ctypes, sys\nfrom concurrent.futures import ThreadPoolExecutor\n"
+        "from qmc_cli.engine import integrate\ndef f(x):\n"
+        "    call = ThreadPoolExecutor().submit(integrate, 'inner.py', 1, method='midpoint')\n"
+        "    print('inner', call.result()[0].estimate, flush=True)\n"
+        "    ctypes.CDLL(None).exit(0)",
+    )
+    process = spawn("integrate m.py -d 1")
+    err = process.communicate(timeout=30)[1]
+    assert b"inner 1.0" in err and b"ended the process" in err and process.returncode == 1
 
 
 def test_data_and_helpers_are_read_again_for_each_run(qmc):

@@ -135,6 +135,7 @@ def test_a_worker_must_confirm_a_known_value(qmc, cluster, monkeypatch):
     "command, body",
     [
         ("./model {x1}", 'awk "BEGIN {print $1 * ${K:-1}}"'),
+        ("./model {x1}", 'awk "BEGIN {print $1 * ${K:-1}, $$}"'),  # The second output varies.
         ("./model", "awk -v k=${K:-1} 'NR > 1 {print $1 * k}'"),
     ],
 )
