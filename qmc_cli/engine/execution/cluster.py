@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import pickle
+import queue
 import threading
 import time
 import warnings
@@ -41,7 +42,23 @@ class _Cluster(Pool):
         self.name, self.futures = os.urandom(8).hex(), set[Any]()
         self.is_staffed, self.is_open, self.looked = True, True, time.monotonic()
         self.unheard = self.unstaffed = 0.0  # seconds
+        self._finished: queue.SimpleQueue[tuple[object, Any] | None] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._fetch_results, daemon=True).start()
+
+    def _fetch_results(self) -> None:
+        """Fetch the result of each finished future, until the pool is closed.
+
+        A fetch never returns if the client closes meanwhile. Dask runs the callbacks of all clients
+        on one thread, so a fetch made there would hold up every later run in this process.
+        """
+        for ticket, future in iter(self._finished.get, None):
+            self._done.put((ticket, self._outcome(future)))
+
+    def close(self) -> None:
+        """End the pool's own threads."""
+        self.is_open = False
+        self._finished.put(None)
 
     def _listen(self) -> None:
         """On a thread of its own, since the call has no time-out."""
@@ -87,7 +104,7 @@ class _Cluster(Pool):
         except Exception:
             raise QmcError(f"lost the connection to the scheduler at {self.address}") from None
         self.futures.add(future)
-        future.add_done_callback(lambda done: self._done.put((ticket, self._outcome(done))))
+        future.add_done_callback(lambda done: self._finished.put((ticket, done)))
 
     def take(self) -> tuple[Any, Any] | None:
         done, now = super().take(), time.monotonic()
@@ -172,7 +189,7 @@ def dask_pool(scheduler: str, may_fail: bool, context: Context) -> Iterator[Pool
             yield pool
             is_orderly = True
         finally:
-            pool.is_open = False
+            pool.close()
             _within(
                 15 if is_orderly else 3,
                 lambda: client.run(finish, pool.name, is_orderly, on_error="ignore"),
