@@ -93,10 +93,12 @@ def test_a_box_too_thin_for_a_float():
         ("generate sobol -d 2 -n 2^40 --where x1<x2 --shard 1000/1000", 2, "limit of 2^36"),
         ("generate sobol -d 2 -n 2^40 --where x1<x2", 2, "limit of 2^36"),
         ("generate sobol -d 2 -n 4 --where x1<9**9**9**9", 1, "too large"),
-        ("integrate x1 -n 4 --derive r=9**9**9**9", 1, "it is inf"),
+        ("integrate x1 -n 4 --derive r=9**9**9**9", 2, "too large"),
         ("integrate x1*9**9**9**9", 1, "too large"),
         ("integrate k**k**k --var k=integers:9,9", 1, "must be finite"),
         ("integrate x1*factorial(10**9)", 1, "too large"),
+        ("integrate x1*comb(10**7,5*10**6)", 1, "too large"),
+        ("integrate x1*(1<<10**10)", 1, "too large"),
     ],
 )
 def test_work_without_end_is_refused(qmc, line, status, words):
@@ -112,11 +114,24 @@ def test_work_without_end_is_refused(qmc, line, status, words):
         ("prod([99]*12)", 99**12),
         ("prod(range(1,31))", math.factorial(30)),
         ("reciprocal(2)", 0.5),
+        ("pow(2,-1)", 0.5),
+        ("pow(10**20,2)", 1e40),
+        ("sqrt(10**20)", 1e10),
+        ("square(2**63)", 2**126),
+        ("sum([10**18]*10)", 1e19),
+        ("sum(k**9 for k in range(101))", sum(k**9 for k in range(101))),
+        ("dot([10**10],[10**10])", 1e20),
+        ("(pow(10,18)*10)", 1e19),
+        ("((x1<2)*10**10*10**10)", 1e20),
+        ("(where(x1<2,10**10,0)*10**10)", 1e20),
+        ("(pow(3,39)%1000)", 3**39 % 1000),
+        ("((10**20+1)%7)", (10**20 + 1) % 7),
+        ("comb(10**7,2)", math.comb(10**7, 2)),
         ("len(range(pow(2,3)))", 8),
     ],
 )
 def test_whole_numbers_do_not_wrap_around(qmc, text, value):
-    found = qmc(f"integrate 2*x1*{text} --method midpoint -n 2 -f value").out
+    found = qmc("integrate --method midpoint -n 2 -f value", f"2*x1*{text}").out
     assert float(found) == pytest.approx(value, rel=1e-14)
 
 

@@ -43,6 +43,7 @@ class Option(click.Option):
 
     def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
         if self._keeps_one_value:
+            # Collect every value, so that `handle_parse_result` can compare them.
             parser.add_option(obj=self, opts=self.opts, dest=self.name, action="append")
         else:
             super().add_to_parser(parser, ctx)
@@ -78,9 +79,10 @@ class Option(click.Option):
         first = shlex.quote(texts[0])
         last = shlex.quote(texts[-1])
         joined = ",".join(texts)
+        # Our own type, `Parsed`, knows whether values may be joined by commas; click's never do.
         if getattr(self.type, "takes_a_list", False) and self._value_of(joined, ctx):
             which = "both" if len(texts) == 2 else "them all"
-            advice = f"to give {which}, write {flag} {shlex.quote(joined)}"
+            advice = f"to give {which} as a list, write {flag} {shlex.quote(joined)}"
         else:
             advice = self.if_repeated.format(first=first, last=last)
         return (

@@ -55,8 +55,8 @@ class Terminal:
     def mention_unread_input(self) -> None:
         """Say once that data is waiting on standard input, if the command does not read it.
 
-        This is not done at the start, when the other end of a pipe may not have written yet, and a
-        model that reads standard input itself has not been loaded.
+        This is called once a run has lasted a second, and at its end. By then the other end of a
+        pipe has had time to write, and a model that reads standard input itself has done so.
         """
         if self._unread_input_advice and has_waiting_input():
             self.note(

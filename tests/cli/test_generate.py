@@ -194,3 +194,12 @@ def test_a_batch_that_repeats_a_centred_one_gets_a_warning(qmc):
     whole = qmc(line, "--seed", 1, "-n", 2048).array
     assert np.array_equal(np.vstack([batch.array for batch in batches]), whole)
     assert batches[1].err == qmc("generate sobol -d 1 -n 1024 --skip 1024").err == ""
+
+
+@pytest.mark.parametrize(
+    "more", ["--center", "--dist exponential --tent", "--seed 1 --where x1<0.5"]
+)
+def test_other_batches_that_do_not_fit_together_get_a_warning_and_shards_fit(qmc, more):
+    line = f"generate sobol -d 2 --no-header {more} -n"
+    assert "--shard" in qmc(line, 4, "--skip", 4).err
+    assert "".join(qmc(line, 8, "--shard", f"{k}/2").out for k in (1, 2)) == qmc(line, 8).out

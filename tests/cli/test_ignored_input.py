@@ -59,6 +59,10 @@ def test_x_as_the_whole_point_warns_if_it_makes_several_outputs(qmc, text):
     assert "only the result for output y2" in result.err
 
 
+def test_so_does_a_lambda_of_x(qmc):
+    assert "write x[:, 0]" in qmc(f"integrate -d 2 {QUICK}", "lambda x: x**2").err
+
+
 @pytest.mark.parametrize("text", ["x1**2", "sum(x**2)", "x[0],x[1]", "cumsum(x)", "x*y", "x@x,x1"])
 def test_x_that_is_plainly_meant_gets_no_warning(qmc, text):
     assert qmc(f"integrate {text} --bounds 0:1,0:2 {QUICK}").err == ""
@@ -67,10 +71,11 @@ def test_x_that_is_plainly_meant_gets_no_warning(qmc, text):
 @pytest.mark.parametrize(
     "line, name",
     [
-        ("integrate x1 --statistic mean,sd --seed 1 -n 64", "statistic sd"),
+        ("integrate x1 --statistic mean,sd --method mc --seed 1 -n 64", "statistic sd"),
         ("discrepancy points.csv", "measure centered"),
         ("sensitivity x1+x2 -n 16 --seed 1", "the truncation dimension"),
         ("compare x1 --exact 0.5 -n 4,8 --method mc --seed 1", "n 8"),
+        ("integrate x1*x2 --seed 1 -n 64 --method rqmc,mc", "method mc"),
         ("integrate x1 --seed 1 -n 64", None),
         ("discrepancy points.csv -m star", None),
     ],

@@ -26,8 +26,10 @@ def _design(plot: str | None, common: Common, options: dict[str, Any]) -> None:
     from qmc_cli.cli.views.design import write_design
 
     format = choose_format(common.asked_format, common.output, layout.FORMATS)
-    if plot or format not in layout.FORMATS:
-        raise UsageError(f"--design has no plot, and writes only {', '.join(layout.FORMATS)}")
+    if plot:
+        raise UsageError("--design has no plot; give --plot with --values")
+    if format not in layout.FORMATS:
+        raise UsageError(f"--design writes only {', '.join(layout.FORMATS)}")
     with common.start() as run:
         write_design(plan_design(given(options)), format, run)
 

@@ -18,7 +18,9 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FILE = click.Path(allow_dash=True, readable=False)
 COUNT = Parsed("N", whole())
-ONE_DIST_FOR_EACH = "to give each column its own, write --var x1={first} --var x2={last}"
+ONE_DIST_FOR_EACH = (
+    "to give each column its own, repeat --var, as in --var x1={first} --var x2={last}"
+)
 
 
 def option(group: str, *names: str, help: str, **settings: Any) -> Decorator:

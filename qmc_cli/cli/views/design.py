@@ -14,6 +14,10 @@ def write_design(design: DesignTable, format: str, run: Run) -> None:
     guard = guard_for(format, False, lambda text: run.context.warn(text.partition(";")[0]))
     layout = Layout(design.columns, format, recipe=recipe, guard=guard)
     writer = open_writer(layout, run.output.write, design.count)
+    written = 0
     for block in design.blocks(writer.block_rows):
         writer.write(writer.encode(block))
+        written += len(block)
+        if not run.output.is_terminal:  # The rows would run through the bar.
+            run.context.progress("Writing", written / design.count)
     writer.finish()

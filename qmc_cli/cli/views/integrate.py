@@ -1,6 +1,7 @@
 """The table of qmc integrate."""
 
 import math
+from typing import Any
 
 from qmc_cli.cli.views.report import Report, Row, View, digits, name_of_row
 from qmc_cli.engine import METHODS, Estimate, Rows
@@ -61,6 +62,13 @@ def _bound(row: Row, scaled: bool) -> str:
     )
 
 
+def _is_outdone(row: Row, rows: list[dict[str, Any]]) -> bool:
+    """Tell whether another method gives the same quantity with under half the uncertainty."""
+    own = _reach(row)
+    rivals = [r for r in rows if all(r.get(k) == row.get(k) for k in ("output", "statistic"))]
+    return any(own is None or reach < own / 2 for reach in filter(None, map(_reach, rivals)))
+
+
 def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> Report:
     rows = list(map(vars, found))
     scaled = bool(found.problem and found.problem.volume not in (None, 1))
@@ -106,5 +114,8 @@ def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> R
         remarks.append(f"The estimate is the mean given success{', times the volume' * scaled}.")
     view = View(headers, cells, 4, [*found.remarks, *remarks])
     headline = rows[found.headline]
-    name = name_of_row(rows, headline, ("output", "statistic"))
+    keys = ["output", "statistic"]
+    if _is_outdone(headline, rows):
+        keys += ["method", "family", "randomize"]
+    name = name_of_row(rows, headline, keys)
     return Report("integrate", rows, [headline["estimate"]], view, value_name=name)

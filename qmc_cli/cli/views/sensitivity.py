@@ -23,6 +23,8 @@ def _whole(row: Index) -> str:
 def _remarks(mean: Index, superposition: Index, truncation: Index, places: int) -> list[str]:
     if mean.dimension is None:
         return [f"{mean.output} did not vary."]
+    if mean.dimension_lower is not None and mean.dimension_lower < 0:  # It is truly at least 1.
+        return [f"The dimensions{f' of {mean.output}' if mean.output else ''} need a larger -n."]
     outlook = (
         "most of the variance is in single variables and pairs, where QMC does best"
         if mean.dimension < 2

@@ -1,6 +1,6 @@
 """A correlation matrix, from pairs and from files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -13,12 +13,13 @@ from qmc_cli.records import LabelledMatrix
 Entry = tuple[int, int, float]
 
 
-def _of_pair(pair: str, value: float, names: Sequence[str]) -> Entry:
+def _of_pair(pair: str, value: float, positions: Mapping[str, int]) -> Entry:
     splits = [(pair[:k], pair[k + 1 :]) for k, mark in enumerate(pair) if mark == ":"]
-    found = [(a, b) for a, b in splits if a in names and b in names and a != b]
+    found = [(a, b) for a, b in splits if a in positions and b in positions and a != b]
     if len(found) != 1:
-        raise UsageError(f"--corr '{pair}' must name two of {listed(names)}, as A:B=R")
-    return names.index(found[0][0]), names.index(found[0][1]), value
+        raise UsageError(f"--corr '{pair}' must name two of {listed(list(positions))}, as A:B=R")
+    ((first, second),) = found
+    return positions[first], positions[second], value
 
 
 def _of_matrix(matrix: LabelledMatrix, names: Sequence[str], is_named: bool) -> Iterator[Entry]:
@@ -41,9 +42,10 @@ def correlations(
 ) -> tuple[Floats, tuple[int, ...]]:
     """The matrix, and the variables that it is of: those that are correlated with some other."""
     known: dict[tuple[int, int], float] = {}
+    positions = {name: j for j, name in enumerate(names)}
     for item in given:
         for i, j, value in (
-            [_of_pair(*item, names)]
+            [_of_pair(*item, positions)]
             if isinstance(item, tuple)
             else _of_matrix(item, names, is_named)
         ):

@@ -121,8 +121,9 @@ class FromScipy(Tailed):
         """A discrete distribution with a loc of 0, whose values are whole, and its actual loc."""
         shape_count = self._law.dist.numargs
         keywords = dict(self.keywords)
-        loc = keywords.pop("loc", sum(self.arguments[shape_count:]))
-        return self._law.dist(*self.arguments[:shape_count], **keywords), loc
+        shapes, rest = self.arguments[:shape_count], self.arguments[shape_count:]
+        loc = rest[0] if rest else keywords.pop("loc", 0.0)
+        return self._law.dist(*shapes, **keywords), loc
 
     def _steps(self, x: Floats) -> Floats:
         """Return x less the loc; what is a whole number but for the rounding of that becomes one.

@@ -18,6 +18,9 @@ SHARE = 0.99  # of the variance, that an effective dimension accounts for
 # An interval that was widened for unseen terms gets a warning only if its half-width exceeds this.
 # Less does not change how an index reads, and is usual for an input with a long tail and no effect.
 _ROUGH_INDEX = 0.005
+# With fewer points than this to carry the variance, its estimate can be out by a third or more.
+_FEWEST_CARRIERS = 10
+_LEAST_MEAN_DIMENSION = 0.9  # The true one is at least 1; this allows for the estimate's error.
 DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
 
 
@@ -141,6 +144,21 @@ def _unseen_terms(sums: list[Sums], dim: int) -> list[float]:
     return terms
 
 
+def _widened(interval: Interval, half_width: float) -> Interval:
+    """Return the interval with at least this half-width."""
+    value = interval.value or 0
+    lower = min(interval.lower, value - half_width)
+    return Interval(interval.value, lower, max(interval.upper, value + half_width))
+
+
+def _reaching_one(total: Interval) -> Interval:
+    """Widen the interval of a total index if it lies wholly above 1, where no index can be.
+
+    That happens for a rare event that never occurred in both halves of a point at once.
+    """
+    return _widened(total, (total.value or 0) - 1) if total.lower > 1 else total
+
+
 def _first_reaching(shares: list[Interval]) -> Interval:
     """The least k whose share of the variance reaches SHARE; the last share is all of it."""
     ends = zip(*((s.value, s.upper, s.lower) for s in shares), strict=True)
@@ -228,13 +246,19 @@ def estimate_indices(
             value, half = first[j].value or 0, -math.log(1 - confidence) * term  # Poisson's limit
             first[j] = Interval(value, value - half, value + half)
             widest_allowance = max(widest_allowance, half)
-    is_rare = _carriers(values, values.mean)[1] < min(10, values.count / 200)
-    if is_rare or widest_allowance > _ROUGH_INDEX:
+    total = [_reaching_one(interval(part)) for part in alone]
+    few_carry_it = _carriers(values, values.mean)[1] < min(_FEWEST_CARRIERS, values.count / 200)
+    if few_carry_it and mean.upper < _LEAST_MEAN_DIMENSION:
+        # The mixes have missed the event, so the estimates say nothing.
+        first = [_widened(each, 1) for each in first]
+        total = [_widened(each, 1) for each in total]
+        mean = _widened(mean, dim)
+    if few_carry_it or widest_allowance > _ROUGH_INDEX:
         context.warn(
-            f"{name + ': ' if name else ''}few points carry the variance, as in a rare event, so "
-            "the indices are rough; raise -n"
+            f"{name + ': ' if name else ''}few points carry the variance, as with a rare event or "
+            "a long tail, so the indices are rough; raise -n"
         )
-    each = zip(variables, first, map(interval, alone), strict=True)
+    each = zip(variables, first, total, strict=True)
     sizes = zip(DIMENSIONS, (mean, superposition, truncation), strict=True)
     rows = [Index(variable, *astuple(a), *astuple(b)) for variable, a, b in each]
     rows += [Index(label, *[None] * 6, *astuple(size)) for label, size in sizes]

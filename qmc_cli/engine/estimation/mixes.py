@@ -67,7 +67,8 @@ class Mixes:
         dim = len(self.factors)
         if dim <= ALL_SUBSETS_UP_TO:
             return [u for size in range(1, max(dim, 2)) for u in combinations(range(dim), size)]
-        return [(j,) for j in range(dim)] + [tuple(range(k, dim)) for k in range(1, dim - 1)]
+        every = tuple(range(dim))
+        return [(j,) for j in every] + [every[k:] for k in range(1, dim - 1)]
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

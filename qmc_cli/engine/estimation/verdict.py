@@ -38,9 +38,9 @@ def _judged_errors(curve: Curve, n: int) -> dict[int, float]:
 
 
 def _is_exact(curve: Curve, n: int) -> bool:
-    """Tell whether the error is only rounding. For a single set, that must hold at two sizes."""
+    """Tell whether the error is only rounding: at n, or for a single set at all sizes judged."""
     errors = list(_judged_errors(curve, n).values())
-    return all(error <= curve.noise for error in errors[-1 if curve.is_averaged else -2 :])
+    return max(errors[-1:] if curve.is_averaged else errors) <= curve.noise
 
 
 def _typical_error(curve: Curve, n: int) -> float:
@@ -66,9 +66,9 @@ def _rounded(ratio: float) -> str:
 
 def _against_mc(error: float, curves: Sequence[Curve], n: int, sd: float | None) -> str:
     """Compare an error with that of MC: the one in the table, or else the one expected from sd."""
-    measured = [curve.at(n) for curve in curves if METHODS[curve.method].is_independent]
-    if measured and measured[0]:
-        plain, rival = measured[0], "MC"
+    plain = next((c.at(n) for c in curves if METHODS[c.method].is_independent), None)
+    if plain:
+        rival = "MC"
     elif sd:
         plain = sd / math.sqrt(n)
         rival = f"the {plain:.2g} expected of MC"
@@ -99,7 +99,9 @@ def _on_luck(best: Curve, quoted: float, measured: Sequence[Curve], n: int) -> s
 def _praise(best: Curve, curves: Sequence[Curve], n: int, sd: float | None) -> str:
     """Describe the best method, in words that follow "Best:"."""
     if _is_exact(best, n):
-        return f"{best.label}, which is exact to within rounding at n = {n}."
+        return f"{best.label}, which is exact to within rounding at n = {n}." + _on_luck(
+            best, 0, [], n
+        )
     error = best.at(n) or 0.0
     typical = _typical_error(best, n)
     if typical > _LUCKY * error:
@@ -116,7 +118,7 @@ def _praise(best: Curve, curves: Sequence[Curve], n: int, sd: float | None) -> s
 def verdict(curves: Sequence[Curve], sd: float | None) -> str:
     """Return the verdict on one output's curves. `sd` is the standard deviation of one value."""
     named = f" for {curves[0].output}" if curves[0].output else ""
-    # Product rules have sizes of their own, so they do not limit the size that is shared.
+    # The weighted methods are product rules. They have sizes of their own, and set no limit here.
     largest = [max(curve.errors) for curve in curves if not METHODS[curve.method].is_weighted]
     n = min(largest) if largest else max(max(curve.errors) for curve in curves)
     if sd == 0 and not any(curve.at(n) for curve in curves):

@@ -4,12 +4,13 @@ ever overwritten. Its syntax tree is rewritten to mean that, on numbers and on a
 
 import ast
 import operator
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from qmc_cli.engine.integrands import whole_numbers
 from qmc_cli.engine.integrands.tracing.traced import FOLDS, Traced
 from qmc_cli.errors import UsageError
 
@@ -18,14 +19,9 @@ Later = Callable[[], Any]
 _COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 _COMPARISONS |= {ast.Eq: "eq", ast.NotEq: "ne"}
 _BITWISE = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
-# Besides the ufuncs, these would combine conditions as conditions, or overflow on integers.
+# Like the ufuncs, these would combine conditions as conditions, so they get arrays as floats.
 _TAKE_FLOATS = {"dot", "vdot", "inner", "outer", "einsum", "tensordot", "kron", "convolve", "diff"}
 _TAKE_FLOATS |= {"ptp", "sinc", "polyval", "prod", "cumprod", "power", "pow", "reciprocal"}
-# Given whole numbers, NumPy computes these in 64-bit integers, which silently wrap or are cut.
-_WRAP_AROUND = {"power", "pow", "square", "multiply", "reciprocal", "prod", "cumprod"}
-# Python's integers never overflow, so 9**9**9 would run for hours. A float has at most 1,024 bits.
-_MOST_BITS = 2**20
-_LARGEST_FACTORIAL = 2**16  # whose result has about that many bits
 _TAKE_AN_AXIS = (np.max, np.amax, np.min, np.amin)
 
 
@@ -39,6 +35,7 @@ def _count(value: Any) -> Any:
 
 
 def _float(value: Any, kinds: tuple[str, ...] = ("b", "i", "u")) -> Any:
+    """Make floats of conditions and of NumPy's integers. Python's own integers stay exact."""
     if type(value) in (list, tuple):
         return type(value)(_float(item, kinds) for item in value)
     return value * 1.0 if _kind(value) in kinds else value
@@ -92,21 +89,19 @@ def _chain(left: Any, name: str, later: Later, *rest: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    are_whole = type(base) is int and type(exponent) is int
-    if are_whole and exponent * (base.bit_length() - 1) > _MOST_BITS and base:
-        raise OverflowError("a power of whole numbers is far too large for a float")
+    whole_numbers.check_power(base, exponent)
     return _float(base) ** _float(exponent)
 
 
-def _without_wrapping(function: Any, *args: Any, **keywords: Any) -> Any:
-    """Call a NumPy function. If its integers have overflowed, return the result in floats."""
-    args = tuple(list(arg) if isinstance(arg, Generator) else arg for arg in args)
-    result = function(*args, **keywords)
-    if type(result) is Traced or _kind(result) != "i":
-        return result
-    count = getattr(function, "nin", 1)  # A further argument of a reduction is its axis.
-    in_floats = function(*(np.asarray(a, float) for a in args[:count]), *args[count:], **keywords)
-    return result if np.allclose(result, in_floats, atol=0) else in_floats
+def _shift(value: Any, places: Any) -> Any:
+    whole_numbers.check_power(2, places)
+    return value << places
+
+
+def _times(left: Any, right: Any) -> Any:
+    if whole_numbers.product_may_wrap(left, right):
+        return (left * 1.0) * (right * 1.0)
+    return left * right
 
 
 def _call(name: str, function: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -125,30 +120,17 @@ def _call(name: str, function: Any, /, *args: Any, **keywords: Any) -> Any:
     original = getattr(function, "original", function)
     if any(original is f for f in _TAKE_AN_AXIS) and args[1:] and not np.ndim(args[0]):
         raise UsageError(f"np.{name}'s second argument is an axis; write {name[-3:]}(a, b)")
-    if name == "factorial" and any(type(arg) is int and arg > _LARGEST_FACTORIAL for arg in args):
-        raise OverflowError("a factorial is far too large for a float")
-    if name in _WRAP_AROUND:
-        return _without_wrapping(function, *args, **keywords)
-    return function(*args, **keywords)
+    return whole_numbers.call(name, function, args, keywords)
 
 
-# Under names that no typed text can spell.
-HELPERS = {
-    f"<{helper.__name__}>": helper
-    for helper in (
-        _count,
-        _float,
-        _truth,
-        _negate,
-        _invert,
-        _choose,
-        _and,
-        _or,
-        _chain,
-        _power,
-        _call,
-    )
+_GUARDED: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Pow: _power,
+    ast.LShift: _shift,
+    ast.Mult: _times,
 }
+_OTHER_HELPERS = (_count, _float, _truth, _negate, _invert, _choose, _and, _or, _chain, _call)
+# Under names that no typed text can spell.
+HELPERS = {f"<{helper.__name__}>": helper for helper in (*_OTHER_HELPERS, *_GUARDED.values())}
 
 
 def _use(helper: Callable[..., Any], *args: ast.expr) -> ast.Call:
@@ -184,8 +166,8 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if logical or isinstance(node.op, ast.Add | ast.Sub | ast.FloorDiv | ast.Mod):
             helper: Callable[..., Any] = _truth if logical else _count
-        elif isinstance(node.op, ast.Pow):
-            return _use(_power, node.left, node.right)
+        elif type(node.op) in _GUARDED:
+            return _use(_GUARDED[type(node.op)], node.left, node.right)
         elif isinstance(node.op, ast.MatMult):
             helper = _float
         else:

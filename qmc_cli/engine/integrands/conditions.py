@@ -63,8 +63,11 @@ def all_of(
     As with `and`, each is asked only about the points that satisfy those before it.
     """
     with ExitStack() as stack:
-        conditions = []
+        conditions: list[Condition] = []
         for source in sources:
+            if conditions:
+                done = len(conditions) / len(sources)
+                context.progress("Reading the conditions of --where", done)
             stack.enter_context(surroundings_for(source, _EXITED, context))
             conditions.append(_condition_of(source, distribution, context))
 

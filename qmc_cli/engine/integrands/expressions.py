@@ -19,6 +19,7 @@ import numpy as np
 from qmc_cli.engine.integrands import arithmetic
 from qmc_cli.engine.integrands.tracing.stand_ins import NORM, STAND_INS
 from qmc_cli.engine.integrands.tracing.traced import trace_of
+from qmc_cli.engine.integrands.whole_numbers import NumberTooLarge
 from qmc_cli.errors import UsageError, listed
 from qmc_cli.frozen import frozen_object
 from qmc_cli.records import Column
@@ -342,8 +343,8 @@ def make_formula(
         try:
             with np.errstate(all="ignore"):
                 return float(eval(code, scope | {n: np.float64(x) for n, x in values.items()}))
-        except OverflowError:
-            return math.inf
+        except NumberTooLarge as error:
+            raise UsageError(f"in --derive '{name}', {error}") from None
         except (ArithmeticError, ValueError):
             return math.nan
         except Exception as error:

@@ -111,20 +111,26 @@ def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]
 
 
 def warn_of_whole_point(integrand: Integrand, context: Context) -> None:
-    """Warn if a probed expression has an output for each coordinate, because x is the point.
+    """Warn if typed text has an output for each coordinate, because its x is the whole point.
 
     The author of 'x**2' with two --bounds most likely meant the first coordinate.
     """
     source = integrand.source
     names = [column.name for column in integrand.columns]
-    if source.kind != "expression" or not len(integrand.outputs) >= len(names) > 1:
+    if not len(integrand.outputs) >= len(names) > 1:
         return
-    params = list(source.params)
-    is_taken = "x" in (*params, *expressions.coordinate_names(source.text, names, params))
-    if not is_taken and expressions.treats_x_as_a_number(source.text):
+    if source.kind == "expression":
+        params = list(source.params)
+        coordinates = expressions.coordinate_names(source.text, names, params)
+        x_is_the_point = "x" not in (*params, *coordinates)
+        first = names[0]
+    else:
+        x_is_the_point = source.kind == "lambda" and integrand.binding.parameters == ("x",)
+        first = "x[0]" if integrand.call == "point" else "x[:, 0]"
+    if x_is_the_point and expressions.treats_x_as_a_number(source.text):
         context.warn(
             f"x is the whole point ({listed(names, 3)}), so the integrand has "
-            f"{len(integrand.outputs)} outputs; for the first coordinate alone, write {names[0]}"
+            f"{len(integrand.outputs)} outputs; for the first coordinate alone, write {first}"
         )
 
 

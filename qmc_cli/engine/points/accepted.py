@@ -19,9 +19,9 @@ Report = Callable[[int, int], None]  # hears how many points were accepted, and 
 # The search gives up once under one in _RAREST of at least _FAIR_TRIAL points has qualified.
 _RAREST = 10**5
 _FAIR_TRIAL = 2**22
-# Every point before the last one wanted must be tested, and its verdict kept as one bit. So this
-# many take 8 GiB, and ten minutes at the least.
-_MOST_SEARCHED = 2**36
+# The last row that can be asked for. Every point before it must be tested, and its verdict kept as
+# one bit, so even if all qualify this takes 8 GiB and ten minutes.
+_LAST_ROW = 2**36
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +71,10 @@ def accepted(
     Centred points move as their cells shrink, so they come from a design that has enough for all n.
     """
     n = needed if design.is_sequence else design.n
-    if n > _MOST_SEARCHED:
+    if n > _LAST_ROW:
         raise UsageError(
             f"--where must test every point up to the last one wanted, and {n} is over its limit "
-            f"of {show_count(_MOST_SEARCHED)}; lower -n, or in place of --shard give each part its "
+            f"of {show_count(_LAST_ROW)}; lower -n, or in place of --shard give each part its "
             "own --seed"
         )
     while True:
@@ -85,4 +85,4 @@ def accepted(
         if (tried := found.starts[-1]) < most or most == design.limit:
             why = "they are all there are" if tried == most else f"under 1 in {_RAREST} is too few"
             raise QmcError(f"--where holds at {found.limit} of the first {tried} points, and {why}")
-        design = replace(design, n=2 * design.n)
+        design = replace(design, n=2 * design.n)  # Try again among more, and finer, centred points.

@@ -169,15 +169,15 @@ def _needs_centring(design: Design) -> bool:
     return (zero and distribution.is_singular_at(0)) or (one and distribution.is_singular_at(1))
 
 
-def _repeats_a_centred_batch(design: Design) -> bool:
-    """Tell whether these are uncentred points that follow a batch which would be centred.
+def _follows_a_centred_batch(design: Design) -> bool:
+    """Tell whether these points are skipped to, and those before them would be centred.
 
     The centres of the first n cells are the very places that a net fills with its next n points.
     A skip of 1 only drops the origin, and follows no batch.
     """
-    if (design.cube.skip or 0) <= 1 or design.is_random or design.cube.center:
+    if (design.cube.skip or 0) <= 1 or design.is_random:
         return False
-    return _needs_centring(replace(design, cube=replace(design.cube, skip=0)))
+    return design.cube.center or _needs_centring(replace(design, cube=replace(design.cube, skip=0)))
 
 
 def make_design(
@@ -212,11 +212,11 @@ def make_design(
             "the points were centred in their cells, since the cube's edge maps to infinity"
         )
         design = centred
-    if _repeats_a_centred_batch(design):
+    if _follows_a_centred_batch(design):
         context.warn(
             "these points do not continue those without --skip: that batch is moved to the centres "
-            "of its cells to keep it finite, and this one may repeat its values. For batches that "
-            "fit together, give them all one --seed, or use --shard"
+            "of its cells, and this one may repeat its values. For batches that fit together, use "
+            "--shard, or give them all one --seed and no --center"
         )
     distribution.refuse_overflow()
     return design

@@ -44,6 +44,11 @@ class Generation:
                 f"--where takes points until it has enough, and this {self.design.family.name} set "
                 "is made for one n; use a sequence such as sobol or halton"
             )
+        if (self.design.cube.skip or 0) > 1:  # A skip of 1 only drops the origin.
+            context.warn(
+                "--skip counts the points before --where tests them, so these rows may repeat "
+                "those of an earlier batch; for batches that fit together, use --shard"
+            )
         n, rows = self.design.n, self.rows
         replicates = range(rows.start // n, -(-rows.stop // n))
         total = rows.stop - replicates.start * n

@@ -54,8 +54,26 @@ def test_a_winner_that_was_also_lucky_is_quoted_at_its_typical_error():
     assert quoted == pytest.approx(0.5 / 4096 * np.sqrt(3 / 4), rel=0.05)
 
 
-def test_one_size_cannot_show_luck():
-    assert "give more sizes" in verdict([curve("rqmc", [1e-3]), curve("qmc", [1e-4])], 1.0)
+def test_two_lucky_zeros_are_not_exactness():
+    lucky = curve("qmc", [*(3 / n for n in SIZES[:-2]), 0.0, 0.0])
+    assert verdict([curve("rqmc", [1 / n for n in SIZES]), lucky], 1.0).startswith("Best: rqmc")
+
+
+@pytest.mark.parametrize("error", [1e-4, 0.0])
+def test_one_size_cannot_show_luck(error):
+    assert "give more sizes" in verdict([curve("rqmc", [1e-3]), curve("qmc", [error])], 1.0)
+
+
+def test_the_total_index_of_a_rare_events_only_input_may_be_one(qmc):
+    row = qmc("sensitivity x1>0.999 -d 3 --seed 1 --json").rows[0]
+    assert row["total_lower"] <= 1 <= row["total_upper"] < 1.01
+
+
+def test_an_event_that_the_mixes_missed_has_no_sure_indices(qmc):
+    """By symmetry both totals are equal, and for so small a corner they are nearly 1."""
+    line = "sensitivity x1+x2>1.98 -n 64 --seed 1"
+    assert all(row["total_upper"] >= 1 for row in qmc(line, "--json").rows[:2])
+    assert "need a larger -n" in qmc(line).out
 
 
 @pytest.mark.parametrize("seed", [5, 7, 8, 9])
