@@ -1,42 +1,58 @@
 PYTHON ?= python3
 VENV ?= .venv
+# "editable" runs the Python files of this clone, and "regular" is the install that users get.
+INSTALL ?= editable
+
 BIN := $(VENV)/bin
-PACKAGE := pyproject.toml $(shell find qmc_cli -type f ! -name '*.pyc' ! -name '*.so')
 QMC := $(BIN)/qmc
+INSTALLED := $(VENV)/installed-$(INSTALL)
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
+CPP_FILES := $(wildcard qmc_cli/native/*.cpp qmc_cli/native/*.hpp)
+PACKAGE_FILES := $(sort $(shell find qmc_cli -type f ! -name '*.pyc' ! -name '*.so'))
 
-.PHONY: demo test lint check reference bench coverage sanitize install-check clean
+.PHONY: demo test test-slow lint format check reference bench coverage sanitize install-check clean
+.PHONY: always
 
-demo: $(VENV)/installed
+demo: $(INSTALLED)
 	$(QMC) generate sobol -d 3 -n 8
 	$(QMC) generate sobol -d 8 -n 256 --seed 1 | $(QMC) discrepancy
 	$(QMC) integrate 'exp(x1 * x2)' --seed 1
 	$(QMC) compare builtin:keister -d 6 --seed 1
 
-test: $(VENV)/installed $(VENV)/extra-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+test: $(INSTALLED) $(VENV)/extra-dev
+	$(PYTEST) -m 'not slow'
 
-lint: $(VENV)/installed $(VENV)/extra-dev
+test-slow: $(INSTALLED) $(VENV)/extra-dev
+	$(PYTEST) -m slow
+
+lint: $(INSTALLED) $(VENV)/extra-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	$(BIN)/mypy
 
-check: lint test
+format: $(VENV)/extra-dev
+	$(BIN)/ruff check --quiet --fix-only
+	$(BIN)/ruff format
+	$(BIN)/clang-format -i $(CPP_FILES)
 
-reference: $(VENV)/installed
+check: lint test test-slow
+
+reference: $(INSTALLED)
 	$(BIN)/python tests/reference.py > docs/reference.md
 
 # ONLY names some of: peers, star, scaling, designs, thinning, workers, sensitivity, accuracy.
-bench: $(VENV)/installed $(VENV)/extra-bench
+bench: $(VENV)/installed-regular $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 
 # ONLY names one of: coverage (of means), statistics, adaptive.
-coverage: $(VENV)/installed $(VENV)/extra-dev
+coverage: $(INSTALLED) $(VENV)/extra-dev
 	$(BIN)/python tests/benchmarks/run.py $(or $(ONLY),coverage statistics adaptive)
 
 # GCC on Linux. Python itself is not instrumented, so the runtimes are preloaded.
 sanitize:
 	$(MAKE) VENV=.venv-sanitize BUILD_FLAGS=--config-settings=cmake.define.QMC_SANITIZE=ON \
-		.venv-sanitize/installed .venv-sanitize/extra-dev
+		.venv-sanitize/installed-regular .venv-sanitize/extra-dev
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 .venv-sanitize/bin/pytest -n 2 --dist loadfile \
 		--ignore tests/cli/test_process.py --ignore tests/engine/execution --ignore tests/test_docs.py
@@ -50,12 +66,33 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# A real install, not an editable one, so that what is tested is what users get.
-$(VENV)/installed: $(PACKAGE) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(BUILD_FLAGS) .
+# Both kinds of install share one build folder, so only the C++ files that changed are compiled.
+PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-build-isolation \
+	--config-settings=build-dir=$(VENV)/build $(BUILD_FLAGS)
+
+$(VENV)/installed-regular: $(PACKAGE_FILES) $(VENV)/file-list $(VENV)/build-tools
+	rm -f $(VENV)/installed-*
+	$(PIP_INSTALL) .
 	touch $@
 
-$(VENV)/extra-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/python -m pip install --quiet -r $@.txt
+# An edit to a Python file needs no install, but adding, moving or deleting a file does.
+$(VENV)/installed-editable: $(CPP_FILES) qmc_cli/native/CMakeLists.txt $(VENV)/file-list $(VENV)/build-tools
+	rm -f $(VENV)/installed-*
+	$(PIP_INSTALL) --editable .
 	touch $@
+
+$(VENV)/file-list: always | $(BIN)/python
+	@echo $(PACKAGE_FILES) | cmp -s - $@ || echo $(PACKAGE_FILES) > $@
+
+# Installs the list of requirements that stands under the given keys of pyproject.toml.
+define install-listed
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet -r $@.txt $(2)
+	touch $@
+endef
+
+$(VENV)/build-tools: pyproject.toml | $(BIN)/python
+	$(call install-listed,['build-system']['requires'],cmake ninja)
+
+$(VENV)/extra-%: pyproject.toml | $(BIN)/python
+	$(call install-listed,['project']['optional-dependencies']['$*'])

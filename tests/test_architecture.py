@@ -58,6 +58,7 @@ def test_the_engines_folders_import_only_from_those_before():
     ] == []
 
 
+@pytest.mark.slow
 def test_no_files_import_each_other_even_by_way_of_others():
     graph = {}
     for path, name in imports(PACKAGE):

@@ -17,6 +17,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.slow
 @every_page
 def test_examples_run_as_shown(page, shell):
     for language, text in blocks(page):

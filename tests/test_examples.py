@@ -31,6 +31,7 @@ def test_the_projectile_flies_as_in_a_vacuum_without_drag(qmc):
     assert float(qmc(line, EXAMPLES / "projectile.py").out) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_projectiles_own_command_blames_the_drag(shell):
     command = runpy.run_path(str(EXAMPLES / "projectile.py"))["__doc__"].split("\n\n")[1]
     rows = json.loads(shell(f"{command.strip()} --seed 1 --json"))["rows"]
@@ -43,6 +44,7 @@ def test_the_sweeps_shards_make_the_whole(shell):
     assert [whole.count(f"--depth {depth} ") for depth in range(2, 10)] == [2] * 8
 
 
+@pytest.mark.slow
 def test_the_makefile(shell, tmp_path):
     shell("make -C examples PYTHON=python")
     out = tmp_path / "examples" / "out"
@@ -54,6 +56,7 @@ def test_the_makefile(shell, tmp_path):
     assert "exact" in (out / "fixture-check.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
     out = shell("cd examples; sh beam.sh --json 2> notes")
     (mean,), indices = (json.loads("{" + part)["rows"] for part in f"\n{out}".split("\n{")[1:])

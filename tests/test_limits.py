@@ -73,6 +73,7 @@ def test_arguments(qmc, line, words):
     assert words in qmc(line, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["+".join(["x1"] * 990), f"sum([{'x1,' * 990}])"], ids=len)
 def test_a_long_sum_within_the_limit(qmc, text):
     assert qmc(f"integrate {text} --method midpoint -n 2 -f value").out == "495.0\n"
@@ -155,6 +156,7 @@ def test_a_long_chain_of_correlations():
     assert (points[:, :-2] * points[:, 2:]).mean() == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_adaptive_method_in_the_most_dimensions():
     (row,) = integrate("mean(x)", 21201, method="adaptive", n=128, seed=1)
     assert row.estimate == pytest.approx(0.5, abs=1e-4)

@@ -86,6 +86,7 @@ def test_a_lone_value_says_what_it_is_if_there_are_others(qmc, line, name):
     assert f"{name}; -f csv" in err if name else err == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line, advice",
     [

@@ -33,6 +33,7 @@ def test_overlays_and_files_side_by_side(qmc):
     assert "outside [0, 1]" in qmc("plot --worst-box", stdin="2.5,3\n", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "format, magic", [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )

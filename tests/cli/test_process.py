@@ -58,6 +58,7 @@ def test_an_interrupt_while_blocked_on_a_pipe(spawn):
     assert process.wait(30) == -signal.SIGINT  # which alone stops a shell's loop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["p.csv", "p.parquet", "p.arrow"])
 def test_a_full_disk_leaves_the_old_file(spawn, tmp_path, name):
     (tmp_path / name).write_text("old")
@@ -105,6 +106,7 @@ def terminal():
     os.close(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure, label", [("star", "Star discrepancy"), ("mixture", "mixture")])
 def test_progress_on_a_terminal_and_an_interrupt_in_a_native_loop(
     qmc, spawn, terminal, measure, label
@@ -122,6 +124,7 @@ def test_progress_on_a_terminal_and_an_interrupt_in_a_native_loop(
     assert screen().rindex("\x1b[?25h") > screen().rindex("\x1b[?25l")  # the cursor is back
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["centered", "star"])
 def test_a_search_shows_its_best_value_and_can_be_interrupted(spawn, terminal, measure):
     device, screen = terminal
@@ -148,6 +151,7 @@ def test_a_dumb_terminal_gets_every_digit(qmc, spawn, terminal):
     assert screen().replace("\r", "") == qmc(line).out
 
 
+@pytest.mark.slow
 def test_what_an_integrand_prints_stays_out_of_the_report(spawn, tmp_path):
     code = (
         "import atexit, ctypes, os\natexit.register(print, 'A')\nprint('B')\n"

@@ -354,6 +354,7 @@ def test_a_damaged_row_is_never_dropped(read, both_paths, file, data):
         assert "line" in str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["npy", "parquet", "arrow", "arrows", "jsonl"])
 @given(st.data())
 def test_damaged_binary_files_never_crash(qmc, read, format, data):

@@ -82,6 +82,7 @@ def test_the_proved_optima_of_the_plane(n, optimum):
     assert x.min() > 0 and x.max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "measure, dim, n, published",
     [
@@ -111,6 +112,7 @@ def test_few_points_in_many_dimensions_leave_no_small_box_that_holds_them_all():
     assert score(optimize(30, 10, measure="star", seed=1, effort=0.04)).value < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "measure, dim, n", [("centered", 2, 1500), ("mixture", 9, 1100), ("min-distance", 9, 1100)]
 )
@@ -130,6 +132,7 @@ def test_gaps_find_the_nearest_pair_with_a_new_point(kept):
     assert (found >= squares.min(axis=1) - 1e-12).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["centered", "star", "min-distance"])
 @pytest.mark.parametrize("dim", [2, 4])
 def test_threads_change_nothing_and_a_seed_does(qmc, measure, dim):

@@ -25,6 +25,7 @@ def test_any_n_gives_that_many_distinct_rows(m, dim, levels, data):
     assert len(rows) == n and (np.diff(rows) > 0).all() and 0 <= rows[0] <= rows[-1] < m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m, n", [(20000, 256), (50000, 300), (50000, 20001), (9000, 8000)])
 def test_it_beats_a_random_subset_fourfold(m, n):
     sample, rng = curved(m), np.random.default_rng(1)

@@ -85,6 +85,7 @@ def test_l2_keeps_its_digits():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", oracles.L2)
 def test_l2_in_2000_dimensions(qmc, name):
     points = np.random.default_rng(0).integers(1, 16, (3, 2000)) / 16

@@ -45,6 +45,7 @@ def by_branching(sample):
 SHAPES = [(1, 30), (2, 40), (3, 20), (4, 10), (5, 7), (7, 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim, most", SHAPES)
 def test_against_brute_force(dim, most, rounds):
     rng = np.random.default_rng(dim)
@@ -135,6 +136,7 @@ def test_past_its_reach_it_gives_bounds(qmc):
     assert len(qmc("discrepancy p.npy -m star --time-limit 0 -f value").out.split()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, status", [("", 0), ("--tol 0.02", 0), ("--max 0.08", 0), ("--max 0.04", 3)]
 )

@@ -29,6 +29,7 @@ def table(qmc, result, options="-d 2"):
     return "".join(f"{row},{cell}\n" for row, cell in pairs if cell is not None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["raises", "nan", "batch"])
 @pytest.mark.parametrize("policy", ["skip", 2])
 def test_the_estimate_is_the_plain_mean(qmc, name, policy):
@@ -41,6 +42,7 @@ def test_the_estimate_is_the_plain_mean(qmc, name, policy):
     assert row["failures"] == fails.sum() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mc", None])
 def test_skip_has_no_bias_to_speak_of_and_its_interval_holds(method):
     def f(x):

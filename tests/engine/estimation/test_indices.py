@@ -27,6 +27,7 @@ def holds(row, key, exact):
     return abs(value - exact) <= 2 * (upper - value) + 1e-9 and upper - value < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim, surrogate", [(2, False), (3, True), (4, False), (6, False)])
 def test_pairs(dim, surrogate):
     options = {"n": 512, "seed": 1, "call": "batch", "surrogate": surrogate}
@@ -45,6 +46,7 @@ def test_groups():
     assert holds(rows[1], "total", 1 - closed([0, 2], 4))
 
 
+@pytest.mark.slow
 def test_a_surrogate_gives_ishigamis_published_indices():
     rows = sensitivity("builtin:ishigami", n=256, seed=1, second_order=True, surrogate=True)
     found = [rows[0].first, rows[1].first, rows[2].total, rows[4].second]

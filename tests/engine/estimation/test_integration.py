@@ -115,6 +115,7 @@ def test_a_stopped_interval_is_no_narrower_than_the_last_one_shrunk():
     assert half_width(stopped) == pytest.approx(half_width(before) / 2)
 
 
+@pytest.mark.slow
 def test_intervals_cover_after_stopping():
     exact = make_builtin("genz-gaussian", 3, {}).exact()
     found = [
@@ -158,6 +159,7 @@ def rates(qmc, options):
     }
 
 
+@pytest.mark.slow
 def test_convergence_rates(qmc):
     expected = {
         ("mc", None): -0.5,

@@ -184,6 +184,7 @@ def f(a, b):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

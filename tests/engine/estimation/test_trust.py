@@ -14,19 +14,26 @@ OWEN = "--method rqmc --randomize owen --json"
 
 
 def coverage(cases, dim=1, **options):
-    held = 0
+    """Return the share of the intervals that hold, among the runs that give no warning.
+
+    Few runs may warn, or code that always warned would pass.
+    """
+    held = []
     for seed, (function, exact) in enumerate(cases):
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             (found,) = engine.integrate(function, dim, seed=seed, **options)
-        held += bool(said) or found.lower <= exact <= found.upper
-    return held / len(cases)
+        if not said:
+            held.append(found.lower <= exact <= found.upper)
+    assert len(held) >= 0.9 * len(cases)
+    return sum(held) / len(held)
 
 
 def cut_off(c):
     return lambda x: np.exp(x[:, 0]) * (x[:, 0] < c), math.expm1(c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("randomize", ["owen", "lms"])
 def test_a_jump_that_all_replicates_pass_on_one_side(randomize):
     assert coverage([cut_off(0.99)] * 30, randomize=randomize) >= 0.93
@@ -143,6 +150,7 @@ def test_indices_of_a_rare_event(qmc):
     assert all("rare event" in report["warnings"][0] for report in reports)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["sobol", "random"])
 def test_indices_from_few_points_have_no_bias(qmc, family):
     line = f"sensitivity x1+2*x2 --call arrays --family {family} -n 2 -r 800 --seed 1 --json"
@@ -159,6 +167,7 @@ def test_a_reference_that_saw_nothing_is_not_exact(qmc):
     assert 0 not in [row["error"] for row in result.rows]
 
 
+@pytest.mark.slow
 def test_errors_below_the_reference_are_bounds(qmc):
     line = "compare exp(x1) --method rqmc,simpson,midpoint --seed 1 -n 2^6..2^13"
     rows, true = qmc(f"{line} --json").rows, qmc(f"{line} --json --exact e-1").rows
@@ -240,6 +249,7 @@ def test_a_net_for_one_size_is_no_sequence(qmc, text):
         assert {row["n"] for row in rows} == {1024}
 
 
+@pytest.mark.slow
 def test_lq_does_not_probe_a_set_with_its_own_points(qmc):
     points = qmc("generate sobol -d 30 -n 256 --seed 0").out
     line = "discrepancy -m lq --json --q"

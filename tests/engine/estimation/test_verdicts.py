@@ -76,6 +76,7 @@ def test_an_event_that_the_mixes_missed_has_no_sure_indices(qmc):
     assert "need a larger -n" in qmc(line).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 7, 8, 9])
 def test_the_borehole_function_is_no_rare_event(qmc, seed):
     variables = [f"--var={each}" for each in BOREHOLE_INPUTS.split()]

@@ -64,11 +64,13 @@ def executor(request):
     return {request.param: 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [f for f in FORMS if f not in ("lambda", "batch", "instance")])
 def test_the_rows_are_right_and_the_serial_ones(form):
     check_rows(form, {"workers": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["lambda", "batch", "instance"])
 def test_each_executor_gives_them(form, executor):
     check_rows(form, executor)
@@ -81,12 +83,14 @@ def check_rows(form, executor):
     assert row.lower < (math.e - 1) / 2 < row.upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function, dim", [("builtin:keister", 3), ("numpy:hypot", 2)])
 def test_built_ins_and_modules(function, dim, executor):
     small = SMALL | {"dim": dim}
     assert integrate(function, **small, **executor) == integrate(function, **small, threads=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", ["model.py:fails", lambda a, b: 1 / (not 0.3 < a < 0.31)])
 def test_a_failure_is_the_serial_one(function, executor):
     messages = []
@@ -111,6 +115,7 @@ def test_copies_of_a_generator_do_not_repeat_its_draws(executor, draw):
     assert len(set(draws := log.read_text().split())) == len(draws) > 256
 
 
+@pytest.mark.slow
 def test_common_random_numbers_stay_as_they_are(executor):
     rng = np.random.default_rng(1)
 

@@ -60,6 +60,7 @@ def test_only_what_is_missing_is_evaluated(qmc):
         assert (qmc(f"{KEPT} {more}").data, new_calls()) == (plain, missing + CHECK)
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_goes_on_from_there(qmc):
     loose = qmc(f"{KEPT} --seed 1 -n 16 --tol 1e-2").rows[0]["evaluations"]
     plain = qmc(f"{LINE} --seed 1 -n 16 --tol 3e-4")
@@ -68,6 +69,7 @@ def test_a_tighter_tolerance_goes_on_from_there(qmc):
     assert new_calls() - CHECK == plain.rows[0]["evaluations"] - loose > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -158,6 +160,7 @@ def test_a_later_format_is_refused(qmc):
     assert "later qmc" in qmc(KEPT, status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [[], ["--workers", 2]])
 def test_kill_9_loses_only_what_is_in_flight(qmc, spawn, monkeypatch, workers):
     plain = qmc(LINE, "-n", 32, "--seed", 1).data

@@ -143,6 +143,7 @@ def test_retries(qmc, script):
 STUBBORN = "trap '' TERM; sleep 60 & echo $! >> log; setsid sleep 60 & echo $! $$ >> log; wait"
 
 
+@pytest.mark.slow
 def test_a_time_out_is_a_failure_and_ends_the_children(qmc, script):
     script(f'case $1 in 0.404*) {STUBBORN};; esac; echo "$1"')
     line = f"integrate {SMALL} --timeout 0.5 --on-failure 0"
@@ -151,6 +152,7 @@ def test_a_time_out_is_a_failure_and_ends_the_children(qmc, script):
     assert len(children := pids(Path("log"))) == 3 and not any(map(is_alive, children))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_child_outlives_a_signal(spawn, script, tmp_path, number):
     script(STUBBORN)
@@ -168,6 +170,7 @@ def test_the_cost_is_told_at_once(spawn, script):
     assert "needs 512 evaluations, which is about" in note and "--workers" in note
 
 
+@pytest.mark.slow
 def test_a_time_limit_reports_the_last_complete_size(qmc, script):
     script("""awk 'NR > 1' | tee -a seen; [ $(wc -l < seen) -le 32 ] || sleep 60""")
     line = "integrate exec:./model -d 1 -n 8 -r 2 --seed 1 --json"

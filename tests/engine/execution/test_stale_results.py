@@ -45,6 +45,7 @@ def assert_refused_after(change, qmc, *arguments):
     assert qmc(LINE, *arguments, "--trust-journal").data == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--workers", 2], ["--on-failure", "skip"]])
 def test_a_program_that_a_python_model_runs(qmc, script, more):
     script(SCALED(1), "solver")
@@ -79,6 +80,7 @@ def test_an_environment_variable_of_a_filter(qmc, script, monkeypatch):
     assert_refused_after(lambda: monkeypatch.setenv("K", "1.000001"), qmc, "exec:./model")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "result",
     ["K * x[0]", "K * x[:, 0]", "K * max(x[0] - 0.9, 0)", "min(5 * K * x[0], 1)", "x[0], K"],
@@ -153,6 +155,7 @@ def test_a_noisy_program_resumes(qmc, script, draw):
         assert qmc(LINE, "exec:./model {x1}").rows == before
 
 
+@pytest.mark.slow
 def test_a_program_that_is_seeded_by_the_clock_resumes(qmc, script, monkeypatch):
     monkeypatch.setattr("qmc_cli.engine.execution.recheck._CLOCK_TICK_SECONDS", 1.05)
     script("echo 0.$(date +%S)1234")
@@ -170,6 +173,7 @@ def test_an_output_that_varies_does_not_excuse_another(qmc, script, monkeypatch)
     assert "now gives y1 =" in qmc(LINE, "exec:./model {x1}", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", ["random.Random(42)", "np.random.default_rng(seed())"])
 def test_a_generator_that_each_call_seeds_alike_is_no_noise(qmc, monkeypatch, generator):
     Path("model.py").write_text(
@@ -210,6 +214,7 @@ def test_a_change_far_beyond_the_noise_gets_a_warning(qmc):
     assert "does not seem to explain" in qmc(LINE, "model.py").report["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--trust-journal"], ["--on-failure", "skip"]])
 def test_a_resumed_run_does_not_repeat_the_draws_of_a_seeded_generator(qmc, more):
     Path("model.py").write_text(

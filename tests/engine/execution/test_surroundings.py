@@ -38,6 +38,7 @@ def stored(column):
         return [value for (value,) in connection.execute(f"SELECT {column} FROM evaluations")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setup, draw",
     [
@@ -53,6 +54,7 @@ def test_workers_do_not_repeat_the_draws_of_a_files_generator(qmc, setup, draw):
     assert "draws random numbers" in result.err and len(set(stored("y1"))) == 256
 
 
+@pytest.mark.slow
 def test_a_single_worker_keeps_the_files_seed_until_it_is_replaced(qmc):
     write(
         "m.py",
@@ -218,6 +220,7 @@ def test_a_worker_that_swallows_a_signal_gives_no_value(qmc, spawn):
     assert process.returncode == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--workers", 2]])
 def test_a_model_may_use_a_pool_of_processes(qmc, spawn, more):
     write(
@@ -232,6 +235,7 @@ def test_a_model_may_use_a_pool_of_processes(qmc, spawn, more):
     assert process.communicate(timeout=60)[0] == b"1.0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["exec:./model {x1}", "m.py"])
 def test_time_spent_stopped_is_no_time_out(qmc, spawn, script, model):
     script('echo $$ >> log; while [ ! -e go ]; do sleep 0.02; done; echo "$1"')

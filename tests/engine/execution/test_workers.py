@@ -33,6 +33,7 @@ def model(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", LINES)
 def test_workers_and_threads_give_the_same_bytes(qmc, line):
     assert (
@@ -54,6 +55,7 @@ def test_a_worker_that_dies_is_an_error(qmc):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where, fate",
     [("--workers", "die"), ("--workers", "hang --timeout 0.5"), ("--scheduler", "die")],
@@ -69,6 +71,7 @@ def test_a_crash_or_a_hang_costs_one_evaluation(qmc, request, fate, where):
     assert found["failures"] == 1
 
 
+@pytest.mark.slow
 def test_a_librarys_exit_is_no_success(qmc, spawn):
     Path("stops.py").write_text(
         "import ctypes\ndef f(a, b): return ctypes.CDLL(None).exit(0) if 0.4 < a < 0.41 else b"
@@ -109,11 +112,13 @@ def test_an_interrupt_ends_the_workers(spawn, tmp_path):
     assert not any(map(is_alive, pids(log)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", LINES[2:])
 def test_a_cluster_gives_the_same_bytes(qmc, cluster, line):
     assert qmc(line, "--scheduler", cluster[0]).data == qmc(line).data
 
 
+@pytest.mark.slow
 def test_a_cluster_loads_the_helpers_afresh(spawn, cluster, tmp_path):
     (tmp_path / "uses.py").write_text("def f(a):\n    import helper\n    return helper.K + 0 * a")
     (tmp_path / "at.json").write_text(json.dumps({"address": cluster[0]}))
@@ -123,6 +128,7 @@ def test_a_cluster_loads_the_helpers_afresh(spawn, cluster, tmp_path):
         assert process.communicate(timeout=90) == (f"{k}.0\n".encode(), b"")
 
 
+@pytest.mark.slow
 def test_a_worker_must_confirm_a_known_value(qmc, cluster, monkeypatch):
     Path("env.py").write_text("import os\ndef f(a): return a + float(os.environ.get('K', 0))")
     monkeypatch.setenv("K", "1")
@@ -131,6 +137,7 @@ def test_a_worker_must_confirm_a_known_value(qmc, cluster, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command, body",
     [
@@ -146,6 +153,7 @@ def test_a_worker_must_confirm_a_programs_value(qmc, cluster, script, monkeypatc
     assert "environment variables" in qmc(*line, status=1).err
 
 
+@pytest.mark.slow
 def test_a_noisy_program_or_one_that_runs_only_there_is_accepted(qmc, cluster, script, monkeypatch):
     line = "integrate -n 2 -r 2 --json --scheduler", cluster[0], "exec:./model {x1}"
     script("echo 0.$$")
@@ -162,6 +170,7 @@ def test_a_cluster_runs_a_program(qmc, cluster, script):
     assert qmc(*line, "--scheduler", cluster[0]).data == qmc(*line).data
 
 
+@pytest.mark.slow
 def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_path, monkeypatch):
     script('[ "$IS_CLIENT" ] && echo 1 && exit; echo $$ >> log; exec sleep 60')
     monkeypatch.setenv("IS_CLIENT", "1")
@@ -171,6 +180,7 @@ def test_no_program_on_a_cluster_outlives_kill_9(spawn, cluster, script, tmp_pat
     wait_for(lambda: not any(map(is_alive, pids(tmp_path / "log"))), 20)
 
 
+@pytest.mark.slow
 def test_a_frozen_scheduler_is_an_error(qmc, cluster, script, monkeypatch):
     monkeypatch.setattr("qmc_cli.engine.execution.cluster._PATIENCE_SECONDS", 1)
     address, (scheduler, *_) = cluster
@@ -182,6 +192,7 @@ def test_a_frozen_scheduler_is_an_error(qmc, cluster, script, monkeypatch):
     assert "has not answered" in error
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker_and_needs_no_file(qmc, spawn, cluster, tmp_path):
     (address, workers), log = cluster, tmp_path / "log"
     line = "integrate model.py -d 2 -n 64 -r 8 --method rqmc --seed 1 --json"

@@ -180,6 +180,7 @@ def test_published_points():
     assert np.allclose(Faure(7).block(2400, 1), boost, 0, 4e-10)
 
 
+@pytest.mark.slow
 def test_niederreiter_has_the_t_of_its_polynomials():
     # t is at most the sum of (degree - 1): 0 + 0 + 1 + 2.
     assert oracles.t_value(Niederreiter(4).block(0, 256), 2) <= 3
