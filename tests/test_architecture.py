@@ -11,7 +11,7 @@ import pytest
 from qmc_cli import engine
 
 PACKAGE = Path(__file__).parents[1] / "qmc_cli"
-SHARED = {"errors", "frozen", "records", "signals", "__version__"}
+SHARED = {"errors", "frozen", "records", "signals", "messages", "__version__"}
 MAY_IMPORT = {
     "cli": {"cli", "engine", "formats", "click", "rich", "numpy", "matplotlib"},
     "engine": {"engine", "native", "numpy"},
@@ -20,8 +20,8 @@ MAY_IMPORT = {
 }
 # From the bottom up. The engine's own files come before them all.
 FOLDERS = [
-    *("distributions", "points", "discrepancy", "designs"),
-    *("integrands", "execution", "estimation", "api"),
+    *("numerics", "distributions", "points", "discrepancy", "designs"),
+    *("integrands", "execution", "estimation", "api", "inputs"),
 ]
 
 
@@ -41,7 +41,8 @@ def test_imports_run_one_way(layer):
     strays = [
         (path, name)
         for path, name in imports(PACKAGE / layer)
-        if name[0] not in allowed and (path.parent.name, name[0]) != ("api", "formats")
+        if name[0] not in allowed
+        and not (name[0] == "formats" and path.parent.name in ("api", "inputs"))
     ]
     assert strays == []
 
@@ -50,6 +51,7 @@ def test_the_engines_folders_import_only_from_those_before():
     engine = PACKAGE / "engine"
     assert {p.parent.name for p in engine.glob("*/__init__.py")} == set(FOLDERS)
     rank = {name: k for k, name in enumerate(FOLDERS)}
+    rank["inputs"] = rank["api"]
     assert [
         (path, name)
         for path, name in imports(engine)

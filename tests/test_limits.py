@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from qmc_cli.engine import Context, generate, integrate, score
-from qmc_cli.formats import delimited, limits
+from qmc_cli.formats import limits
+from qmc_cli.formats.text import delimited
 
 
 def npy_header(descr, shape):

@@ -14,8 +14,8 @@ from qmc_cli.cli.standard_input import has_waiting_input, is_input_named
 from qmc_cli.cli.text import printable
 from qmc_cli.engine import Context, as_command
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, SEPARATORS
+from qmc_cli.formats.write.formula_escaping import guard_for
+from qmc_cli.formats.write.layout import BINARY_FORMATS, SEPARATORS
 from qmc_cli.frozen import frozen
 
 if TYPE_CHECKING:

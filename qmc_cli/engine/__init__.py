@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.compare import COMPARED_FAMILIES as COMPARED_FAMILIES
     from qmc_cli.engine.api.compare import COMPARED_MEASURES as COMPARED_MEASURES
     from qmc_cli.engine.api.compare import compare as compare
-    from qmc_cli.engine.api.designs import DesignTable as DesignTable
     from qmc_cli.engine.api.generate import generate as generate
     from qmc_cli.engine.api.generate import plan_points as plan_points
     from qmc_cli.engine.api.integrands import is_program as is_program
@@ -30,9 +29,6 @@ if TYPE_CHECKING:
     from qmc_cli.engine.api.sensitivity import plan_design as plan_design
     from qmc_cli.engine.api.sensitivity import sensitivity as sensitivity
     from qmc_cli.engine.api.thin import thin as thin
-    from qmc_cli.engine.constants import extended_real as extended_real
-    from qmc_cli.engine.constants import formula as formula
-    from qmc_cli.engine.constants import real as real
     from qmc_cli.engine.context import Context as Context
     from qmc_cli.engine.context import Floats as Floats
     from qmc_cli.engine.context import Ints as Ints
@@ -42,16 +38,20 @@ if TYPE_CHECKING:
     from qmc_cli.engine.discrepancy.score import Box as Box
     from qmc_cli.engine.discrepancy.score import Score as Score
     from qmc_cli.engine.distributions.notation import FORMS as FORMS
-    from qmc_cli.engine.estimation.estimates import Estimate as Estimate
-    from qmc_cli.engine.estimation.indices import SHARE as SHARE
-    from qmc_cli.engine.estimation.indices import Index as Index
+    from qmc_cli.engine.estimation.intervals.estimates import Estimate as Estimate
     from qmc_cli.engine.estimation.methods import METHODS as METHODS
     from qmc_cli.engine.estimation.planning import DEFAULT_METHODS as DEFAULT_METHODS
+    from qmc_cli.engine.estimation.sensitivity.indices import SHARE as SHARE
+    from qmc_cli.engine.estimation.sensitivity.indices import Index as Index
+    from qmc_cli.engine.inputs.design_table import DesignTable as DesignTable
+    from qmc_cli.engine.integrands.builtin import describe_builtins as describe_builtins
     from qmc_cli.engine.integrands.integrand import CALLS as CALLS
     from qmc_cli.engine.integrands.integrand import POINTWISE as POINTWISE
-    from qmc_cli.engine.integrands.library import describe_builtins as describe_builtins
     from qmc_cli.engine.integrands.statement import Statement as Statement
-    from qmc_cli.engine.points.arithmetic import show_count as show_count
+    from qmc_cli.engine.number_parser import extended_real as extended_real
+    from qmc_cli.engine.number_parser import formula as formula
+    from qmc_cli.engine.number_parser import real as real
+    from qmc_cli.engine.numerics.number_theory import show_count as show_count
     from qmc_cli.engine.points.catalog import FAMILIES as FAMILIES
     from qmc_cli.engine.points.catalog import RANDOMIZATIONS as RANDOMIZATIONS
     from qmc_cli.engine.points.families.faure import Faure as Faure
@@ -75,7 +75,7 @@ _PUBLIC = {
     "engine.api.search_lattice": "search_lattice",
     "engine.api.thin": "thin",
     "engine.discrepancy.score": "Box Score",
-    "engine.estimation.estimates": "Estimate",
+    "engine.estimation.intervals.estimates": "Estimate",
     "engine.points.family": "PointSet",
     "engine.points.families.faure": "Faure",
     "engine.points.families.halton": "Halton",
@@ -93,22 +93,22 @@ _FOR_COMMANDS = {
     "engine.api.integrands": "is_program",
     "engine.api.sensitivity": "plan_design",
     "engine.api.optimize": "OPTIMIZED_MEASURES plan_search Search",
-    "engine.api.designs": "DesignTable",
+    "engine.inputs.design_table": "DesignTable",
     "engine.api.compare": "COMPARED_FAMILIES COMPARED_MEASURES",
-    "engine.constants": "extended_real formula real",
+    "engine.number_parser": "extended_real formula real",
     "engine.context": "Context Floats Ints",
     "engine.curves": "Curve",
     "engine.distributions.notation": "FORMS",
     "engine.points.catalog": "FAMILIES RANDOMIZATIONS",
-    "engine.points.arithmetic": "show_count",
+    "engine.numerics.number_theory": "show_count",
     "engine.points.keys": "draw_seed",
     "engine.discrepancy.measures": "DEFAULT_MEASURES MEASURES",
     "engine.integrands.integrand": "CALLS POINTWISE",
-    "engine.integrands.library": "describe_builtins",
+    "engine.integrands.builtin": "describe_builtins",
     "engine.integrands.statement": "Statement",
     "engine.estimation.methods": "METHODS",
     "engine.estimation.planning": "DEFAULT_METHODS",
-    "engine.estimation.indices": "Index SHARE",
+    "engine.estimation.sensitivity.indices": "Index SHARE",
 }
 _HOMES = {
     name: home

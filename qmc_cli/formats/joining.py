@@ -9,8 +9,8 @@ import numpy as np
 
 from qmc_cli.errors import QmcError, listed
 from qmc_cli.formats import limits
-from qmc_cli.formats.cells import MISSING
 from qmc_cli.formats.table import Field, Table
+from qmc_cli.formats.text.cells import MISSING
 from qmc_cli.formats.values import is_arrow
 
 

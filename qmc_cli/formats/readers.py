@@ -11,23 +11,23 @@ import numpy as np
 
 from qmc_cli.errors import QmcError, UsageError, listed
 from qmc_cli.formats import limits
-from qmc_cli.formats.delimited import read_delimited
 from qmc_cli.formats.joining import join
-from qmc_cli.formats.jsonl import read_json
 from qmc_cli.formats.options import Note, Purpose, ReadOptions
 from qmc_cli.formats.source import Source, open_source
 from qmc_cli.formats.table import Field, Table
+from qmc_cli.formats.text.delimited import read_delimited
+from qmc_cli.formats.text.jsonl import read_json
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def _dispatch(source: Source, options: ReadOptions) -> Table:
     if source.head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        from qmc_cli.formats.npy import read_npy, read_npz
+        from qmc_cli.formats.binary.npy import read_npy, read_npz
 
         return read_npz(source, options.columns) if source.head[:2] == b"PK" else read_npy(source)
     if source.head.startswith((b"PAR1\x15", b"ARROW1\0", b"\xff\xff\xff\xff")):
-        from qmc_cli.formats.arrow_reader import read_arrow
+        from qmc_cli.formats.binary.arrow_reader import read_arrow
 
         return read_arrow(source)
     chunks = source.chunks()
@@ -71,7 +71,7 @@ def _key_field(name: str, values: list[str | None], tables: Sequence[Table]) -> 
 
 
 def _read_folder(path: str, purpose: Purpose, note: Note) -> Table:
-    from qmc_cli.formats.arrow_reader import parquet_values, read_arrow
+    from qmc_cli.formats.binary.arrow_reader import parquet_values, read_arrow
 
     parts, total = _parquet_parts(Path(path)), 0
     for part in parts:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.errors import QmcError, listed
-from qmc_cli.formats import columns, limits
-from qmc_cli.formats.cells import TRUTHS, Marks, parse_column
+from qmc_cli.formats import limits
+from qmc_cli.formats.columns import selection
 from qmc_cli.formats.options import Purpose
+from qmc_cli.formats.text.cells import TRUTHS, Marks, parse_column
 from qmc_cli.formats.values import python_values, vectors
 
 Floats = NDArray[np.float64]
@@ -101,15 +102,15 @@ class Table:
                 "every column; give --columns by position, from 1"
             )
         names = self.names
-        if len(named := columns.by_name(word, names)) > 1:
+        if len(named := selection.by_name(word, names)) > 1:
             places = " or ".join(str(j + 1) for j in named)
             raise QmcError(f"{self.name} has several columns '{word}'; give {places} in its place")
-        found = named or columns.by_place(word, len(names)) or self.aliases.get(word)
-        if found := found or columns.by_pattern(word, names):
+        found = named or selection.by_place(word, len(names)) or self.aliases.get(word)
+        if found := found or selection.by_pattern(word, names):
             return [self.fields[j] for j in found]
         parts = [part for item in self.fields if word.startswith(item.name) for part in item.parts]
         names = [part.name for part in parts]
-        if found := columns.by_name(word, names) or columns.by_pattern(word, names):
+        if found := selection.by_name(word, names) or selection.by_pattern(word, names):
             return [parts[j] for j in found]
         known = [f"{f.name}.1 to {f.parts[-1].name}" if f.parts else f.name for f in self.fields]
         raise QmcError(f"{self.name} has no column '{word}'; it has {listed(known, 12)}")
@@ -117,7 +118,7 @@ class Table:
     def select(self, wanted: Sequence[str]) -> list[Field]:
         """By name, pattern, position or range. A column of lists stands for its parts."""
         chosen: list[Field] = []
-        for word in columns.regrouped(wanted):
+        for word in selection.regrouped(wanted):
             found = [part for item in self._matches(word) for part in item.parts or [item]]
             chosen += [item for item in found if "*" not in word or item not in chosen]
         return chosen

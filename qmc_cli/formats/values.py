@@ -43,7 +43,7 @@ def _from_numpy(array: NDArray[Any]) -> list[Any]:
 
 def python_values(name: str, cells: Any, rows: Sequence[int] | None) -> list[Any]:
     if is_arrow(cells):
-        from qmc_cli.formats.arrow_values import arrow_values, converting, take
+        from qmc_cli.formats.binary.arrow_values import arrow_values, converting, take
 
         with converting(name, "text"):
             return arrow_values(cells if rows is None else take(cells, rows))
@@ -68,7 +68,7 @@ def vectors(cells: Any) -> NDArray[np.float64] | None:
     """A row for each cell, if the cells are lists of numbers, all of one length."""
     found = None
     if is_arrow(cells):
-        from qmc_cli.formats.arrow_values import arrow_vectors
+        from qmc_cli.formats.binary.arrow_values import arrow_vectors
 
         found = arrow_vectors(cells)
     elif isinstance(cells, list):

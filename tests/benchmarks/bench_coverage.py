@@ -9,7 +9,7 @@ import numpy as np
 from harness import table
 
 from qmc_cli.engine import QmcError, integrate
-from qmc_cli.engine.integrands.library import BUILTINS, make_builtin
+from qmc_cli.engine.integrands.builtin import BUILTINS, make_builtin
 
 RUNS = int(os.environ.get("RUNS", 1000))
 KINDS = [

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmc_cli.engine import Sobol
-from qmc_cli.formats.layout import Layout
-from qmc_cli.formats.writers import TextWriter
+from qmc_cli.formats.write.layout import Layout
+from qmc_cli.formats.write.writers import TextWriter
 from qmc_cli.records import Column
 
 LOADERS = {

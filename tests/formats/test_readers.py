@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmc_cli.errors import QmcError
-from qmc_cli.formats import delimited, source
-from qmc_cli.formats.layout import FORMATS
+from qmc_cli.formats import source
+from qmc_cli.formats.columns.points import read_points
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.points import read_points
+from qmc_cli.formats.text import delimited
+from qmc_cli.formats.write.layout import FORMATS
 
 POINTS = [[0.125, 0.5], [0.75, 0.25], [0.5, 0.875]]
 PLAIN = "0.125,0.5\n0.75,0.25\n0.5,0.875\n"

@@ -16,8 +16,8 @@ from qmc_cli.engine import (
     score,
 )
 from qmc_cli.errors import UsageError
+from qmc_cli.formats.columns.points import read_points
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.points import read_points
 
 
 @click.command("discrepancy", Command, listings=lambda: {"Measure names": list(MEASURES.items())})

@@ -16,8 +16,8 @@ from qmc_cli.cli.options.values import one_of
 from qmc_cli.cli.output import choose_format, prints_diverted
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import FAMILIES, plan_points
-from qmc_cli.formats.layout import FORMATS, Layout, recipe_of
-from qmc_cli.formats.writers import open_writer
+from qmc_cli.formats.write.layout import FORMATS, Layout, recipe_of
+from qmc_cli.formats.write.writers import open_writer
 
 _FORMATS = (*FORMATS, "json")
 

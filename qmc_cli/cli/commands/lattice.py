@@ -17,7 +17,7 @@ from qmc_cli.cli.options.values import Parsed, one_of, whole
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.report import FORMATS, Report, View, digits, emit, report_format
 from qmc_cli.engine import search_lattice, show_count
-from qmc_cli.formats.parameters import format_lattice
+from qmc_cli.formats.text.parameters import format_lattice
 
 _FORMATS = (*FORMATS, "lddata")
 

@@ -13,9 +13,9 @@ from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views.optimize import comparison, refuse_replacing, tell_of_kept
 from qmc_cli.engine import MEASURES, OPTIMIZED_MEASURES, plan_search
-from qmc_cli.formats.layout import FORMATS, Layout, recipe_of
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.writers import open_writer
+from qmc_cli.formats.write.layout import FORMATS, Layout, recipe_of
+from qmc_cli.formats.write.writers import open_writer
 
 _FORMATS = (*FORMATS, "json")
 _LISTING = {"Measure names": [(name, MEASURES[name]) for name in OPTIMIZED_MEASURES]}

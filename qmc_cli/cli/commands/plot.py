@@ -22,8 +22,8 @@ from qmc_cli.cli.terminal import Common
 from qmc_cli.cli.views import braille, figures
 from qmc_cli.cli.views.panels import Cloud, arrange
 from qmc_cli.engine import Context, score
+from qmc_cli.formats.columns.points import read_points
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.points import read_points
 
 _FORMATS = ("text", *figures.FORMATS)
 

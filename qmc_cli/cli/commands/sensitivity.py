@@ -17,7 +17,7 @@ from qmc_cli.cli.views.report import FORMATS, emit, report_format
 from qmc_cli.cli.views.sensitivity import sensitivity_report
 from qmc_cli.engine import plan_design, sensitivity
 from qmc_cli.errors import UsageError
-from qmc_cli.formats import layout
+from qmc_cli.formats.write import layout
 
 _PIPE_ADVICE = "sensitivity makes its own points, and takes results from a pipe with --values -"
 

@@ -20,10 +20,10 @@ from qmc_cli.cli.output import choose_format
 from qmc_cli.cli.terminal import Common
 from qmc_cli.engine import draw_seed, thin
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.layout import FORMATS, recipe_of
+from qmc_cli.formats.columns.samples import read_sample
 from qmc_cli.formats.options import ReadOptions
-from qmc_cli.formats.rows import write_rows
-from qmc_cli.formats.samples import read_sample
+from qmc_cli.formats.write.layout import FORMATS, recipe_of
+from qmc_cli.formats.write.rows import write_rows
 
 _WEIGHTS = "The rows' weights. Those kept then count alike, and may repeat."
 

@@ -2,9 +2,9 @@
 
 from qmc_cli.cli.terminal import Run
 from qmc_cli.engine import DesignTable
-from qmc_cli.formats.formulas import guard_for
-from qmc_cli.formats.layout import BINARY_FORMATS, Layout, recipe_of
-from qmc_cli.formats.writers import open_writer
+from qmc_cli.formats.write.formula_escaping import guard_for
+from qmc_cli.formats.write.layout import BINARY_FORMATS, Layout, recipe_of
+from qmc_cli.formats.write.writers import open_writer
 
 
 def write_design(design: DesignTable, format: str, run: Run) -> None:

@@ -13,9 +13,9 @@ from qmc_cli.cli.output import Output, choose_format
 from qmc_cli.cli.terminal import Common, Run
 from qmc_cli.cli.text import encoded, printable
 from qmc_cli.cli.views.grid import lay_out
-from qmc_cli.formats.formulas import escaped
-from qmc_cli.formats.layout import SEPARATORS
-from qmc_cli.formats.writers import quoted
+from qmc_cli.formats.write.formula_escaping import escaped
+from qmc_cli.formats.write.layout import SEPARATORS
+from qmc_cli.formats.write.writers import quoted
 from qmc_cli.frozen import frozen
 
 FORMATS = ("table", "csv", "tsv", "markdown", "json", "value")

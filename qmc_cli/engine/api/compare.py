@@ -23,12 +23,12 @@ from qmc_cli.engine.curves import Comparison, Curve
 from qmc_cli.engine.discrepancy.measures import MEASURES, check_measures
 from qmc_cli.engine.discrepancy.uniformity import Contender, compare_families
 from qmc_cli.engine.distributions.joint import Product
-from qmc_cli.engine.estimation import convergence
+from qmc_cli.engine.estimation.convergence import study
 from qmc_cli.engine.estimation.methods import METHODS, DesignMethod, Method
 from qmc_cli.engine.estimation.planning import MethodOptions, Sizes, choose_sizes, plan_methods
-from qmc_cli.engine.extras import with_keys
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.engine.row_fields import with_keys
 from qmc_cli.errors import UsageError
 
 COMPARED_FAMILIES = ("sobol", "halton", "faure", "lattice")
@@ -181,18 +181,18 @@ def compare(
         measure = one_of("measure", measure, COMPARED_MEASURES)
         return _by_measure(measure, dim, wanted, sizes or _SCORED_SIZES, options, tuning)
     refuse(tuning, "goes with --measure")
-    sizes = sizes or (convergence.DEAR_SIZES if is_program(function) else convergence.DEFAULT_SIZES)
+    sizes = sizes or (study.DEAR_SIZES if is_program(function) else study.DEFAULT_SIZES)
     return solve(
         function,
         dim,
         wanted,
         False,
         {**options, "exact": exact},
-        lambda problem, methods, context: convergence.planned_evaluations(
+        lambda problem, methods, context: study.planned_evaluations(
             problem, methods, sizes, context
         ),
         lambda problem, methods, runner: _rows(
-            convergence.compare(problem, methods, sizes, runner),
+            study.compare(problem, methods, sizes, runner),
             runner.policy.on_failure is not None,
         ),
     )

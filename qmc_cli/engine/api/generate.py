@@ -13,14 +13,14 @@ from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.engine.points.generate import Draw, Generation, plan_generation
 from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.formats.layout import Layout
+from qmc_cli.formats.write.layout import Layout
 
 Where = str | Callable[..., Any]
 
 
 def _conditioned(family: str, draw: Draw, points: PointOptions, where: Sequence[Any]) -> Generation:
     from qmc_cli.engine.integrands.conditions import all_of
-    from qmc_cli.engine.integrands.sources import source_of
+    from qmc_cli.engine.integrands.loading.sources import source_of
 
     def reworded(message: str) -> str:
         return re.sub(

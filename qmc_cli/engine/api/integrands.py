@@ -21,15 +21,15 @@ from qmc_cli.engine.arguments import (
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.estimation.methods import METHODS, Method
 from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods, seed_of
-from qmc_cli.engine.execution.meter import Meter
-from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.failure_policy import Policy
+from qmc_cli.engine.execution.progress import Meter
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.execution.runs import Where, open_run
 from qmc_cli.engine.integrands.integrand import CALLS
+from qmc_cli.engine.integrands.loading.sources import Source, source_of
+from qmc_cli.engine.integrands.loading.surroundings import surroundings_for
 from qmc_cli.engine.integrands.problem import Problem, make_problem
-from qmc_cli.engine.integrands.sources import Source, source_of
 from qmc_cli.engine.integrands.statement import state
-from qmc_cli.engine.integrands.surroundings import surroundings_for
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 from qmc_cli.errors import UsageError
 

@@ -16,15 +16,15 @@ from qmc_cli.engine.api.integrands import (
 )
 from qmc_cli.engine.api.points import DomainKeywords, ShapeKeywords
 from qmc_cli.engine.api.public import Rows, caller, public, refuse
-from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, flag, integer, number, optional, several, text
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation import means
-from qmc_cli.engine.estimation.estimates import Estimate
+from qmc_cli.engine.estimation.intervals.estimates import Estimate
 from qmc_cli.engine.estimation.methods import Method
+from qmc_cli.engine.estimation.statistics.estimands import Wanted, parse_statistic
 from qmc_cli.engine.estimation.stopping import Goal
-from qmc_cli.engine.estimation.wanted import Wanted, parse_statistic
 from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.inputs.tables import reading
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import QmcError, UsageError
 
@@ -171,7 +171,7 @@ def integrate(
     )
     how = reading(columns, header, encoding, decimal)
     if values is not None:
-        from qmc_cli.engine.api.values import from_values
+        from qmc_cli.engine.inputs.values import from_values
 
         dim = optional(integer, "dim", dim, 1)
         return _unless_short(*from_values(values, how, dim, options, goal, policy_of(options)))

@@ -6,22 +6,22 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from qmc_cli.engine.api.kept import Kept, kept_points
 from qmc_cli.engine.api.points import DomainKeywords, distribution_options
 from qmc_cli.engine.api.public import caller, public, refuse
-from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, integer, one_of, optional
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.designs.frame import Frame
 from qmc_cli.engine.designs.optimize import Optimum, optimum
+from qmc_cli.engine.designs.search_space import Frame
 from qmc_cli.engine.designs.starts import scrambled_sobol
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.dependence import Copula
 from qmc_cli.engine.distributions.joint import Distribution, Product
 from qmc_cli.engine.distributions.marginals import Marginal, Uniform
+from qmc_cli.engine.inputs.extend import Kept, kept_points
+from qmc_cli.engine.inputs.tables import reading
 from qmc_cli.engine.points.keys import coordinate_keys, draw_seed
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.layout import Layout
+from qmc_cli.formats.write.layout import Layout
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 

@@ -20,8 +20,8 @@ from qmc_cli.engine.arguments import (
     several,
     text,
 )
-from qmc_cli.engine.constants import real
 from qmc_cli.engine.distributions.catalog import DistributionOptions, Pair
+from qmc_cli.engine.number_parser import real
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.errors import UsageError
@@ -115,16 +115,16 @@ def _variables(name: str, variables: Any) -> tuple[tuple[str, str], ...]:
 
 
 def _variables_file(name: str, path: Any) -> tuple[tuple[str, str], ...]:
-    from qmc_cli.formats.variables import read_variables
+    from qmc_cli.formats.text.variables import read_variables
 
     return read_variables(file_name(name, path))
 
 
 def _covariance(name: str, cov: Any) -> LabelledMatrix:
-    from qmc_cli.engine.api.tables import columns_of, matrix_of, numeric, stacked
+    from qmc_cli.engine.inputs.tables import columns_of, matrix_of, numeric, stacked
 
     if isinstance(cov, str | os.PathLike):
-        from qmc_cli.formats.points import read_matrix
+        from qmc_cli.formats.columns.points import read_matrix
 
         return read_matrix(os.fspath(cov))
     labels = getattr(cov, "index", ())
@@ -163,7 +163,7 @@ def _horizon(name: str, time: Any) -> float:
 
 
 def _parameters(name: str, path: Any) -> Parameters:
-    from qmc_cli.formats.parameters import read_parameters
+    from qmc_cli.formats.text.parameters import read_parameters
 
     return read_parameters(file_name(name, path))
 

@@ -7,8 +7,6 @@ from typing import Any, Unpack
 
 from qmc_cli.engine.api.points import DomainKeywords, distribution_options
 from qmc_cli.engine.api.public import caller, public
-from qmc_cli.engine.api.samples import make_sample, sets_from_file, sets_from_memory
-from qmc_cli.engine.api.tables import reading, refuse_file_options
 from qmc_cli.engine.arguments import (
     integer,
     number,
@@ -18,8 +16,10 @@ from qmc_cli.engine.arguments import (
 )
 from qmc_cli.engine.discrepancy import measures
 from qmc_cli.engine.discrepancy.score import Real, Sample, Score, Settings
+from qmc_cli.engine.inputs.samples import make_sample, sets_from_file, sets_from_memory
+from qmc_cli.engine.inputs.tables import reading, refuse_file_options
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.points import read_points
+from qmc_cli.formats.columns.points import read_points
 
 Weights = float | Sequence[float] | Callable[[int], float]
 

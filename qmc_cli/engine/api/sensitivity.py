@@ -23,21 +23,21 @@ from qmc_cli.engine.api.points import (
     point_options,
 )
 from qmc_cli.engine.api.public import Rows, caller, public, refuse, warn_unused
-from qmc_cli.engine.api.tables import reading
 from qmc_cli.engine.arguments import finite, flag, integer, one_of, optional, several, text
 from qmc_cli.engine.context import SILENT, Context
-from qmc_cli.engine.estimation import pick_freeze
-from qmc_cli.engine.estimation.indices import Index
-from qmc_cli.engine.estimation.pick_freeze import Study
 from qmc_cli.engine.estimation.planning import MethodOptions, plan_methods
+from qmc_cli.engine.estimation.sensitivity import pick_freeze
+from qmc_cli.engine.estimation.sensitivity.indices import Index
+from qmc_cli.engine.estimation.sensitivity.pick_freeze import Study
 from qmc_cli.engine.estimation.stopping import Goal
+from qmc_cli.engine.inputs.tables import reading
 from qmc_cli.engine.points.catalog import RANDOMIZATIONS
 from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.formats.layout import Layout
 from qmc_cli.formats.options import ReadOptions
+from qmc_cli.formats.write.layout import Layout
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.api.designs import DesignTable
+    from qmc_cli.engine.inputs.design_table import DesignTable
 
 _READING = ("columns", "header", "encoding", "decimal")
 _SHAPING_THE_DESIGN = [
@@ -75,7 +75,7 @@ def _method(given: Mapping[str, Any]) -> tuple[MethodOptions, Goal]:
 
 
 def _design(given: Mapping[str, Any], context: Context) -> "DesignTable":
-    from qmc_cli.engine.api.designs import DesignTable
+    from qmc_cli.engine.inputs.design_table import DesignTable
 
     points = point_options(given.get("dim"), given)
     law, (wanted, goal) = points.distribution, _method(given)
@@ -103,7 +103,7 @@ def plan_design(given: Mapping[str, Any]) -> "DesignTable":
 
 
 def _from_values(values: Any, how: ReadOptions, given: Mapping[str, Any]) -> Rows[Index]:
-    from qmc_cli.engine.api.designs import read_design
+    from qmc_cli.engine.inputs.design_table import read_design
 
     unused = {name: given.get(name) for name in IntegrandKeywords.__annotations__}
     refuse(unused | {"on_failure": None}, "has no effect with --values")

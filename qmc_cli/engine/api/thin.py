@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.api.public import caller, public, refuse
-from qmc_cli.engine.api.tables import (
+from qmc_cli.engine.arguments import integer
+from qmc_cli.engine.context import Floats, Ints
+from qmc_cli.engine.designs.thin import thin_rows, thin_weighted
+from qmc_cli.engine.inputs.tables import (
     column_name,
     columns_of,
     matrix_of,
@@ -19,12 +21,10 @@ from qmc_cli.engine.api.tables import (
     refuse_file_options,
     select,
 )
-from qmc_cli.engine.arguments import integer
-from qmc_cli.engine.context import Floats, Ints
-from qmc_cli.engine.designs.thin import thin_rows, thin_weighted
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.formats.columns import is_diagnostic
-from qmc_cli.formats.samples import note_weights, read_sample
+from qmc_cli.formats.columns.samples import note_weights, read_sample
+from qmc_cli.formats.columns.selection import is_diagnostic
 
 
 def _balanced(

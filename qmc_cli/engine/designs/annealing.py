@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats, Ints, Words
-from qmc_cli.engine.designs.frame import centres, ranks_of
-from qmc_cli.engine.designs.judging import Judge, gaps
+from qmc_cli.engine.designs.search_space import centres, ranks_of
+from qmc_cli.engine.designs.selection import Judge, gaps
 from qmc_cli.engine.discrepancy.kernels import KERNELS
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.engine.points.keys import expand
 from qmc_cli.native import core
 

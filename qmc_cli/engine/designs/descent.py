@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats, Words
 from qmc_cli.engine.designs.annealing import ROUNDS, between
-from qmc_cli.engine.designs.frame import Frame, ranks_of
-from qmc_cli.engine.designs.judging import Judge
+from qmc_cli.engine.designs.search_space import Frame, ranks_of
+from qmc_cli.engine.designs.selection import Judge
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.native import core
 
 

@@ -6,9 +6,9 @@ from itertools import cycle, islice
 from qmc_cli.engine.context import Context, Floats, Words
 from qmc_cli.engine.designs.annealing import anneal
 from qmc_cli.engine.designs.descent import descend, seconds_a_step
-from qmc_cli.engine.designs.frame import Frame
-from qmc_cli.engine.designs.judging import Judge, Progress
 from qmc_cli.engine.designs.plane import place
+from qmc_cli.engine.designs.search_space import Frame
+from qmc_cli.engine.designs.selection import Judge, Progress
 from qmc_cli.engine.designs.starts import starts
 from qmc_cli.engine.discrepancy.measures import score_one
 from qmc_cli.engine.discrepancy.score import Score, Settings

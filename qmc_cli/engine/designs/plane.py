@@ -7,8 +7,8 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints, Words
 from qmc_cli.engine.designs.annealing import ROUNDS
-from qmc_cli.engine.designs.frame import ranks_of
-from qmc_cli.engine.designs.judging import Judge
+from qmc_cli.engine.designs.search_space import ranks_of
+from qmc_cli.engine.designs.selection import Judge
 from qmc_cli.engine.designs.starts import GOLDEN_SECTION
 from qmc_cli.engine.points.keys import expand
 from qmc_cli.native import core

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from qmc_cli.engine.context import SILENT, Floats, Ints
-from qmc_cli.engine.designs.frame import Frame
+from qmc_cli.engine.designs.search_space import Frame
 from qmc_cli.engine.points.catalog import build_family
 from qmc_cli.engine.points.family import FamilyOptions, Request
 from qmc_cli.engine.points.keys import coordinate_keys

@@ -9,7 +9,7 @@ import numpy as np
 from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.discrepancy.score import Box, Sample
 from qmc_cli.engine.discrepancy.two_samples import net_weights
-from qmc_cli.engine.elementary import stable_order
+from qmc_cli.engine.numerics.elementary import stable_order
 from qmc_cli.engine.parallel import Deadline, map_threads
 from qmc_cli.frozen import frozen
 from qmc_cli.native import core

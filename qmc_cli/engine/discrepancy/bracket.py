@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
-from qmc_cli.engine.points.arithmetic import floor_root
+from qmc_cli.engine.numerics.number_theory import floor_root
 
 
 def running_counts(cells: list[Ints], shape: list[int]) -> Floats:

@@ -15,8 +15,8 @@ from itertools import groupby, product
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.discrepancy.double_double import Wide, exact_sum
-from qmc_cli.engine.elementary import stable_order
+from qmc_cli.engine.numerics.double_double import Wide, exact_sum
+from qmc_cli.engine.numerics.elementary import stable_order
 from qmc_cli.engine.parallel import map_threads
 from qmc_cli.frozen import frozen
 from qmc_cli.native import core

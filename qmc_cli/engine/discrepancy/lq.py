@@ -12,10 +12,10 @@ from qmc_cli.engine.discrepancy.bracket import running_counts
 from qmc_cli.engine.discrepancy.l2 import l2
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
 from qmc_cli.engine.discrepancy.star import star, typical_star
+from qmc_cli.engine.numerics.student import student_quantile
 from qmc_cli.engine.parallel import Deadline, map_threads
 from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import MAX_DIM
-from qmc_cli.engine.student import student_quantile
 from qmc_cli.errors import UsageError
 
 _REPLICATES = 16

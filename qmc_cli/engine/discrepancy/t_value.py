@@ -4,9 +4,9 @@ import numpy as np
 
 from qmc_cli.engine.context import Context, Floats, Ints
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
-from qmc_cli.engine.elementary import cell_of
+from qmc_cli.engine.numerics.elementary import cell_of
+from qmc_cli.engine.numerics.number_theory import factorize, floor_log, is_power
 from qmc_cli.engine.parallel import Deadline, OutOfTime
-from qmc_cli.engine.points.arithmetic import factorize, floor_log, is_power
 from qmc_cli.errors import QmcError
 
 

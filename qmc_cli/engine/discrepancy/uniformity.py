@@ -8,8 +8,8 @@ from qmc_cli.engine.context import Context
 from qmc_cli.engine.curves import Comparison, Curve
 from qmc_cli.engine.discrepancy.measures import score_one
 from qmc_cli.engine.discrepancy.score import Sample, Score, Settings
+from qmc_cli.engine.numerics.number_theory import first_primes
 from qmc_cli.engine.parallel import Deadline
-from qmc_cli.engine.points.arithmetic import first_primes
 from qmc_cli.engine.points.design import Design
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen

@@ -126,8 +126,9 @@ class DistributionOptions:
         return Copula(dim, plain, linked, factor_of(matrix, "correlation", context))
 
     def _paths(self, dim: int) -> Distribution:
-        from qmc_cli.engine.distributions.covariance import factor_of, principal_factor, squared
+        from qmc_cli.engine.distributions.covariance import factor_of, squared
         from qmc_cli.engine.distributions.paths import MAX_PATHS, Brownian
+        from qmc_cli.engine.numerics.linear_algebra import principal_factor
 
         if self.corr:
             raise UsageError("paths are correlated by --cov, not --corr; its variances may be 1")

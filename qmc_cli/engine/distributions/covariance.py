@@ -115,30 +115,3 @@ def factor_of(covariance: Floats, kind: str, context: Context = SILENT) -> Float
         + ("; if it was rounded, save it with more digits" * bool(-least < 1e-3 * slack.max()))
         + "; note that a pair left out has the correlation 0" * (kind == "correlation")
     )
-
-
-def principal_factor(factor: Floats) -> Floats:
-    """With the same F'F, but orthogonal rows, the longest first.
-
-    It is Hestenes' one-sided Jacobi method, since LAPACK's last digits depend on the processor.
-    Each round turns disjoint pairs of rows, which are seated as in a round-robin tournament.
-    """
-    count, unit = len(factor), math.ldexp(1, math.frexp(np.abs(factor).max())[1])
-    rows = np.vstack([factor / unit, np.zeros((count % 2, factor.shape[1]))])
-    seats, half = np.arange(len(rows)), len(rows) // 2
-    for _ in range(30):
-        has_turned = False
-        for _ in range(len(rows) - 1):
-            i, j = seats[:half], seats[: half - 1 : -1]
-            a, b = rows[i], rows[j]
-            aa, bb, ab = (a * a).sum(1), (b * b).sum(1), (a * b).sum(1)
-            if (is_due := np.abs(ab) > 1e-14 * np.sqrt(aa * bb) + 1e-30).any():
-                ratio = (bb - aa) / np.where(is_due, 2 * ab, 1)
-                tangent = is_due / (ratio + np.copysign(np.sqrt(1 + ratio * ratio), ratio))
-                cosine = 1 / np.sqrt(1 + tangent * tangent)[:, None]
-                sine, has_turned = cosine * tangent[:, None], True
-                rows[i], rows[j] = cosine * a - sine * b, sine * a + cosine * b
-            seats[1:] = np.roll(seats[1:], 1)
-        if not has_turned:
-            break
-    return np.asarray(rows[np.argsort(-(rows * rows).sum(1), kind="stable")[:count]] * unit)

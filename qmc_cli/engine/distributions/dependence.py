@@ -7,11 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.joint import Distribution, Product, Variable, normal_variable
 from qmc_cli.engine.distributions.marginals import EDGE
 from qmc_cli.engine.distributions.tailed import Normal, from_normal
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.errors import listed
 from qmc_cli.frozen import frozen_object
 from qmc_cli.records import Column

@@ -8,10 +8,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import Facts, Marginal, require
-from qmc_cli.engine.elementary import cell_of
+from qmc_cli.engine.numerics import elementary
+from qmc_cli.engine.numerics.elementary import cell_of
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 

@@ -10,7 +10,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.joint import Distribution, Variable, normal_variable
 from qmc_cli.engine.distributions.marginals import Uniform
 from qmc_cli.engine.distributions.tailed import Exponential
-from qmc_cli.engine.elementary import cos_turns, power, sin_turns
+from qmc_cli.engine.numerics.elementary import cos_turns, power, sin_turns
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column

@@ -11,7 +11,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, require, spelt
 from qmc_cli.engine.distributions.tailed import Tailed
-from qmc_cli.engine.elementary import exp
+from qmc_cli.engine.numerics.elementary import exp
 from qmc_cli.errors import QmcError, import_extra
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, Uniform
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE, Column

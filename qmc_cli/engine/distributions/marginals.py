@@ -7,8 +7,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 

@@ -6,7 +6,6 @@ from dataclasses import field
 
 import numpy as np
 
-from qmc_cli.engine.constants import extended_real
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.discrete import Choice, Integers, LogIntegers, Weighted
 from qmc_cli.engine.distributions.domains import JOINT
@@ -28,6 +27,7 @@ from qmc_cli.engine.distributions.tailed import (
     Weibull,
 )
 from qmc_cli.engine.distributions.truncated import Truncated
+from qmc_cli.engine.number_parser import extended_real
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
 

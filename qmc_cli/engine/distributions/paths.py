@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.distributions.joint import Distribution, Variable, normal_variable
 from qmc_cli.engine.distributions.tailed import Normal
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen_object
 

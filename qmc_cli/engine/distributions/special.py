@@ -8,7 +8,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import Marginal, Uniform, require
 from qmc_cli.engine.distributions.tailed import Tailed
-from qmc_cli.engine.elementary import exp, log
+from qmc_cli.engine.numerics.elementary import exp, log
 from qmc_cli.errors import import_extra
 from qmc_cli.frozen import frozen
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, require
-from qmc_cli.engine.elementary import (
+from qmc_cli.engine.numerics.elementary import (
     LOG_ROOT_TWO_PI,
     exp,
     log,

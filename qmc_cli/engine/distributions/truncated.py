@@ -8,7 +8,7 @@ import numpy as np
 from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.distributions.marginals import EDGE, Marginal, require
 from qmc_cli.engine.distributions.tailed import Tailed
-from qmc_cli.engine.elementary import exp, log
+from qmc_cli.engine.numerics.elementary import exp, log
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column
 

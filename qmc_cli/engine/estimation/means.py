@@ -10,9 +10,14 @@ from itertools import combinations
 import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.estimation.estimates import (
+from qmc_cli.engine.estimation.intervals.estimates import (
     Estimate,
     Spread,
+)
+from qmc_cli.engine.estimation.intervals.koksma_hlawka import (
+    find_variations,
+    grid_side,
+    with_bounds,
 )
 from qmc_cli.engine.estimation.methods import FEWEST_ADAPTED, Method, Randomized
 from qmc_cli.engine.estimation.rows import (
@@ -23,6 +28,7 @@ from qmc_cli.engine.estimation.rows import (
     with_their_keys,
 )
 from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.estimation.statistics.estimands import Wanted
 from qmc_cli.engine.estimation.stopping import (
     DEFAULT_BUDGET,
     Goal,
@@ -32,12 +38,10 @@ from qmc_cli.engine.estimation.stopping import (
     until_met,
 )
 from qmc_cli.engine.estimation.summary import Summary, Tally, summands
-from qmc_cli.engine.estimation.variation import find_variations, grid_side, with_bounds
-from qmc_cli.engine.estimation.wanted import Wanted
-from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.failure_policy import Policy
 from qmc_cli.engine.execution.runner import Runner
+from qmc_cli.engine.integrands.calling.results import usable
 from qmc_cli.engine.integrands.problem import Problem
-from qmc_cli.engine.integrands.results import usable
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import powers

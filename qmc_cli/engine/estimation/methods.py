@@ -7,11 +7,16 @@ from typing import ClassVar, Self
 
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.points.arithmetic import is_power, show_count
+from qmc_cli.engine.numerics.number_theory import is_power, show_count
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.design import CubeOptions, Design, PointOptions, make_design
 from qmc_cli.engine.points.family import MAX_INDEX, FamilyOptions, powers
-from qmc_cli.engine.points.rules import MidpointRule, ProductRule, SimpsonRule, TrapezoidRule
+from qmc_cli.engine.points.product_rules import (
+    MidpointRule,
+    ProductRule,
+    SimpsonRule,
+    TrapezoidRule,
+)
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen

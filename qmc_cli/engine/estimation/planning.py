@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.methods import METHODS, Method, Wishes
-from qmc_cli.engine.points.arithmetic import show_count
+from qmc_cli.engine.numerics.number_theory import show_count
 from qmc_cli.engine.points.catalog import FAMILIES, share_options
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.keys import draw_seed

@@ -5,23 +5,23 @@ from itertools import compress
 from typing import TypeVar
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.estimation.estimates import (
+from qmc_cli.engine.estimation.intervals.estimates import (
     Estimate,
     error_of,
     may_hide_a_jump,
     with_interval,
 )
+from qmc_cli.engine.estimation.intervals.safeguards import Doubt, tail_doubt
 from qmc_cli.engine.estimation.methods import Method
-from qmc_cli.engine.estimation.moments import to_float
-from qmc_cli.engine.estimation.safeguards import Doubt, tail_doubt
+from qmc_cli.engine.estimation.statistics.estimands import Quantity, Wanted
 from qmc_cli.engine.estimation.stopping import (
     Goal,
     Result,
 )
 from qmc_cli.engine.estimation.summary import Tally
-from qmc_cli.engine.estimation.wanted import Quantity, Wanted
-from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.engine.extras import with_keys
+from qmc_cli.engine.execution.failure_policy import Policy
+from qmc_cli.engine.numerics.moments import to_float
+from qmc_cli.engine.row_fields import with_keys
 from qmc_cli.errors import QmcError, UsageError, listed
 
 R = TypeVar("R")

@@ -8,12 +8,12 @@ import numpy as np
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.estimation.methods import Method
 from qmc_cli.engine.estimation.summary import Summary, Tally, summands
+from qmc_cli.engine.execution.failure_policy import Policy
 from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job, add
-from qmc_cli.engine.execution.policy import Policy
 from qmc_cli.engine.execution.runner import Runner
-from qmc_cli.engine.integrands.failures import IntegrandError
+from qmc_cli.engine.integrands.calling.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
-from qmc_cli.engine.points.arithmetic import show_count
+from qmc_cli.engine.numerics.number_theory import show_count
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.frozen import frozen
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from dataclasses import field, replace
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.estimation.estimates import Spread, adapted, spread
+from qmc_cli.engine.estimation.intervals.estimates import Spread, adapted, spread
+from qmc_cli.engine.estimation.intervals.safeguards import is_peaked
 from qmc_cli.engine.estimation.methods import METHODS, Method
-from qmc_cli.engine.estimation.moments import to_float
-from qmc_cli.engine.estimation.safeguards import is_peaked
 from qmc_cli.engine.estimation.series import Series
+from qmc_cli.engine.estimation.statistics.estimands import MOST_KEPT, Wanted
 from qmc_cli.engine.estimation.summary import Tally
-from qmc_cli.engine.estimation.wanted import MOST_KEPT, Wanted
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.numerics.moments import to_float
+from qmc_cli.engine.numerics.number_theory import show_count
 from qmc_cli.engine.parallel import OutOfTime
-from qmc_cli.engine.points.arithmetic import show_count
 from qmc_cli.engine.points.family import MAX_INDEX
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
@@ -133,7 +133,7 @@ def growing(problem: Problem, method: Method, goal: Goal, context: Context) -> t
 
 def at_fixed_size(tally: Tally, goal: Goal, context: Context) -> Result:
     if goal.wanted.keeps_values:
-        from qmc_cli.engine.estimation.statistics import spreads_of
+        from qmc_cli.engine.estimation.statistics.estimators import spreads_of
 
         found = spreads_of(tally, goal.wanted, goal.confidence, context)
     else:

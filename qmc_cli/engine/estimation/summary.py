@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.estimation.moments import Moments, root, to_float
+from qmc_cli.engine.numerics.moments import Moments, root, to_float
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import QmcError
 from qmc_cli.frozen import frozen, frozen_object

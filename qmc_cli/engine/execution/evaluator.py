@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
+from qmc_cli.engine.execution.backends.pools import Here, Pool
+from qmc_cli.engine.execution.failure_policy import Policy
 from qmc_cli.engine.execution.jobs import Batch, Evaluated, unwrap
-from qmc_cli.engine.execution.meter import Meter
-from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.engine.execution.pools import Here, Pool
-from qmc_cli.engine.integrands import programs, replies
-from qmc_cli.engine.integrands.failures import Attempts, IntegrandError, Lost
+from qmc_cli.engine.execution.progress import Meter
+from qmc_cli.engine.integrands.calling.failures import Attempts, IntegrandError, Lost
+from qmc_cli.engine.integrands.calling.results import Flags, usable
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.results import Flags, usable
+from qmc_cli.engine.integrands.programs import commands, replies
 from qmc_cli.errors import QmcError
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.execution.journal import Entry, Journal
+    from qmc_cli.engine.execution.journal.database import Entry, Journal
 
 _OPEN_VALUES = 2**21  # held while a slow point keeps the batches behind it waiting
 _PIECE_VALUES = 2**18
@@ -186,7 +186,7 @@ class _Stream:
         if journal and journal.outputs and isinstance(self.shared.pool, Here) and len(piece) < 64:
             hear = journal.listener([o.entries[row] for o, rows in piece.spans for row in rows])
         work = (
-            programs.launch(integrand, piece.x)
+            commands.launch(integrand, piece.x)
             if integrand.is_program
             else partial(integrand.attempts, piece.x, spot_check, hear)
         )
@@ -195,7 +195,7 @@ class _Stream:
 
     def _receive(self, piece: _Piece, outcome: Any) -> None:
         shared, count = self.shared, len(piece)
-        if isinstance(outcome, programs.Reply):
+        if isinstance(outcome, commands.Reply):
             outcome = replies.read(self.integrand, piece.x, outcome)
         if isinstance(outcome, Lost) and count > 1:  # so that only the point at fault is lost
             parts = np.array_split(np.arange(count), min(count, _SPLIT))

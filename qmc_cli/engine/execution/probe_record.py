@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.integrands.binding import Binding
+from qmc_cli.engine.integrands.calling.binding import Binding
+from qmc_cli.engine.integrands.calling.probing import Probed
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.probing import Probed
 
 ProbeRecord = dict[str, Any]
 Message = tuple[str, str]  # "warn" or "note", and the text

@@ -15,10 +15,10 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.execution.jobs import unwrap
-from qmc_cli.engine.integrands import programs, replies
-from qmc_cli.engine.integrands.failures import Attempts, Lost
+from qmc_cli.engine.integrands.calling.failures import Attempts, Lost
+from qmc_cli.engine.integrands.calling.results import Flags
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.results import Flags
+from qmc_cli.engine.integrands.programs import commands, replies
 from qmc_cli.frozen import frozen_object
 
 # Relative differences that count as rounding. They allow for sums taken in another order, as on
@@ -65,16 +65,16 @@ class Recheck:
     detail: str = ""
 
 
-def work_for(integrand: Integrand, x: Floats) -> Callable[[], Attempts] | programs.Launch:
+def work_for(integrand: Integrand, x: Floats) -> Callable[[], Attempts] | commands.Launch:
     """Return the piece of work that evaluates the (n, d) points x, in any process."""
     if integrand.is_program:
-        return programs.launch(integrand, x)
+        return commands.launch(integrand, x)
     return partial(integrand.attempts, x)
 
 
 def attempts_from(outcome: Any, integrand: Integrand, x: Floats) -> Attempts:
     """Read what came of `work_for(integrand, x)`, with the outputs in the integrand's order."""
-    if isinstance(outcome, programs.Reply):
+    if isinstance(outcome, commands.Reply):
         outcome = replies.read(integrand, x, outcome)
     if isinstance(outcome, Lost):
         return Attempts(np.zeros((0, len(x))), dict.fromkeys(range(len(x)), str(outcome)), None)

@@ -8,16 +8,16 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.execution.failure_policy import Policy
 from qmc_cli.engine.execution.jobs import Batch, Job, Part, Task, add, in_process
-from qmc_cli.engine.execution.meter import Meter
-from qmc_cli.engine.execution.policy import Policy
+from qmc_cli.engine.execution.progress import Meter
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.errors import UsageError
 
 if TYPE_CHECKING:
+    from qmc_cli.engine.execution.backends.pools import Pool
     from qmc_cli.engine.execution.evaluator import Evaluator
-    from qmc_cli.engine.execution.pools import Pool
 
 Check = Callable[[tuple[str | None, ...]], object]
 

@@ -7,22 +7,22 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.execution.meter import Meter
-from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.engine.execution.pools import Here, Pool, local_pool
+from qmc_cli.engine.execution.backends.pools import Here, Pool, local_pool
+from qmc_cli.engine.execution.failure_policy import Policy
+from qmc_cli.engine.execution.progress import Meter
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.execution.screening import find_call, keep_call
-from qmc_cli.engine.integrands.failures import IntegrandError
+from qmc_cli.engine.integrands.calling.failures import IntegrandError
+from qmc_cli.engine.integrands.calling.probing import Probed, probe_points
+from qmc_cli.engine.integrands.calling.side_effects import reseeding_those_used
 from qmc_cli.engine.integrands.integrand import BatchDisagrees
-from qmc_cli.engine.integrands.probing import Probed, probe_points
 from qmc_cli.engine.integrands.problem import Problem, warn_of_whole_point
-from qmc_cli.engine.integrands.randomness import reseeding_those_used
 from qmc_cli.engine.points.keys import draw_seed
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import frozen
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.execution.journal import Journal
+    from qmc_cli.engine.execution.journal.database import Journal
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ class Run:
 
     def seed(self, given: int | None) -> int:
         if self.journal:
-            from qmc_cli.engine.execution.resuming import seed_for
+            from qmc_cli.engine.execution.journal.resuming import seed_for
 
             return seed_for(self.journal, given, self.context)
         return draw_seed(self.context) if given is None else given
@@ -101,7 +101,7 @@ class Run:
     def _load_workers(self, pool: Pool, probed: Probed, is_resumed: bool) -> None:
         """Give the pool the integrand, and say what becomes of any random numbers that it draws."""
         if probed.integrand.is_program and self.where.scheduler:
-            from qmc_cli.engine.execution.worker_check import reference_run
+            from qmc_cli.engine.execution.backends.worker_check import reference_run
 
             points = probe_points(self.problem.distribution)
             with local_pool(1) as here:
@@ -126,7 +126,7 @@ class Run:
 
     def _resume(self, journal: "Journal", probed: Probed) -> None:
         """Prepare to go on from the results in a journal, or refuse it if the model has changed."""
-        from qmc_cli.engine.execution.journal_check import check_stored_result
+        from qmc_cli.engine.execution.journal.model_check import check_stored_result
 
         integrand = probed.integrand
         if integrand.draws and not self.pool:
@@ -189,13 +189,13 @@ def open_run(
     outlives_crashes = policy.expects_failures and integrand.source.kind in ("file", "module")
     with ExitStack() as stack:
         if where.journal is not None:
-            from qmc_cli.engine.execution.journal import open_journal
-            from qmc_cli.engine.execution.resuming import claim
+            from qmc_cli.engine.execution.journal.database import open_journal
+            from qmc_cli.engine.execution.journal.resuming import claim
 
             journal = stack.enter_context(open_journal(where.journal, integrand.columns))
             claim(journal, integrand.source, call, where.trust_journal)
         if where.scheduler:
-            from qmc_cli.engine.execution.cluster import dask_pool
+            from qmc_cli.engine.execution.backends.dask_pool import dask_pool
 
             pool = stack.enter_context(dask_pool(where.scheduler, policy.goes_on, context))
         elif where.workers or integrand.is_program or policy.timeout or outlives_crashes:

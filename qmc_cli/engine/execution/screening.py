@@ -11,9 +11,9 @@ import numpy as np
 
 from qmc_cli import __version__
 from qmc_cli.engine.context import Context, Floats
+from qmc_cli.engine.execution.backends.pools import Here, Pool, local_pool
+from qmc_cli.engine.execution.failure_policy import Policy
 from qmc_cli.engine.execution.jobs import unwrap
-from qmc_cli.engine.execution.policy import Policy
-from qmc_cli.engine.execution.pools import Here, Pool, local_pool
 from qmc_cli.engine.execution.probe_record import (
     Message,
     ProbeRecord,
@@ -21,16 +21,16 @@ from qmc_cli.engine.execution.probe_record import (
     from_record,
     to_record,
 )
-from qmc_cli.engine.integrands.failures import Attempts, IntegrandError, Lost
+from qmc_cli.engine.integrands.calling.failures import Attempts, IntegrandError, Lost
+from qmc_cli.engine.integrands.calling.probing import Probed, candidates, probe, probe_points
+from qmc_cli.engine.integrands.calling.side_effects import watch
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.probing import Probed, candidates, probe, probe_points
 from qmc_cli.engine.integrands.problem import Problem
-from qmc_cli.engine.integrands.randomness import watch
 from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.errors import UsageError
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.execution.journal import Journal
+    from qmc_cli.engine.execution.journal.database import Journal
 
 Pace = Callable[[float], None]
 

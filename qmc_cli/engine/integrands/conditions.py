@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from qmc_cli.engine.context import SILENT, Context, Floats
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.calling.probing import probe
+from qmc_cli.engine.integrands.expressions import compiler
 from qmc_cli.engine.integrands.integrand import BatchDisagrees
-from qmc_cli.engine.integrands.probing import probe
-from qmc_cli.engine.integrands.sources import Source
-from qmc_cli.engine.integrands.surroundings import surroundings_for
-from qmc_cli.engine.points.accepted import Condition
+from qmc_cli.engine.integrands.loading.sources import Source
+from qmc_cli.engine.integrands.loading.surroundings import surroundings_for
+from qmc_cli.engine.points.rejection import Condition
 from qmc_cli.errors import UsageError
 
 _EXITED = "the code of --where ended the process"
@@ -26,10 +26,10 @@ def _condition_of(source: Source, distribution: Distribution, context: Context) 
         raise UsageError("--where is an expression or a Python function")
     if source.kind == "expression" and distribution.is_named:
         names = [column.name for column in distribution.columns]
-        picks = expressions.coordinate_names(source.text, names, [])
+        picks = compiler.coordinate_names(source.text, names, [])
         if strangers := picks.keys() - set(names):
             raise UsageError(f"--where uses '{min(strangers)}', which is no --var")
-        for fault in expressions.odd_comparisons(source.text, distribution.columns):
+        for fault in compiler.odd_comparisons(source.text, distribution.columns):
             raise UsageError(f"--where {fault}")
     integrand = probe(source, distribution, None, replace(SILENT, warn=context.warn)).integrand
     if len(integrand.outputs) > 1:

@@ -9,9 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.integrands.binding import Binding, Function
-from qmc_cli.engine.integrands.expressions import Expression
-from qmc_cli.engine.integrands.failures import (
+from qmc_cli.engine.integrands.calling.binding import Binding, Function
+from qmc_cli.engine.integrands.calling.failures import (
     CAUGHT,
     Attempts,
     IntegrandError,
@@ -19,9 +18,10 @@ from qmc_cli.engine.integrands.failures import (
     reason_for,
     unless_ours,
 )
-from qmc_cli.engine.integrands.results import BadResult, agree, real, usable
-from qmc_cli.engine.integrands.sources import Source
-from qmc_cli.engine.integrands.tracing.stand_ins import run_traced, uncut_vectorize
+from qmc_cli.engine.integrands.calling.results import BadResult, agree, real, usable
+from qmc_cli.engine.integrands.expressions.compiler import Expression
+from qmc_cli.engine.integrands.loading.sources import Source
+from qmc_cli.engine.integrands.tracing.numpy_patches import run_traced, uncut_vectorize
 from qmc_cli.engine.integrands.tracing.traced import Trace
 from qmc_cli.frozen import frozen
 from qmc_cli.records import Column

@@ -7,13 +7,13 @@ from fractions import Fraction
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.integrands import expressions
-from qmc_cli.engine.integrands.binding import hides_its_names, required_arguments
+from qmc_cli.engine.integrands.builtin import find_builtin, make_builtin
+from qmc_cli.engine.integrands.calling.binding import hides_its_names, required_arguments
+from qmc_cli.engine.integrands.calling.probing import candidates
+from qmc_cli.engine.integrands.expressions import compiler
 from qmc_cli.engine.integrands.integrand import Integrand
-from qmc_cli.engine.integrands.library import find_builtin, make_builtin
-from qmc_cli.engine.integrands.probing import candidates
-from qmc_cli.engine.integrands.programs import numbered, program
-from qmc_cli.engine.integrands.sources import Source
+from qmc_cli.engine.integrands.loading.sources import Source
+from qmc_cli.engine.integrands.programs.commands import numbered, program
 from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
@@ -56,7 +56,7 @@ def _dimension(source: Source, points: PointOptions) -> int:
         used = (
             numbered(source)
             if is_program
-            else expressions.used_coordinates(source.text, list(source.params))
+            else compiler.used_coordinates(source.text, list(source.params))
         )
         if used is not None and len(used) < dim:
             raise UsageError(
@@ -79,10 +79,10 @@ def _check_names(source: Source, distribution: Distribution, context: Context) -
                 "order given; a decorator shows the names if it uses functools.wraps"
             )
         return
-    for fault in expressions.odd_comparisons(source.text, distribution.columns):
+    for fault in compiler.odd_comparisons(source.text, distribution.columns):
         context.warn(f"the integrand {fault}")
-    picks = expressions.coordinate_names(source.text, names, list(source.params))
-    free = set(expressions.free_names(source.text)) - {*picks, *source.params}
+    picks = compiler.coordinate_names(source.text, names, list(source.params))
+    free = set(compiler.free_names(source.text)) - {*picks, *source.params}
     for name, j in picks.items():
         if name != names[j]:
             context.warn(f"{name} is no --var, so it was read as coordinate {j + 1}, {names[j]}")
@@ -98,7 +98,7 @@ def _check_labels(source: Source, law: DistributionOptions, names: Sequence[str]
     if not matrices or law.has_paths or source.kind in ("builtin", "program"):
         return
     if source.kind == "expression":
-        places = expressions.coordinate_names(source.text, names, list(source.params))
+        places = compiler.coordinate_names(source.text, names, list(source.params))
     else:
         required = required_arguments(source.load(names), source.keywords) or []
         places = {name: j for j, name in enumerate(required) if required[1:]}
@@ -121,13 +121,13 @@ def warn_of_whole_point(integrand: Integrand, context: Context) -> None:
         return
     if source.kind == "expression":
         params = list(source.params)
-        coordinates = expressions.coordinate_names(source.text, names, params)
+        coordinates = compiler.coordinate_names(source.text, names, params)
         x_is_the_point = "x" not in (*params, *coordinates)
         first = names[0]
     else:
         x_is_the_point = source.kind == "lambda" and integrand.binding.parameters == ("x",)
         first = "x[0]" if integrand.call == "point" else "x[:, 0]"
-    if x_is_the_point and expressions.treats_x_as_a_number(source.text):
+    if x_is_the_point and compiler.treats_x_as_a_number(source.text):
         context.warn(
             f"x is the whole point ({listed(names, 3)}), so the integrand has "
             f"{len(integrand.outputs)} outputs; for the first coordinate alone, write {first}"

@@ -5,7 +5,7 @@ import reprlib
 from decimal import Context, Decimal
 
 from qmc_cli.engine.distributions.joint import Variable
-from qmc_cli.engine.integrands import expressions
+from qmc_cli.engine.integrands.expressions import compiler
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.frozen import frozen
 
@@ -49,8 +49,8 @@ def state(problem: Problem, evaluations: int | None = None) -> Statement:
     names = {name: j for j, name in enumerate(binding.parameters)} if spread else {}
     whole = None if spread else next(iter(binding.parameters), "x")
     if source.kind == "expression":
-        names = expressions.coordinate_names(source.text, columns, list(source.params))
-        free = set(expressions.free_names(source.text)) - {*names, *source.params}
+        names = compiler.coordinate_names(source.text, columns, list(source.params))
+        free = set(compiler.free_names(source.text)) - {*names, *source.params}
         whole = "x" if "x" in free else None
     batched = integrand.mode != "single" if probed else None
     if source.kind == "program":

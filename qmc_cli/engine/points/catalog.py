@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from importlib import import_module
 
-from qmc_cli.engine.points.arithmetic import floor_log, show_count
+from qmc_cli.engine.numerics.number_theory import floor_log, show_count
 from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
 from qmc_cli.engine.points.family import MAX_INDEX, Family, FamilyOptions, Request
 from qmc_cli.errors import UsageError

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.engine.context import SILENT, Context, Floats, Ints
-from qmc_cli.engine.points.arithmetic import factorize, is_power, primitive_root, show_count
+from qmc_cli.engine.numerics.number_theory import factorize, is_power, primitive_root, show_count
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
 

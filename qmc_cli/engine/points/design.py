@@ -11,7 +11,7 @@ from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.distributions.marginals import EDGE
-from qmc_cli.engine.elementary import cell_of
+from qmc_cli.engine.numerics.elementary import cell_of
 from qmc_cli.engine.points.catalog import build_family
 from qmc_cli.engine.points.family import (
     MAX_INDEX,

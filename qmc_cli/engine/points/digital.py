@@ -9,7 +9,7 @@ import numpy as np
 
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.points.family import Derived, Family, KeySource, PointSet
-from qmc_cli.engine.points.generators import MAX_BASE, Filler, Matrices
+from qmc_cli.engine.points.generating_matrices import MAX_BASE, Filler, Matrices
 from qmc_cli.errors import UsageError
 
 DIGITAL_RANDOMIZATIONS = ("shift", "digital-shift", "lms", "owen")

@@ -10,11 +10,11 @@ import numpy as np
 
 from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.parallel import in_order
-from qmc_cli.engine.points.accepted import Condition, accepted
 from qmc_cli.engine.points.catalog import FAMILIES, implied_count, implied_dim, share_options
 from qmc_cli.engine.points.design import Design, PointOptions, make_design
 from qmc_cli.engine.points.family import PointSet
 from qmc_cli.engine.points.keys import draw_seed
+from qmc_cli.engine.points.rejection import Condition, accepted
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
 from qmc_cli.records import REPLICATE, Column

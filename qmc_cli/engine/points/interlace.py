@@ -10,11 +10,11 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
-from qmc_cli.engine.elementary import cell_of
-from qmc_cli.engine.points.arithmetic import floor_log
+from qmc_cli.engine.numerics.elementary import cell_of
+from qmc_cli.engine.numerics.number_theory import floor_log
 from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
 from qmc_cli.engine.points.family import Derived, Family, KeySource, PointSet
-from qmc_cli.engine.points.generators import digit_count
+from qmc_cli.engine.points.generating_matrices import digit_count
 
 
 @cache

@@ -16,10 +16,10 @@ from scipy.stats import norm
 from scipy.stats import qmc as scipy_qmc
 
 from qmc_cli.engine import Context, QmcError, as_command, generate, optimize, score
-from qmc_cli.engine.designs.frame import cells_left, centres
-from qmc_cli.engine.designs.judging import gaps
+from qmc_cli.engine.designs.search_space import cells_left, centres
+from qmc_cli.engine.designs.selection import gaps
 from qmc_cli.engine.discrepancy.kernels import KERNELS
-from qmc_cli.formats.points import codes_of
+from qmc_cli.formats.columns.points import codes_of
 from qmc_cli.native import core
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmc_cli.engine import score, thin
-from qmc_cli.formats.layout import FORMATS
+from qmc_cli.formats.write.layout import FORMATS
 
 
 def curved(m, seed=0):

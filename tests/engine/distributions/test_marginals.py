@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from qmc_cli.engine import QmcError, elementary, generate, score
+from qmc_cli.engine import QmcError, generate, score
 from qmc_cli.engine.distributions.notation import parse_marginal
+from qmc_cli.engine.numerics import elementary
 
 U = np.r_[np.random.default_rng(1).random(200), 1e-9, 1 - 1e-9]
 EDGES = np.array([2.0**-53, 0.5, 1 - 2.0**-53])

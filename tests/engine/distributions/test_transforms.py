@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.distributions.notation import parse_marginal
 from qmc_cli.engine.distributions.paths import Brownian
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.native import core
 
 RNG = np.random.default_rng(1)

@@ -7,8 +7,8 @@ from scipy import integrate as scipy_integrate
 from scipy import stats
 
 from qmc_cli.engine import Halton, LatticeSequence, QmcError, Sobol, integrate, score
-from qmc_cli.engine.integrands.library import BUILTINS, make_builtin
-from qmc_cli.engine.student import student_quantile
+from qmc_cli.engine.integrands.builtin import BUILTINS, make_builtin
+from qmc_cli.engine.numerics.student import student_quantile
 
 
 @pytest.mark.parametrize("df", [1, 2, 3, 9, 15, 100, 2000, 2001, 10**7])

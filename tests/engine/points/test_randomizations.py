@@ -12,7 +12,7 @@ from scipy import stats
 from qmc_cli.engine import Faure, Halton, Niederreiter, Sobol
 from qmc_cli.engine.points.catalog import FAMILIES
 from qmc_cli.engine.points.families.hammersley import Hammersley
-from qmc_cli.engine.points.generators import BinaryMatrices
+from qmc_cli.engine.points.generating_matrices import BinaryMatrices
 from qmc_cli.engine.points.keys import coordinate_keys
 
 DIGITAL = ["digital-shift", "lms", "owen"]

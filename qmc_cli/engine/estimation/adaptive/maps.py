@@ -8,12 +8,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.distributions.marginals import EDGE
-from qmc_cli.engine.estimation.adaptive.linear import Turn, squares
-from qmc_cli.engine.integrands.results import Flags
+from qmc_cli.engine.integrands.calling.results import Flags
+from qmc_cli.engine.numerics import elementary
+from qmc_cli.engine.numerics.linear_algebra import Turn, squares
 from qmc_cli.engine.points.families.lattice import LatticeSequence
 from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import Family

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.estimation.adaptive.maps import Places
 from qmc_cli.engine.estimation.summary import weighted
 from qmc_cli.engine.execution.jobs import Batch, Evaluated, Job
 from qmc_cli.engine.execution.runner import Runner
-from qmc_cli.engine.integrands.failures import IntegrandError
+from qmc_cli.engine.integrands.calling.failures import IntegrandError
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.frozen import frozen
 
 T = TypeVar("T")

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.estimation.adaptive.aim import Aim
-from qmc_cli.engine.estimation.adaptive.foresight import foreseen_variance, rate_of
+from qmc_cli.engine.estimation.adaptive.error_prediction import foreseen_variance, rate_of
 from qmc_cli.engine.estimation.adaptive.maps import SOBOL, Identity, Map, Periodised, Rule
+from qmc_cli.engine.estimation.adaptive.objective import Aim
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
 from qmc_cli.engine.estimation.adaptive.strategy import Constant, Control, Scheme, Strategy
 from qmc_cli.engine.estimation.adaptive.trials import Evidence, Testimony, Trial

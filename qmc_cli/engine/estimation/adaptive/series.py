@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import SILENT, Floats
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.estimation.adaptive.aim import Aim
-from qmc_cli.engine.estimation.adaptive.choice import choose
 from qmc_cli.engine.estimation.adaptive.maps import Mixture
+from qmc_cli.engine.estimation.adaptive.objective import Aim
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot, times_exp, with_jacobian
 from qmc_cli.engine.estimation.adaptive.race import Race
+from qmc_cli.engine.estimation.adaptive.schedule import choose
 from qmc_cli.engine.estimation.adaptive.strategy import Drawn, Strategy
 from qmc_cli.engine.estimation.methods import FEWEST_ADAPTED, Method
 from qmc_cli.engine.estimation.series import MeanJob, Series
+from qmc_cli.engine.estimation.statistics.estimands import Wanted
 from qmc_cli.engine.estimation.summary import Adaptation, Tally, weighted
-from qmc_cli.engine.estimation.wanted import Wanted
 from qmc_cli.engine.execution.jobs import Batch, Evaluated
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.problem import Problem
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.frozen import frozen, frozen_object
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qmc_cli.engine import elementary
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.estimation.adaptive.aim import Aim
 from qmc_cli.engine.estimation.adaptive.maps import Map, Places
+from qmc_cli.engine.estimation.adaptive.objective import Aim
 from qmc_cli.engine.estimation.adaptive.pilot import Pilot
 from qmc_cli.engine.estimation.adaptive.strategy import Control, Scheme, Strategy
+from qmc_cli.engine.numerics import elementary
 from qmc_cli.frozen import frozen_object
 
 

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.arguments import integer
-from qmc_cli.engine.points.arithmetic import is_prime, next_prime
+from qmc_cli.engine.numerics.number_theory import is_prime, next_prime
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
 from qmc_cli.engine.points.family import FamilyOptions, Request, powers
-from qmc_cli.engine.points.generators import DigitGroup, DigitMatrices, digit_count
+from qmc_cli.engine.points.generating_matrices import DigitGroup, DigitMatrices, digit_count
 from qmc_cli.errors import UsageError
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Ints
-from qmc_cli.engine.points.arithmetic import floor_root, show_count
+from qmc_cli.engine.numerics.number_theory import floor_root, show_count
 from qmc_cli.engine.points.family import MAX_INDEX, Family, FamilyOptions, Request, powers
 from qmc_cli.errors import UsageError
 

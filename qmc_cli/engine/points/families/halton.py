@@ -9,10 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.arguments import integer, several
-from qmc_cli.engine.points.arithmetic import ceil_power, factorize, first_primes
+from qmc_cli.engine.numerics.number_theory import ceil_power, factorize, first_primes
 from qmc_cli.engine.points.digital import Digital, check_base, single_base
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
-from qmc_cli.engine.points.generators import DigitGroup, DigitMatrices, digit_count
+from qmc_cli.engine.points.generating_matrices import DigitGroup, DigitMatrices, digit_count
 from qmc_cli.errors import UsageError
 
 

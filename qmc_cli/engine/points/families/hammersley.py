@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.points.arithmetic import floor_log, is_power
+from qmc_cli.engine.numerics.number_theory import floor_log, is_power
 from qmc_cli.engine.points.digital import DIGITAL_RANDOMIZATIONS
 from qmc_cli.engine.points.families.halton import Halton
 from qmc_cli.engine.points.families.lattice import Lattice

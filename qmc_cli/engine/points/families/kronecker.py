@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Floats, Words
-from qmc_cli.engine.points.arithmetic import first_primes
+from qmc_cli.engine.numerics.number_theory import first_primes
 from qmc_cli.engine.points.family import Family
 from qmc_cli.native import core
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.context import Floats, Words
-from qmc_cli.engine.points.arithmetic import is_power, show_count
+from qmc_cli.engine.numerics.number_theory import is_power, show_count
 from qmc_cli.engine.points.cbc import cbc, default_weights
 from qmc_cli.engine.points.family import (
     MAX_INDEX,

@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from qmc_cli.engine.context import Ints
-from qmc_cli.engine.points.arithmetic import floor_log, is_prime, show_count
+from qmc_cli.engine.numerics.number_theory import floor_log, is_prime, show_count
 from qmc_cli.engine.points.digital import Digital, check_base
 from qmc_cli.engine.points.families.sobol import Sobol
 from qmc_cli.engine.points.family import Family, FamilyOptions, Request, powers
-from qmc_cli.engine.points.generators import (
+from qmc_cli.engine.points.generating_matrices import (
     BinaryMatrices,
     DigitGroup,
     DigitMatrices,

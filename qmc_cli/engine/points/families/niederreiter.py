@@ -8,7 +8,7 @@ import numpy as np
 from qmc_cli.engine.context import Words
 from qmc_cli.engine.points.digital import Digital
 from qmc_cli.engine.points.family import WORD_BITS, Family, Request
-from qmc_cli.engine.points.generators import BinaryMatrices
+from qmc_cli.engine.points.generating_matrices import BinaryMatrices
 
 
 def _irreducible_polynomials(how_many: int) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from qmc_cli.engine.context import Words
 from qmc_cli.engine.points.digital import Digital
 from qmc_cli.engine.points.family import MAX_DIM, WORD_BITS, Family, Request
-from qmc_cli.engine.points.generators import BinaryMatrices
+from qmc_cli.engine.points.generating_matrices import BinaryMatrices
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.records import SobolParameters
 

@@ -1,0 +1,1 @@
+"""Control variates that the pilot fits: approximations whose mean is known exactly."""

@@ -1,0 +1,1 @@
+"""Importance sampling: finding where the integrand is large, and sampling there more often."""

@@ -1,0 +1,1 @@
+"""Confidence intervals and error bounds for a mean."""

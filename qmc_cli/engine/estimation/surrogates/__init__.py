@@ -1,0 +1,1 @@
+"""Cheap approximations that are fitted to a function's values."""

@@ -1,0 +1,1 @@
+"""Reading users' tables, from files or from memory, for the public functions."""

@@ -1,0 +1,1 @@
+"""Integrands that are typed as a formula."""

@@ -1,0 +1,1 @@
+"""External programs as integrands: their command lines and their replies."""

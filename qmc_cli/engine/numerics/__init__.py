@@ -1,0 +1,1 @@
+"""General numerical routines, whose results are the same on every processor."""

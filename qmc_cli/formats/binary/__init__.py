@@ -1,0 +1,1 @@
+"""Reading binary files: Parquet, Arrow, npy and npz."""

@@ -1,0 +1,1 @@
+"""Reading text files: delimited tables, JSON Lines and parameter files."""

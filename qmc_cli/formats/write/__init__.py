@@ -1,0 +1,1 @@
+"""Writing points and rows in every output format."""
