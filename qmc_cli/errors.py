@@ -4,9 +4,19 @@ import importlib
 from collections.abc import Sequence
 from types import ModuleType
 
+from qmc_cli.messages import for_command_line
+
 
 class QmcError(Exception):
     """Bad input or a failed run. The message names the cause and the remedy."""
+
+    @property
+    def message(self) -> str:
+        """The message with its options still marked, for use within another message."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return for_command_line(self.message)
 
 
 class UsageError(QmcError):

@@ -17,6 +17,7 @@ from qmc_cli.errors import UsageError
 from qmc_cli.formats.write.formula_escaping import guard_for
 from qmc_cli.formats.write.layout import BINARY_FORMATS, SEPARATORS
 from qmc_cli.frozen import frozen
+from qmc_cli.messages import for_command_line
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -45,12 +46,13 @@ class Terminal:
                 print(f"qmc: {kind}: {printable(message)}", file=sys.stderr)
 
     def warn(self, message: str) -> None:
+        message = for_command_line(message)
         if message not in self.warnings:
             self.warnings.append(message)
         self._say("warning", message)
 
     def note(self, message: str) -> None:
-        self._say("note", message)
+        self._say("note", for_command_line(message))
 
     def mention_unread_input(self) -> None:
         """Say once that data is waiting on standard input, if the command does not read it.
@@ -71,6 +73,7 @@ class Terminal:
         if elapsed < _SLOW_SECONDS:
             return
         self.mention_unread_input()
+        label = for_command_line(label)
         if self.shows_progress:
             self._draw_bar(label, share)
         elif self._is_logged and elapsed >= self._next_line_at:

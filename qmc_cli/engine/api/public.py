@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.context import Context
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.messages import for_command_line, render
 
 if TYPE_CHECKING:
     from qmc_cli.engine.curves import Curve
@@ -52,6 +53,18 @@ class Rows(list[R]):
         return f"<dry run of {self.problem.evaluations} evaluations over {self.problem.variables}>"
 
 
+def _as_keyword(spelling: str) -> str:
+    """Turn an option's command-line spelling, such as "--on-failure skip", into Python's."""
+    flag, _, value = spelling.partition(" ")
+    name = _KEYWORDS.get(flag) or flag[2:].replace("-", "_")
+    if not value:
+        return f"`{name}`"
+    if pair := re.fullmatch(r"(\w+)=([A-Z]+)", value):
+        return f'`{name}={{"{pair[1]}": {pair[2]}}}`'
+    is_number_or_placeholder = re.fullmatch(r"-?\d[\d.e+-]*|[A-Z]+", value)
+    return f"`{name}={value}`" if is_number_or_placeholder else f'`{name}="{value}"`'
+
+
 def in_python(message: str) -> str:
     """The engine names options as the command line does; this names them as arguments."""
 
@@ -63,7 +76,7 @@ def in_python(message: str) -> str:
         value = f'{{"{key}": {placeholder}}}' if key else f'"{word}"' if word else number
         return f"`{name}={value}`" if value else f"`{name}`"
 
-    return re.sub(_OPTION, respell, message)
+    return re.sub(_OPTION, respell, render(message, _as_keyword))
 
 
 def _warn(message: str) -> None:
@@ -144,10 +157,11 @@ def public(*shared: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 result = function(*args, **keywords)
             except QmcError as error:
                 if _COMMAND.get() is None:
-                    error.args = (in_python(str(error)),)
+                    error.args = (in_python(error.message),)
                 raise
-            if isinstance(result, Rows) and _COMMAND.get() is None:
-                result.remarks = list(map(in_python, result.remarks))
+            if isinstance(result, Rows):
+                spell = in_python if _COMMAND.get() is None else for_command_line
+                result.remarks = list(map(spell, result.remarks))
             return result
 
         # Without the types, which the docstring gives in fewer words.
