@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 from qmc_cli.engine.arguments import integer
 from qmc_cli.engine.context import Context
 from qmc_cli.errors import QmcError, UsageError
-from qmc_cli.messages import for_command_line, render
+from qmc_cli.messages import for_command_line, option, render
 
 if TYPE_CHECKING:
     from qmc_cli.engine.curves import Curve
@@ -69,10 +69,10 @@ def in_python(message: str) -> str:
     """The engine names options as the command line does; this names them as arguments."""
 
     def respell(match: re.Match[str]) -> str:
-        kept, option, key, placeholder, number, word = match.groups()
+        kept, flag, key, placeholder, number, word = match.groups()
         if kept:
             return str(kept)
-        name = _KEYWORDS.get(option) or option[2:].replace("-", "_")
+        name = _KEYWORDS.get(flag) or flag[2:].replace("-", "_")
         value = f'{{"{key}": {placeholder}}}' if key else f'"{word}"' if word else number
         return f"`{name}={value}`" if value else f"`{name}`"
 
@@ -109,10 +109,10 @@ def caller(threads: object = None) -> Context:
 
 
 def _flags_given(arguments: Mapping[str, object]) -> list[str]:
-    """Return the command line's names for those of these arguments that have a value."""
+    """Return the marked flags of those of these arguments that have a value."""
     flags = {name: flag for flag, name in _KEYWORDS.items()}
     return [
-        flags.get(name) or f"--{name.replace('_', '-')}"
+        option(flags.get(name) or f"--{name.replace('_', '-')}")
         for name, value in arguments.items()
         if value is not None and value is not False
     ]

@@ -28,6 +28,8 @@ from qmc_cli.engine import (
     thin,
 )
 from qmc_cli.engine.api.public import in_python
+from qmc_cli.errors import UsageError
+from qmc_cli.messages import option
 
 FUNCTIONS = {
     "generate": generate,
@@ -315,3 +317,18 @@ def test_a_users_own_words_are_left_alone():
 def test_a_misspelt_keyword_is_not_ignored():
     with pytest.raises(TypeError, match="try 'variables'"):
         integrate("x", variable={})
+
+
+@pytest.mark.parametrize(
+    ("flag", "keyword"),
+    [
+        ("-d", "`dim`"),
+        ("--time-limit 5", "`time_limit=5`"),
+        ("--on-failure skip", '`on_failure="skip"`'),
+        ("--param k=VALUE", '`param={"k": VALUE}`'),
+    ],
+)
+def test_each_front_end_spells_a_marked_option_its_own_way(flag, keyword):
+    error = UsageError(f"give {option(flag)}")
+    assert str(error) == f"give {flag}"
+    assert in_python(error.message) == f"give {keyword}"
