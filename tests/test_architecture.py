@@ -51,7 +51,7 @@ def test_the_engines_folders_import_only_from_those_before():
     engine = PACKAGE / "engine"
     assert {p.parent.name for p in engine.glob("*/__init__.py")} == set(FOLDERS)
     rank = {name: k for k, name in enumerate(FOLDERS)}
-    rank["inputs"] = rank["api"]
+    rank["inputs"] = rank["api"]  # these two folders form one layer
     assert [
         (path, name)
         for path, name in imports(engine)
