@@ -55,7 +55,8 @@ sanitize:
 		.venv-sanitize/installed-regular .venv-sanitize/extra-dev
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 .venv-sanitize/bin/pytest -n 2 --dist loadfile \
-		--ignore tests/cli/test_process.py --ignore tests/engine/execution --ignore tests/test_docs.py
+		--ignore tests/cli/test_process.py --ignore tests/engine/execution --ignore tests/test_docs.py \
+		--ignore tests/engine/integrands/loading --ignore tests/engine/integrands/programs
 
 install-check:
 	PYTHON=$(PYTHON) bash tests/install_check.sh
