@@ -29,8 +29,8 @@ _WORDS = "mc|r?qmc|none|cbc|lq|t-value|l2-star|centered|point|args|comma|batch|c
 # Quoted text is the user's own, or a shell command; so is a traceback, or a program's errors.
 _OPTION = (
     r"(?s)((?<!\w)'[^']*'| raised .*|; its standard error .*)"
-    r"|(?<![\w-])(--[a-z][a-z-]*|-[ndrm](?![\w-]))"
-    rf"(?: (?:(\w+)=([A-Z]+)|(\d[\d.e+]*\b|FILE)|((?:{_WORDS}|uniform:LOW,HIGH)(?![\w-]))))?"
+    r"|(?<![\w-])(?:--[a-z][a-z-]*|-[ndrm](?![\w-]))"
+    rf"(?: (?:\w+=[A-Z]+|\d[\d.e+]*\b|FILE|(?:{_WORDS}|uniform:LOW,HIGH)(?![\w-])))?"
 )
 
 
@@ -69,12 +69,8 @@ def in_python(message: str) -> str:
     """The engine names options as the command line does; this names them as arguments."""
 
     def respell(match: re.Match[str]) -> str:
-        kept, flag, key, placeholder, number, word = match.groups()
-        if kept:
-            return str(kept)
-        name = _KEYWORDS.get(flag) or flag[2:].replace("-", "_")
-        value = f'{{"{key}": {placeholder}}}' if key else f'"{word}"' if word else number
-        return f"`{name}={value}`" if value else f"`{name}`"
+        users_text = match[1]
+        return users_text or _as_keyword(match[0])
 
     return re.sub(_OPTION, respell, render(message, _as_keyword))
 

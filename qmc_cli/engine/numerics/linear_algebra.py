@@ -32,7 +32,7 @@ def principal_factor(factor: Floats) -> Floats:
         for _ in range(len(rows) - 1):
             i, j = seats[:half], seats[: half - 1 : -1]
             a, b = rows[i], rows[j]
-            aa, bb, ab = (a * a).sum(1), (b * b).sum(1), (a * b).sum(1)
+            aa, bb, ab = squares(a), squares(b), (a * b).sum(1)
             if (is_due := np.abs(ab) > 1e-14 * np.sqrt(aa * bb) + 1e-30).any():
                 ratio = (bb - aa) / np.where(is_due, 2 * ab, 1)
                 tangent = is_due / (ratio + np.copysign(np.sqrt(1 + ratio * ratio), ratio))
@@ -42,7 +42,7 @@ def principal_factor(factor: Floats) -> Floats:
             seats[1:] = np.roll(seats[1:], 1)
         if not has_turned:
             break
-    return np.asarray(rows[np.argsort(-(rows * rows).sum(1), kind="stable")[:count]] * unit)
+    return np.asarray(rows[np.argsort(-squares(rows), kind="stable")[:count]] * unit)
 
 
 def eigen(symmetric: Floats) -> tuple[Floats, Floats]:

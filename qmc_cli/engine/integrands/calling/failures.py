@@ -1,18 +1,18 @@
 """Evaluations that fail, told without any of our own frames."""
 
 import traceback
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.engine.context import Floats
+from qmc_cli.engine.integrands import PACKAGE_FOLDER
 from qmc_cli.engine.integrands.calling.results import BadResult
 from qmc_cli.errors import QmcError
 from qmc_cli.frozen import frozen_object
 from qmc_cli.signals import raise_if_interrupted
 
-_PACKAGE = str(Path(__file__).parents[3])
+_PACKAGE = str(PACKAGE_FOLDER)
 
 CAUGHT = (Exception, SystemExit)
 

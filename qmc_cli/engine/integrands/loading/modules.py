@@ -11,6 +11,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 
+from qmc_cli.engine.integrands import PACKAGE_FOLDER
 from qmc_cli.engine.integrands.loading.sources import run_code
 from qmc_cli.frozen import frozen
 
@@ -24,7 +25,7 @@ class Module:
 
 def is_local(path: str) -> bool:
     """Neither installed, nor Python's, nor ours."""
-    others = (Path(os.__file__).parent, Path(__file__).parents[3])
+    others = (Path(os.__file__).parent, PACKAGE_FOLDER)
     is_installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
     return not is_installed and not any(map(Path(path).is_relative_to, others))
 
