@@ -65,8 +65,12 @@ def _bound(row: Row, scaled: bool) -> str:
 def _is_outdone(row: Row, rows: list[dict[str, Any]]) -> bool:
     """Tell whether another method gives the same quantity with under half the uncertainty."""
     own = _reach(row)
-    rivals = [r for r in rows if all(r.get(k) == row.get(k) for k in ("output", "statistic"))]
-    return any(own is None or reach < own / 2 for reach in filter(None, map(_reach, rivals)))
+    for other in rows:
+        is_same_quantity = all(other.get(key) == row.get(key) for key in ("output", "statistic"))
+        reach = _reach(other)
+        if is_same_quantity and reach and (own is None or reach < own / 2):
+            return True
+    return False
 
 
 def integrate_report(found: Rows[Estimate], confidence: float, skips: bool) -> Report:

@@ -144,7 +144,12 @@ class _FreshValues:
 def _repeat_until_explained(
     evaluate: Callable[[], Attempts], fresh: _FreshValues, tries: int
 ) -> None:
-    """Evaluate again until noise explains every difference, or more repeats are not worth it."""
+    """Evaluate again until noise explains every difference, or more repeats are not worth it.
+
+    A noisy model always gets a few repeats. A noisy or discrete value gets more while they are
+    cheap. Then comes one last repeat after the clock has ticked, and the search goes on only if
+    that is the first to vary.
+    """
     began = time.monotonic()
     repeats = failures = 0
     while fresh.unexplained.any() and failures < tries:
@@ -152,8 +157,9 @@ def _repeat_until_explained(
         is_noisy = fresh.spread.any()
         may_vary = is_noisy or fresh.is_discrete[fresh.unexplained].all()
         is_cheap = repeats < _MOST_REPEATS and elapsed < _REPEAT_SECONDS
-        is_due = (may_vary and is_cheap) or (is_noisy and repeats < _FEWEST_NOISY_REPEATS)
-        if not is_due:  # The last repeat comes after the clock has ticked.
+        has_too_few = is_noisy and repeats < _FEWEST_NOISY_REPEATS
+        is_last = not (has_too_few or (may_vary and is_cheap))
+        if is_last:
             time.sleep(max(_CLOCK_TICK_SECONDS - elapsed, 0))
         found = evaluate()
         if _failed_points(found, fresh.first).any():
@@ -162,7 +168,7 @@ def _repeat_until_explained(
         fresh.add(found.values)
         repeats += 1
         has_begun_to_vary = fresh.spread.any() and not is_noisy
-        if not (is_due or has_begun_to_vary):
+        if is_last and not has_begun_to_vary:
             return
 
 

@@ -83,6 +83,13 @@ def _against_mc(error: float, curves: Sequence[Curve], n: int, sd: float | None)
     )
 
 
+def _on_too_few_sizes(best: Curve, n: int) -> str:
+    """Add a caution if the best method is a single point set that was tried at too few sizes."""
+    if not best.is_averaged and len(_judged_errors(best, n)) < _FEWEST_SIZES:
+        return " The error of a single point set may be luck; give more sizes with -n to check it."
+    return ""
+
+
 def _on_luck(best: Curve, quoted: float, measured: Sequence[Curve], n: int) -> str:
     """Explain any error in the table that is smaller than the one quoted for the best method."""
     lucky = [c.label for c in measured if not c.is_averaged and (c.at(n) or 0.0) < quoted]
@@ -91,17 +98,14 @@ def _on_luck(best: Curve, quoted: float, measured: Sequence[Curve], n: int) -> s
             f" The smaller error of {' and '.join(lucky)} at this n may be luck, so a single point "
             "set is judged by its last few sizes together."
         )
-    if not best.is_averaged and len(_judged_errors(best, n)) < _FEWEST_SIZES:
-        return " The error of a single point set may be luck; give more sizes with -n to check it."
-    return ""
+    return _on_too_few_sizes(best, n)
 
 
 def _praise(best: Curve, curves: Sequence[Curve], n: int, sd: float | None) -> str:
     """Describe the best method, in words that follow "Best:"."""
     if _is_exact(best, n):
-        return f"{best.label}, which is exact to within rounding at n = {n}." + _on_luck(
-            best, 0, [], n
-        )
+        text = f"{best.label}, which is exact to within rounding at n = {n}."
+        return text + _on_too_few_sizes(best, n)
     error = best.at(n) or 0.0
     typical = _typical_error(best, n)
     if typical > _LUCKY * error:

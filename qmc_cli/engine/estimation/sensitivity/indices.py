@@ -20,6 +20,8 @@ SHARE = 0.99  # of the variance, that an effective dimension accounts for
 _ROUGH_INDEX = 0.005
 # With fewer points than this to carry the variance, its estimate can be out by a third or more.
 _FEWEST_CARRIERS = 10
+# A small sample has few such points anyway, so they must also be under one in this many.
+_POINTS_PER_CARRIER = 200
 _LEAST_MEAN_DIMENSION = 0.9  # The true one is at least 1; this allows for the estimate's error.
 DIMENSIONS = ("mean dimension", "superposition dimension", "truncation dimension")
 
@@ -247,9 +249,10 @@ def estimate_indices(
             first[j] = Interval(value, value - half, value + half)
             widest_allowance = max(widest_allowance, half)
     total = [_reaching_one(interval(part)) for part in alone]
-    few_carry_it = _carriers(values, values.mean)[1] < min(_FEWEST_CARRIERS, values.count / 200)
+    carriers = _carriers(values, values.mean)[1]
+    few_carry_it = carriers < min(_FEWEST_CARRIERS, values.count / _POINTS_PER_CARRIER)
     if few_carry_it and mean.upper < _LEAST_MEAN_DIMENSION:
-        # The mixes have missed the event, so the estimates say nothing.
+        # The design has missed the event, so the estimates say nothing.
         first = [_widened(each, 1) for each in first]
         total = [_widened(each, 1) for each in total]
         mean = _widened(mean, dim)
