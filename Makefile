@@ -39,7 +39,7 @@ format: $(VENV)/extra-dev
 check: lint test test-slow
 
 reference: $(INSTALLED)
-	$(BIN)/python tests/reference.py > docs/reference.md
+	$(BIN)/python tests/reference.py > docs/reference/commands.md
 
 # ONLY names some of: peers, star, scaling, designs, thinning, workers, sensitivity, accuracy.
 bench: $(VENV)/installed-regular $(VENV)/extra-bench

@@ -1,4 +1,4 @@
-"""Prints docs/reference.md from the commands' own help; `make reference` writes it."""
+"""Prints docs/reference/commands.md from the commands' own help; `make reference` writes it."""
 
 import click
 

@@ -9,8 +9,8 @@ from reference import reference
 from qmc_cli.engine.points.catalog import FAMILIES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page):
@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_citation_in_the_code_is_among_the_references():
-    entries = (ROOT / "docs" / "references.md").read_text(encoding="utf-8").splitlines()
+    entries = (ROOT / "docs" / "methods" / "references.md").read_text(encoding="utf-8").splitlines()
     citation = re.compile(r"([A-Z][\w'-]+?)(?:'s| et al\.)?,? \(?((?:19|20)\d\d[ab]?)\)")
     cited = set()
     for pattern in ("*.py", "*.[ch]pp"):
@@ -59,12 +59,12 @@ def test_every_citation_in_the_code_is_among_the_references():
 
 
 def test_the_reference_is_current():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "commands.md").read_text(encoding="utf-8")
     assert text == reference(), "run: make reference"
 
 
 def test_the_table_of_families_matches_their_declarations():
-    text = (ROOT / "docs" / "points.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "guides" / "points.md").read_text(encoding="utf-8")
     for name, family in FAMILIES.items():
         best = "".join(f" `{kind}`" for kind in family.randomizations[-1:])
         assert re.search(rf"^\| `{name}` \|.*\|{best} \|$", text, re.M), name

@@ -9,6 +9,7 @@ import pytest
 from scipy import special, stats
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+RECIPES = EXAMPLES.parent / "docs" / "guides" / "recipes.md"
 
 
 def test_the_asian_call_has_its_published_value_and_delta_is_its_slope(qmc):
@@ -77,7 +78,7 @@ def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
 
 def recipe(qmc, start):
     """The rows of the command in the manual that starts so."""
-    text = (EXAMPLES.parent / "docs" / "recipes.md").read_text().replace("\\\n", "")
+    text = RECIPES.read_text().replace("\\\n", "")
     (line,) = [line for line in text.splitlines() if line.startswith(f"qmc integrate {start}")]
     words = shlex.split(line.replace("examples/", f"{shlex.quote(str(EXAMPLES))}/"))[1:]
     return lambda *more, upto=None: qmc("", *words[:upto], "--seed", 1, "--json", *more).rows
@@ -125,7 +126,7 @@ def test_the_geometric_control_cuts_the_variance_eightfold(qmc):
         low
     )
     assert holds(geometric, known := math.exp(-0.05) * call)
-    assert f"geometric={known:.9f}" in (EXAMPLES.parent / "docs" / "recipes.md").read_text()
+    assert f"geometric={known:.9f}" in RECIPES.read_text()
 
 
 def test_the_posterior_against_its_conjugate_form(qmc):

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-RECIPES = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+RECIPES = (Path(__file__).parents[1] / "docs/guides/recipes.md").read_text(encoding="utf-8")
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import IO
 
-# docs/formats.md and the error messages state these limits too.
+# docs/reference/formats.md and the error messages state these limits too.
 MAX_VALUES = 2**27  # rows times columns; 1 GiB as float64
 MAX_COLUMNS = 2**16
 MAX_LINE_BYTES = 2**24

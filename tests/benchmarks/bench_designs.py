@@ -9,7 +9,7 @@ from scipy.stats import qmc as scipy_qmc
 
 from qmc_cli.engine import generate, optimize, score
 
-# docs/designs.md says whose these are.
+# docs/methods/designs.md says whose these are.
 PUBLISHED = [
     *[("star", 2, 20, 0.060363), ("star", 2, 100, 0.014444), ("star", 2, 260, 0.006399)],
     *[("star", 2, 1020, 0.002450), ("star", 3, 50, 0.04979), ("star", 3, 500, 0.01115)],

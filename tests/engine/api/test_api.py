@@ -17,7 +17,9 @@ PROMISED = (
 
 def test_the_promised_names_exist_and_are_documented():
     assert sorted(engine.__all__) == PROMISED.split()
-    manual = (Path(__file__).parents[3] / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "guides" / "python.md").read_text(
+        encoding="utf-8"
+    )
     for name in engine.__all__:
         assert getattr(engine, name).__doc__ and f"`{name}" in manual, name
 

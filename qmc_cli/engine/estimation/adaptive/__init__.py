@@ -3,7 +3,7 @@
 No one way to place points suits every integrand, and the best is often thousands of times more
 accurate than scrambled Sobol' points. So this method spends up to a quarter of the evaluations on a
 pilot, which fits several strategies and compares them. The ingredients come from the literature and
-are cited in their files. Their combination is our own. docs/adaptive.md is the user's view.
+are cited in their files. Their combination is our own. docs/guides/adaptive.md is the user's view.
 
 A strategy (`strategy.py`) estimates the mean of f as
 
