@@ -79,11 +79,24 @@ def test_a_picture_shows_the_points(qmc):
 
 def test_a_convergence_plot_shows_errors_that_are_only_bounded(qmc):
     qmc("compare exp(x1) -n 2^8,2^9 --method mc,adaptive --seed 1 --plot c.svg")
-    assert "adaptive, at most" in Path("c.svg").read_text()
+    assert "Adaptive QMC (adaptive): at most" in Path("c.svg").read_text()
 
 
 def test_a_convergence_plot_names_its_guides_and_methods(qmc):
     qmc("compare exp(x1) -n 2^4..2^8 --seed 1 --plot c.svg")
-    svg = Path("c.svg").read_text()
-    for label in ("slope -0.5", "slope -1", "sobol owen"):
+    svg = Path("c.svg").read_text(encoding="utf-8")
+    for label in (
+        "1/√n",
+        "1/n",
+        "Monte Carlo (mc)",
+        "QMC, Owen scrambling (sobol owen)",
+        "slope -1",
+    ):
         assert label in svg
+
+
+def test_a_crowded_legend_has_only_the_names_in_the_table(qmc):
+    qmc("compare x1*x2 -n 16,32 --family sobol,halton,faure,niederreiter --seed 1 --plot c.svg")
+    svg = Path("c.svg").read_text(encoding="utf-8")
+    assert "sobol owen, slope" in svg
+    assert "Owen scrambling" not in svg

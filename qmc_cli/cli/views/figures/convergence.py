@@ -30,6 +30,24 @@ _Errors = dict[int, float]  # errors, or bounds on errors, by n
 _CHART_WIDTH_INCHES = 8.4
 _CHART_HEIGHT_INCHES = 4.4
 _CURVES_PER_LEGEND_COLUMN = 24
+_MAX_DESCRIBED_CURVES = 10  # With more, the legend has room only for the names in the table.
+
+# What the legend calls a curve, by its randomisation, or else its family, or else its method.
+_DESCRIPTIONS = {
+    "shift": "QMC, random shift",
+    "digital-shift": "QMC, digital shift",
+    "lms": "QMC, linear scrambling",
+    "owen": "QMC, Owen scrambling",
+    "lhs": "Latin hypercube",
+    "grid": "Regular grid",
+    "mc": "Monte Carlo",
+    "qmc": "QMC, not randomised",
+    "adaptive": "Adaptive QMC",
+    "midpoint": "Midpoint rule",
+    "trapezoid": "Trapezoid rule",
+    "simpson": "Simpson's rule",
+    "theory": "Theory",
+}
 
 # Curves that coincide must all show. So the markers are open and of falling size, and the later
 # lines are dashed over the first, solid one.
@@ -44,6 +62,7 @@ _MAX_THEORY_VALUE = 10
 
 # The guides fall like n^-0.5 (Monte Carlo), n^-1 (QMC) and n^-1.5 (scrambled nets on a smooth
 # integrand). The last is drawn only if it ends less than the given factor below the data.
+_GUIDE_LABELS = {0.5: "1/√n", 1: "1/n", 1.5: "1/(n√n)"}
 _USUAL_DECAYS = (0.5, 1)
 _STEEP_DECAY = 1.5
 _MAX_STEEP_OVERSHOOT = 2
@@ -56,8 +75,9 @@ _GUIDE_LABEL_ROOM = 0.14  # on the right, as a share of the data's width on that
 def draw_convergence(curves: "Sequence[Curve]", title: str, quantity: str, format: str) -> bytes:
     """Draw a chart for each output, and return the bytes of a file in this format.
 
-    `quantity` labels the vertical axis, as "root-mean-square error" does.
+    `quantity` is "root-mean-square error", or the name of the measure that was compared.
     """
+    subject, ylabel = _name_quantity(quantity)
     outputs = list(dict.fromkeys(curve.output for curve in curves))[:MAX_OUTPUTS]
     size = (_CHART_WIDTH_INCHES, _CHART_HEIGHT_INCHES * len(outputs))
     file = io.BytesIO()
@@ -65,35 +85,58 @@ def draw_convergence(curves: "Sequence[Curve]", title: str, quantity: str, forma
         charts = figure.subplots(len(outputs), squeeze=False)[:, 0]
         for axes, output in zip(charts, outputs, strict=True):
             _draw_chart(axes, [curve for curve in curves if curve.output == output])
-            heading = shorten_title(title)
+            heading = f"{subject} against the number of points\n{shorten_title(title)}"
             if output:
                 heading += f": {escape_unprintable(output)}"
-            axes.set(xlabel="number of points n", ylabel=quantity, title=heading)
+            axes.set(xlabel="number of points, n", ylabel=ylabel, title=heading)
     return file.getvalue()
+
+
+def _name_quantity(quantity: str) -> tuple[str, str]:
+    """Return what the title calls the quantity, and the label of the vertical axis."""
+    from qmc_cli.engine import MEASURES
+
+    if quantity == "min-distance":
+        return "Minimum distance", "distance between the closest points (higher is better)"
+    if quantity in MEASURES:
+        return "Discrepancy", f"{quantity} discrepancy (lower is better)"
+    return "Error", f"{quantity} (lower is better)"
 
 
 def _draw_chart(axes: Any, curves: "list[Curve]") -> None:
     """Draw the curves of one output, with the guides and the legend."""
     measurements: list[_Errors] = []  # all that is drawn, except for theory
+    has_room = len(curves) <= _MAX_DESCRIBED_CURVES
     for index, curve in enumerate(curves):
         colour = f"C{index}"  # from matplotlib's default cycle
+        name = _describe(curve) if has_room else curve.label
+        label = name
+        if curve.rate is not None:
+            label += ("\n" if has_room else ", ") + f"slope {curve.rate:.2f}"
         if curve.method == "theory":
-            _draw_theory(axes, curve, colour)
+            _draw_theory(axes, curve, {"linestyle": ":", "color": colour, "label": label})
         else:
-            style = {**_line_style(index, len(curves)), "color": colour}
-            measurements += _draw_errors(axes, curve, style)
-        measurements += _draw_bounds(axes, curve, colour)
+            style = {**_line_style(index, len(curves)), "color": colour, "label": label}
+            measurements += _draw_errors(axes, curve, name, style)
+        measurements += _draw_bounds(axes, curve, name, colour)
     axes.set_xscale("log", base=2)
     axes.set_yscale("log")
     if measurements:
         _draw_guides(axes, measurements)
         axes.legend(
-            title="method (fitted rate)",
-            title_fontsize=SMALL_FONT_SIZE,
+            labelspacing=1.0 if has_room else 0.5,
             ncols=1 + len(curves) // _CURVES_PER_LEGEND_COLUMN,
             **LEGEND_BESIDE_AXES,
         )
     _draw_ticks_and_grid(axes)
+
+
+def _describe(curve: "Curve") -> str:
+    """Name a curve in words, and then as the table does: "Monte Carlo (mc)"."""
+    for key in (curve.randomize, curve.family, curve.method):
+        if key in _DESCRIPTIONS:
+            return f"{_DESCRIPTIONS[key]} ({curve.label})"
+    return curve.label
 
 
 def _line_style(index: int, count: int) -> dict[str, Any]:
@@ -107,35 +150,31 @@ def _line_style(index: int, count: int) -> dict[str, Any]:
     }
 
 
-def _draw_line(axes: Any, curve: "Curve", errors: _Errors, style: dict[str, Any]) -> None:
-    """Join these errors of the curve, and enter its name and its rate in the legend."""
-    label = curve.label
-    if curve.rate is not None:
-        label += f" ({curve.rate:.2f})"
-    axes.plot(list(errors), list(errors.values()), linewidth=1.3, label=label, **style)
+def _draw_line(axes: Any, errors: _Errors, style: dict[str, Any]) -> None:
+    axes.plot(list(errors), list(errors.values()), linewidth=1.3, **style)
 
 
-def _draw_theory(axes: Any, curve: "Curve", colour: str) -> None:
+def _draw_theory(axes: Any, curve: "Curve", style: dict[str, Any]) -> None:
     values = {n: value for n, value in curve.errors.items() if value and value < _MAX_THEORY_VALUE}
     if values:
-        _draw_line(axes, curve, values, {"linestyle": ":", "color": colour})
+        _draw_line(axes, values, style)
 
 
-def _draw_errors(axes: Any, curve: "Curve", style: dict[str, Any]) -> list[_Errors]:
+def _draw_errors(axes: Any, curve: "Curve", name: str, style: dict[str, Any]) -> list[_Errors]:
     """Draw a method's measured errors, and return the line that was drawn, if any.
 
     A logarithmic axis has no 0, so a method whose errors are all 0 appears only in the legend.
     """
     errors = {n: error for n, error in curve.errors.items() if error}
     if errors:
-        _draw_line(axes, curve, errors, style)
+        _draw_line(axes, errors, style)
         return [errors]
     if not curve.bounds:
-        axes.plot([], [], " ", label=f"{curve.label} (all 0)")
+        axes.plot([], [], " ", label=f"{name}: always 0")
     return []
 
 
-def _draw_bounds(axes: Any, curve: "Curve", colour: str) -> list[_Errors]:
+def _draw_bounds(axes: Any, curve: "Curve", name: str, colour: str) -> list[_Errors]:
     """Mark the errors that are only bounded, and return each set of markers that was drawn.
 
     The lower bound is shown if it is above 0, and otherwise the upper bound.
@@ -145,7 +184,7 @@ def _draw_bounds(axes: Any, curve: "Curve", colour: str) -> list[_Errors]:
     drawn = []
     for bounds, marker, words in ((upper_bounds, "v", "at most"), (lower_bounds, "^", "at least")):
         if bounds:
-            label = f"{curve.label}, {words}"
+            label = f"{name}: {words}"
             axes.plot(list(bounds), list(bounds.values()), marker, color=colour, label=label)
             drawn.append(bounds)
     return drawn
@@ -162,7 +201,7 @@ def _draw_guides(axes: Any, measurements: Sequence[_Errors]) -> None:
         style = {"color": GUIDE_COLOUR, "linewidth": 0.8, "zorder": 0}
         axes.plot([first_n, last_n], [start, end], "--", **style)
         axes.annotate(
-            f"  slope -{decay:g}",
+            f"  {_GUIDE_LABELS[decay]}",
             (last_n, end),
             color=_GUIDE_LABEL_COLOUR,
             va="center",
