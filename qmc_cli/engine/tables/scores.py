@@ -2,10 +2,12 @@
 
 Its table has a line for each measure of each point set. A row's "kind" says what is known of the
 value: it is "exact", lies within proved "bounds", or is an "estimate" with a 95% interval. The
-column "random" is what independent random points typically score. When only one set is measured,
-remarks describe the worst boxes: those whose share of the points differs most from their volume.
+column "random" is what independent random points typically score. The first remark says how to read
+the table. When only one set is measured, further remarks describe the worst boxes: those whose
+share of the points differs most from their volume.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +24,7 @@ _MAX_CORNER_DIM = 12  # In more dimensions, a box's corner is too long to print 
 _EXACT_DIGITS = 10
 _RANDOM_DIGITS = 3
 _REPLICATE_DIGITS = 20  # enough to show any 64-bit number in full
+_GAP_DIGITS = 3  # of the difference between the two percentages that describe a worst box
 
 
 def scores_page(scores: Sequence[ScoreRow], files: Sequence[str] | None = None) -> Page:
@@ -48,9 +51,9 @@ def scores_page(scores: Sequence[ScoreRow], files: Sequence[str] | None = None) 
         )
         for row in grouped_rows
     ]
-    remarks = []
+    remarks = [_explain_table(rows)]
     if not has_several_sets:
-        remarks = [_describe_worst_box(row) for row in rows if row["box"]]
+        remarks += [_describe_worst_box(row) for row in rows if row["box"]]
     return Page(table=TableView(_HEADERS, cells, text_columns=4, key_columns=3), remarks=remarks)
 
 
@@ -64,18 +67,66 @@ def _format_value(row: Row) -> str:
     return format_significant(value, _EXACT_DIGITS)
 
 
+def _explain_table(rows: Sequence[Row]) -> str:
+    """Say which direction is better, and what the column "random" is if the table has it."""
+    measures = {row["measure"] for row in rows}
+    if measures == {"min-distance"}:
+        remark = "Higher values mean more even points."
+    elif "min-distance" in measures:
+        remark = "Lower values mean more even points (higher, for min-distance)."
+    else:
+        remark = "Lower values mean more even points."
+    if any(row["random"] is not None for row in rows):
+        remark += " The random column shows the typical score of the same number of random points."
+    return remark
+
+
 def _describe_worst_box(row: Row) -> str:
-    """Say where the worst box lies, and how many points it holds."""
-    subject = f"Worst box for {row['measure']}"
+    """Say where the worst box lies, and how its contents account for the row's value."""
     if row["kind"] == "bounds":  # A longer search might find a worse one.
-        subject += " so far"
-    contents = f"{row['box_kind']}, holds {row['box_count']} of {row['n']} points"
+        subject = f"The lower bound on {row['measure']} comes from the most uneven box found so far"
+    else:
+        subject = f"The {row['measure']} value comes from the most uneven box"
+    contents = _describe_contents(row)
+    edges = "inclusive" if row["box_kind"] == "closed" else "exclusive"
     if row["d"] > _MAX_CORNER_DIM:
-        return f"{subject}: {contents}; its corner is 'box' in JSON and in Python."
+        return f"{subject}. {contents} Its corner ({edges}) is 'box' in JSON and in Python."
     end = _format_corner(row["box"])
     if row["box_start"]:
-        return f"{subject}: from {_format_corner(row['box_start'])} to {end}, {contents}."
-    return f"{subject}: up to {end}, {contents}."  # The box is anchored at the origin.
+        place = f"from {_format_corner(row['box_start'])} to {end}"
+    elif _explaining_volume(row) is None:  # In the user's units, the box does not start at 0.
+        place = f"which covers all values up to {end}"
+    else:
+        place = f"from the origin to {end}"
+    return f"{subject}, {place} {edges}. {contents}"
+
+
+def _describe_contents(row: Row) -> str:
+    """Compare the share of the points in the worst box with the share that belongs there."""
+    gap = float(row["lower"])
+    decimals = max(_GAP_DIGITS - 1 - math.floor(math.log10(100 * gap)), 0) if gap else 0
+    share = row["box_count"] / row["n"]
+    holds = f"That box holds {row['box_count']} of the {row['n']} points ({share:.{decimals}%})"
+    volume = _explaining_volume(row)
+    if volume is None:
+        difference = f"{100 * gap:.{decimals}f} percentage points"
+        return f"{holds}, which differs from the expected fraction by {difference}."
+    return f"{holds} but has {volume:.{decimals}%} of the volume."
+
+
+def _explaining_volume(row: Row) -> float | None:
+    """Return the worst box's volume, or None if the points were not compared with volumes.
+
+    Against a distribution or another sample, the corner is in the user's units. The product of its
+    coordinates then does not account for the row's value.
+    """
+    ends = row["box"]
+    if any(isinstance(end, str) for end in ends):
+        return None
+    starts = row["box_start"] or [0.0] * len(ends)
+    volume: float = math.prod(end - start for start, end in zip(starts, ends, strict=True))
+    gap = abs(row["box_count"] / row["n"] - volume)
+    return volume if 0 <= volume <= 1 and math.isclose(gap, row["lower"], rel_tol=1e-6) else None
 
 
 def _format_corner(corner: Sequence[float | str]) -> str:
