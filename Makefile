@@ -41,7 +41,8 @@ check: lint test test-slow
 reference: $(INSTALLED)
 	$(BIN)/python tests/reference.py > docs/reference/commands.md
 
-# ONLY names some of: peers, star, scaling, designs, thinning, workers, sensitivity, accuracy.
+# ONLY names some of: peers, star, scaling, designs, thinning, workers, sensitivity, accuracy,
+# published.
 bench: $(VENV)/installed-regular $(VENV)/extra-bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 

@@ -13,15 +13,35 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+# A block after the words "save this as `NAME`:" or the like is the content of that file.
+SAVE_AS = r"(?:[Ss]ave\s(?:it|this)\sas\s`([\w.]+)`[^`:]*:\n\n)?"
+
+
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """Return the file name, if any, the language and the text of each fenced block."""
+    pattern = SAVE_AS + r"^```(\w+)\n(.*?)^```"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def anchors(page):
+    """Return the anchors that GitHub makes from the page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def links(page):
+    """Return the target file and the anchor of each link."""
+    found = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
 @pytest.mark.slow
 @every_page
-def test_examples_run_as_shown(page, shell):
-    for language, text in blocks(page):
-        if language == "console":
+def test_examples_run_as_shown(page, shell, tmp_path):
+    for file_name, language, text in blocks(page):
+        if file_name:
+            (tmp_path / file_name).write_text(text, encoding="utf-8")
+        elif language == "console":
             commands = re.findall(r"^\$ (.*)", text, re.M)
             assert "".join(f"$ {line}\n{shell(line)}" for line in commands) == text
         elif page.name == "recipes.md":  # test_examples.py runs these, and checks their values
@@ -34,12 +54,14 @@ def test_examples_run_as_shown(page, shell):
 
 @every_page
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for target, anchor in links(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), (target.name, anchor)
+
+
+def test_the_readme_links_to_every_page():
+    linked = {target for target, _ in links(PAGES[0])}
+    assert [page.name for page in PAGES[1:] if page.resolve() not in linked] == []
 
 
 def test_every_citation_in_the_code_is_among_the_references():
@@ -64,7 +86,7 @@ def test_the_reference_is_current():
 
 
 def test_the_table_of_families_matches_their_declarations():
-    text = (ROOT / "docs" / "guides" / "points.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "families.md").read_text(encoding="utf-8")
     for name, family in FAMILIES.items():
         best = "".join(f" `{kind}`" for kind in family.randomizations[-1:])
         assert re.search(rf"^\| `{name}` \|.*\|{best} \|$", text, re.M), name

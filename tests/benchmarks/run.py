@@ -16,5 +16,6 @@ if __name__ == "__main__":
             "workers",
             "sensitivity",
             "accuracy",
+            "published",
         ]:
             importlib.import_module(f"bench_{name}").main()
