@@ -32,6 +32,7 @@ class Rows(list[R]):
     remarks: the sentences that stand beneath the command's table.
     headline: the index of the row that the command prints under `--format value`.
     has_only_means: False if a row is another statistic, which changes the table's heading.
+    is_probability: whether the function is a typed comparison, whose mean is a probability.
     has_bounds: for values from another program, whether their means were scaled to integrals.
     curves: for `compare`, the rows as one curve of error against n for each method.
     confidence: the level of the intervals.
@@ -46,6 +47,7 @@ class Rows(list[R]):
     remarks: Sequence[str] = ()
     headline: int = -1
     has_only_means: bool = True
+    is_probability: bool = False
     has_bounds: bool = False
     curves: "Sequence[Curve]" = ()
     confidence: float = 0.95

@@ -4,7 +4,7 @@ Each function here turns rows into a `Page` of `qmc_cli.display`. A command writ
 terminal, and in Python the rows print as it, so both show the same thing.
 
 - `integrate` makes the page of `integrate`, with the results to quote from `answers` and the table
-  of all the methods from `methods`.
+  of all the methods from `methods`. `legend` explains that table.
 - `plotted` gives a picture of `integrate` the same names and digits as its page.
 - `compare`, `sensitivity` and `scores` make the pages of `compare`, `sensitivity` and `score`.
 - `problem` adds the statement of the problem to a page, and makes the page of a dry run. `calls`

@@ -1,13 +1,20 @@
 """Says how the integrand is called, so that the user can see a slip that no check catches.
 
-Called as f(w) with an (n, d) array.
-Evaluated with x=x1, y=x2.
+The function is called as f(w), with an array that has one row for each point.
+In the formula, x stands for x1, y stands for x2.
 """
 
-from qmc_cli.engine.integrands.integrand import CALLS, POINTWISE
+from qmc_cli.engine.integrands.integrand import POINTWISE
 from qmc_cli.engine.integrands.statement import Statement
 
 MAX_LISTED = 6  # A longer list of names is abbreviated.
+_WHAT_IS_PASSED = {  # under each value of --call
+    "point": "the coordinates of one point",
+    "args": "a number for each argument",
+    "batch": "an array that has one row for each point",
+    "columns": "an array that has one column for each point",
+    "arrays": "an array of values for each argument",
+}
 
 
 def join_abbreviated(items: list[str]) -> str:
@@ -53,9 +60,9 @@ def _list_arguments(statement: Statement) -> list[str]:
 
 def _describe_program(statement: Statement) -> str:
     if statement.batched:
-        return f"Run as a {statement.call} on blocks of points."
+        return "The program reads many points in each call, from its standard input."
     arguments = join_abbreviated(_list_arguments(statement))
-    return f"Run as a {statement.call} once a point, with {arguments}."
+    return f"The program is called once for each point, with {arguments}."
 
 
 def _describe_expression(statement: Statement) -> list[str]:
@@ -65,10 +72,11 @@ def _describe_expression(statement: Statement) -> list[str]:
         variables = _variable_names(statement)
         point = f"({join_abbreviated(variables)})" if len(variables) > 1 else variables[0]
         aliases.append(f"x={point}")
-    details = [f"with {join_abbreviated(aliases)}"] if aliases else []
+    meanings = [alias.replace("=", " stands for ", 1) for alias in aliases]
+    sentences = [f"In the formula, {join_abbreviated(meanings)}."] if meanings else []
     if statement.batched is False:
-        details.append("a point at a time")
-    return [f"Evaluated {', '.join(details)}."] if details else []
+        sentences.append("The formula is evaluated one point at a time, which is slower.")
+    return sentences
 
 
 def _describe_function(statement: Statement) -> str:
@@ -77,13 +85,11 @@ def _describe_function(statement: Statement) -> str:
         arguments = statement.whole
     else:
         arguments = join_abbreviated(_list_arguments(statement) or _variable_names(statement))
-    sentence = f"Called as f({arguments})"
+    sentence = f"The function is called as f({arguments})"
     if statement.call:
-        # CALLS has phrases such as "f(x) with an (n, d) array".
-        _, _, what_is_passed = CALLS[statement.call].partition("with ")
-        sentence += f" with {what_is_passed}"
+        sentence += f", with {_WHAT_IS_PASSED[statement.call]}"
     if statement.batched is False and statement.call != "point":
-        sentence += ", a point at a time"
+        sentence += ", one point at a time"
     elif statement.batched and statement.call in POINTWISE:
-        sentence += ", traced to run on many at once"
+        sentence += ". For speed, it is run on many points at once"
     return sentence + "."

@@ -28,6 +28,7 @@ from qmc_cli.engine.tables.answers import (
     name_method,
     sweep_table,
 )
+from qmc_cli.engine.tables.legend import explain_table
 from qmc_cli.engine.tables.methods import format_gain, group_peers, methods_table
 from qmc_cli.engine.tables.problem import dry_run_page, with_problem
 from qmc_cli.messages import option
@@ -72,7 +73,7 @@ def every_row_page(estimates: Rows[Estimate], is_markdown: bool = False) -> Page
     table, count_remarks = methods_table(
         rows, estimates.confidence, estimates.sweep_name, is_markdown
     )
-    caveats = list_caveats(rows) if is_markdown else explain_marks(rows)
+    caveats = list_caveats(rows) if is_markdown else [*explain_marks(rows), *explain_table(rows)]
     remarks = [*caveats, *estimates.remarks, *count_remarks]
     return Page(table=table, remarks=remarks + _remarks_on(rows, estimates))
 
@@ -105,8 +106,14 @@ def _name_subject(estimates: Rows[Estimate]) -> str:
     """Return the word for what is computed, with which the heading begins."""
     if not estimates.has_only_means:
         return "Statistics"
-    subject = "Integral" if has_integrals(estimates) else "Mean"
-    return f"{subject}s" if len({row.output for row in estimates}) > 1 else subject
+    has_several = len({row.output for row in estimates}) > 1
+    if has_integrals(estimates):
+        return "Integrals" if has_several else "Integral"
+    has_failures = any(vars(row).get("failures") for row in estimates)
+    has_replacements = has_failures and not estimates.skips_failures  # which may be any number
+    if estimates.is_probability and not has_replacements:
+        return "Probabilities" if has_several else "Probability"
+    return "Means" if has_several else "Mean"
 
 
 def _answers_page(estimates: Rows[Estimate], rows: Sequence[Row], best: Sequence[Row]) -> Page:
@@ -138,25 +145,25 @@ def _answers_page(estimates: Rows[Estimate], rows: Sequence[Row], best: Sequence
 def _sum_up_others(rows: Sequence[Row], best: Sequence[Row]) -> list[str]:
     """Say in a sentence whether the other methods' intervals overlap those of the best method."""
     best_method = method_of(best[0])
-    checking_methods: dict[str, None] = {}
     overlaps = []
     for peers in group_peers(rows):
         with_intervals = [row for row in peers if row["upper"] is not None]
         others = group_by(with_intervals, method_of)
         for answer in others.pop(best_method, []):
             for other, *_ in others.values():
-                checking_methods[name_method(other)] = None
                 overlaps.append(_do_overlap(answer, other))
     names = ",".join(dict.fromkeys(row["method"] for row in rows))
-    advice = f"To list every method's results, give {option(f'--method {names}')}."
+    advice = f"To see the results of every method, add {option(f'--method {names}')}."
     if not overlaps:
         return [advice]
-    methods = " and ".join(checking_methods)
-    extent = ""
-    if not all(overlaps):
-        extent = f" in {sum(overlaps)} of {len(overlaps)} cases"
-        extent += "; chance explains any gap that has no warning"
-    return [f"As a check, the intervals from {methods} overlap these{extent}. {advice}"]
+    check = "Other methods were run as a check, and"
+    if all(overlaps):
+        return [f"{check} they agree within their margins of error.", advice]
+    return [
+        f"{check} they agree within their margins of error in {sum(overlaps)} of {len(overlaps)} "
+        "cases. Unless a warning says otherwise, the differences are small enough to be chance.",
+        advice,
+    ]
 
 
 def _do_overlap(first: Row, second: Row) -> bool:
@@ -182,7 +189,10 @@ def _mention_rival(rows: Sequence[Row], headline: Row) -> list[str]:
     if rival is None or rival["caveats"]:
         return []
     advantage = "an error bar" if headline["upper"] is None else "a narrower interval"
-    return [f"The result at the top is from the last method; {name_method(rival)} has {advantage}."]
+    return [
+        f"The result at the top is from the last method in the table, but {name_method(rival)} "
+        f"has {advantage}."
+    ]
 
 
 def _describe_gain(rows: Sequence[Row]) -> list[str]:
@@ -190,7 +200,10 @@ def _describe_gain(rows: Sequence[Row]) -> list[str]:
     gain = format_gain(rows[0]["variance_reduction"])
     if len(rows) > 1 or gain in ("", "1") or rows[0]["caveats"]:
         return []
-    return [f"The variance reduction, against plain Monte Carlo, is {gain}."]
+    return [
+        f"The variance reduction is {gain}: plain Monte Carlo would need that many times the "
+        "evaluations for the same error."
+    ]
 
 
 # Remarks on single methods
@@ -212,7 +225,7 @@ def _remarks_on(rows: Sequence[Row], estimates: Rows[Estimate]) -> list[str]:
         remarks.append(prefix + remark)
     if estimates.skips_failures and any(row["failures"] for row in rows):
         scaling = ", times the volume" if is_scaled else ""
-        remarks.append(f"The estimate is the mean given success{scaling}.")
+        remarks.append(f"The estimate is the mean of the successful evaluations{scaling}.")
     return remarks
 
 
@@ -221,8 +234,8 @@ def _describe_bound(row: Row, is_scaled_by_volume: bool) -> str:
     subject = " ".join(word for word in (row["family"], row["output"]) if word)
     factor = "(volume x variation)" if is_scaled_by_volume else "variation"
     return (
-        f"Koksma-Hlawka for {subject} ({row['bound_kind']}): "
-        f"error at most {format_significant(row['bound'], _BOUND_DIGITS)} = "
+        f"Koksma-Hlawka bound for {subject} ({row['bound_kind']}): "
+        f"the error is at most {format_significant(row['bound'], _BOUND_DIGITS)} = "
         f"{factor} {format_significant(row['variation'], _BOUND_DIGITS)} "
         f"x star discrepancy {format_significant(row['discrepancy'], _BOUND_DIGITS)}."
     )
@@ -233,10 +246,11 @@ def _describe_strategy(row: Row) -> str:
     if not row["pilot"]:
         method = METHODS[row["method"]]
         return (
-            f"A pilot needs {method.min_pilot_budget} evaluations in all, so {method.name} used "
-            f"plain sobol; raise {option('-n')}."
+            f"The {method.name} method needs at least {method.min_pilot_budget:,} evaluations to "
+            f"adapt, so it used ordinary randomised Sobol' points. Increase {option('-n')}."
         )
     return (
-        f"A pilot of {row['pilot']} evaluations chose: {row['strategy']}. "
-        f"The estimate is from {row['replicates']} x {row['n']} fresh points."
+        f"The {row['method']} method used {row['pilot']:,} trial evaluations to choose this "
+        f"strategy: {row['strategy']}. The estimate is from {row['replicates']} x {row['n']} "
+        "further evaluations."
     )

@@ -141,5 +141,6 @@ def _describe_shared_count(rows: Sequence[Row]) -> str:
     counts = [_format_count(row) for row in rows]
     with_replicates = max(counts, key=len)  # "16 x 1024" in preference to "1024"
     if len(set(counts)) > 1:
-        return f"From {with_replicates} evaluations; an unrandomised set is used once."
-    return f"From {with_replicates} evaluations."
+        single = min(counts, key=len)
+        return f"Each estimate is from {with_replicates} evaluations, or {single} if unrandomised."
+    return f"Each estimate is from {with_replicates} evaluations."

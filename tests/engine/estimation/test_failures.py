@@ -66,7 +66,7 @@ def test_skip_has_no_bias_to_speak_of_and_its_interval_holds(method):
 
 def test_the_table_says_what_skip_estimates(qmc):
     out = qmc("integrate sqrt(x1) --bounds -1:1 -n 16 -q --on-failure skip").out
-    assert "the mean given success, times the volume" in out
+    assert "the mean of the successful evaluations, times the volume" in out
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_several_quantities_get_a_line_each_and_no_table_unless_asked(qmc):
         assert_shows(text, row)
     assert "─" not in out and "not the spread of the output" in out
 
-    advice = re.search(r"give (--method \S+)\.", " ".join(out.split()))[1]
+    advice = re.search(r"add (--method \S+)\.", " ".join(out.split()))[1]
     listed = qmc(f"{line} {advice}").out
     assert answers(listed) == lines and listed.count("sobol shift") == 4
     assert qmc(line, "-f", "markdown").out.count("| sobol shift |") == 4
@@ -69,6 +69,40 @@ def test_the_summary_counts_the_intervals_that_do_not_overlap(qmc):
     assert f"in {overlaps} of 60 cases" in " ".join(qmc(line).out.split())
 
 
+def legend(qmc, options):
+    return qmc(f"integrate exp(x1*x2) {QUICK} {options}").out.split("\n\n")[2].splitlines()
+
+
+def test_a_legend_explains_only_what_the_table_shows(qmc):
+    mc, rqmc, gain = legend(qmc, "")
+    assert mc.startswith("mc: random points. qmc: evenly spread points (sobol)")
+    assert "shifted (shift) or scrambled (owen)" in rqmc and gain.startswith("variance reduction")
+    rqmc, gain = legend(qmc, "--method rqmc --randomize lms,owen")
+    assert "scrambled (lms, owen)" in rqmc and "shift" not in rqmc and "mc" not in gain
+    for format in ("csv", "json", "markdown", "value"):
+        assert "points." not in qmc(f"integrate exp(x1*x2) {QUICK} -f {format}").out
+
+
+def test_the_legend_of_every_method_takes_three_lines(qmc):
+    lines = legend(qmc, "--method adaptive,midpoint,trapezoid,simpson,mc,qmc,rqmc")
+    assert lines[2].startswith("variance reduction") and "simpson: a grid" in " ".join(lines[:2])
+
+
+@pytest.mark.parametrize(
+    "formula, options, subject",
+    [
+        ("x1 > x2", "--dist normal", "Probability"),
+        ("s = x1 + x2; 0 < s < 1 or s > 2", "--dist normal", "Probability"),
+        ("x > 0.3", "--dist normal -d 2", "Probabilities"),
+        ("x1 > x2", "--bounds 0:2", "Integral"),
+        ("1.0 * (x1 > x2)", "--dist normal", "Mean"),
+        ("x1 > x2 and 5", "--dist normal", "Mean"),
+    ],
+)
+def test_the_mean_of_a_comparison_is_called_a_probability(qmc, formula, options, subject):
+    assert qmc(f"integrate {options} {QUICK}", formula).out.startswith(f"{subject} over")
+
+
 def test_a_mean_over_a_volume_is_called_an_integral(qmc):
     out = qmc(f"integrate x1**2 --bounds 0:3 --statistic mean,sd {QUICK}").out
     assert [line.split()[0] for line in answers(out)] == ["integral", "SD"]
@@ -77,7 +111,7 @@ def test_a_mean_over_a_volume_is_called_an_integral(qmc):
 
 
 def test_a_row_without_an_interval_has_no_more_digits_than_the_best(qmc):
-    lines = qmc("integrate exp(x1*x2) --seed 1 -n 1024").out.splitlines()
+    lines = qmc("integrate exp(x1*x2) --seed 1 -n 1024").out.split("\n\n")[1].splitlines()
     _, unrandomised, _, best = [re.search(r"1\.3\d*", line)[0] for line in lines[-4:]]
     assert len(unrandomised) < len(best)
 

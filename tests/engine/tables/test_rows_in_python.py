@@ -54,7 +54,7 @@ def test_scores_print_as_the_commands_table(qmc):
 
 def test_advice_names_keywords_and_not_flags():
     text = repr(integrate("exp(x1)", method="adaptive", n=8, seed=1))
-    assert "raise `n`" in " ".join(text.split())
+    assert "Increase `n`" in " ".join(text.split())
 
 
 def test_a_list_of_one_row_has_its_fields():

@@ -77,7 +77,10 @@ def describe_references(references: Sequence[Reference]) -> str:
     # Every method ties on a constant output, so the one that such an output chose means little.
     informative = [reference for reference in references if reference.half_width] or references
     origins = " and ".join(dict.fromkeys(reference.origin for reference in informative))
-    return f"No {option('--exact')} value, so the reference is {values} (95%), from {origins}."
+    return (
+        f"Without {option('--exact')}, errors are measured against the reference value {values} "
+        f"(95% confidence), from {origins}."
+    )
 
 
 def _format_reference(reference: Reference) -> str:

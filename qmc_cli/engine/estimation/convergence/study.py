@@ -64,7 +64,10 @@ def compare(
     results = [SeriesResult(series, list(series.run(runner))) for series in plans]
     _warn_of_failures(results, runner)
 
-    remarks = ["Root-mean-square error of one n-point estimate; the rate is its exponent in n."]
+    remarks = [
+        "Each entry is the typical (root-mean-square) error of an estimate from n points. The "
+        "error falls like n^rate, so a more negative rate is better."
+    ]
     remarks += _describe_pilots(results)
     if problem.exact is None:
         references = estimate_references(results, runner)
@@ -86,8 +89,8 @@ def compare(
         verdicts.append(state_verdict(output_curves, sd))
     if any(curve.bounds for curve in curves):
         remarks.append(
-            "An error shown with < is smaller than the reference can resolve, and rates leave it "
-            f"out; {option('--exact')} would show it."
+            "An error shown with < is too small to measure against the reference value, and is "
+            f"left out of the rate. To measure it, set the true value with {option('--exact')}."
         )
     return Comparison(curves, remarks + verdicts)
 
@@ -232,8 +235,9 @@ def _describe_pilots(results: Sequence[SeriesResult]) -> list[str]:
         sums = result.final_sums
         if sums.adaptation:
             remarks.append(
-                f"At each n, {result.series.method.label} pays for a pilot out of the same n x r "
-                f"evaluations. At n = {sums.nominal_size} it chose: {sums.adaptation.strategy}."
+                f"The {result.series.method.label} method spends part of its evaluations on "
+                f"choosing a strategy. At n = {sums.nominal_size} it chose: "
+                f"{sums.adaptation.strategy}."
             )
     return remarks
 

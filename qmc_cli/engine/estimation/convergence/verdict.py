@@ -57,14 +57,17 @@ def state_verdict(curves: Sequence[Curve], sd: float | None) -> str:
     largest_bound = max(_upper_bound(curve, n) for curve in bounded)
     if best and _typical_error(best, n) <= largest_bound:
         return (
-            f"The reference is too coarse to rank {unranked}. "
+            f"The reference value is not accurate enough to rank {unranked}. "
             f"Best{for_output} of the others: {_describe_best(best, curves, n, sd)}"
         )
     # Every bound is below every measured error. That names a winner only if there is one bound,
     # and it is not that of a single point set, which may be lucky.
     if len(bounded) == 1 and bounded[0].is_averaged:
         return f"Best{for_output}: {unranked}, with an error below {largest_bound:.2g} at n = {n}."
-    return f"No verdict{for_output}: at n = {n} the reference is too coarse to rank {unranked}."
+    return (
+        f"No method can be named best{for_output}: at n = {n}, the reference value is not "
+        f"accurate enough to rank {unranked}."
+    )
 
 
 # Ranking
@@ -164,18 +167,18 @@ def _compare_with_mc(error: float, curves: Sequence[Curve], n: int, sd: float | 
     mc_curves = [curve for curve in curves if METHODS[curve.method].is_independent]
     mc_error = mc_curves[0].error_at(n) if mc_curves else None
     if mc_error:
-        baseline = "MC"
+        baseline = "Plain Monte Carlo (mc) has"
     elif sd:
         mc_error = sd / math.sqrt(n)
-        baseline = f"the {mc_error:.2g} expected of MC"
+        baseline = f"Plain Monte Carlo would have about {mc_error:.2g}, which is"
     else:
         return ""
     gain = mc_error / error
     if gain < _MIN_REAL_GAIN:
-        return " That is no real gain over MC."
+        return " That is no real gain over plain Monte Carlo."
     return (
-        f" That is {_format_ratio(gain)} times below {baseline}, which would need "
-        f"{_format_ratio(gain * gain)} times the points."
+        f" {baseline} {_format_ratio(gain)} times that error, and would need "
+        f"{_format_ratio(gain * gain)} times as many points."
     )
 
 
@@ -198,8 +201,8 @@ def _explain_lucky_errors(quoted_error: float, curves: Sequence[Curve], n: int) 
     if not lucky:
         return ""
     return (
-        f" The smaller error of {' and '.join(lucky)} at this n may be luck, so a single point "
-        "set is judged by its last few sizes together."
+        f" The smaller error of {' and '.join(lucky)} at this n may be luck, so unrandomised "
+        "points are ranked by their last few errors together."
     )
 
 
@@ -208,6 +211,6 @@ def _caution_on_few_sizes(best: Curve, n: int) -> str:
     if best.is_averaged or len(_judged_errors(best, n)) >= _MIN_SIZES_TO_SHOW_LUCK:
         return ""
     return (
-        " The error of a single point set may be luck; "
-        f"give more sizes with {option('-n')} to check it."
+        " With unrandomised points, a small error may be luck. "
+        f"To check, add more sizes to {option('-n')}."
     )

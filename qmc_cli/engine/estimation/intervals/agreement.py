@@ -11,6 +11,7 @@ from itertools import combinations
 
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.intervals.estimates import IntervalEstimate
+from qmc_cli.messages import option
 
 # A gap is put down to chance if it lies within this confidence interval of the difference.
 _CHANCE_CONFIDENCE = 0.999
@@ -37,14 +38,21 @@ def check_agreement(
         gap = abs(first.mean - second.mean)
         if gap <= first.half_width + second.half_width:
             continue
-        remark = f"{prefix}the intervals of {first_label} and {second_label} exclude one another"
+        remark = (
+            f"{prefix}the confidence intervals of {first_label} and {second_label} do not overlap"
+        )
         gap_by_chance = math.hypot(
             first.half_width_at(_CHANCE_CONFIDENCE), second.half_width_at(_CHANCE_CONFIDENCE)
         )
         if gap > gap_by_chance:
-            context.warn(f"{remark} by more than chance explains, so one of them is wrong")
+            context.warn(
+                f"{remark}, and the gap is too large to be chance, so one of them is wrong; "
+                f"increase {option('-n')}, and check that the function does not drift between calls"
+            )
             return False
         remarks.append(remark)
     if remarks:
-        context.note(f"{remarks[0]}, though by no more than chance explains")
+        context.note(
+            f"{remarks[0]}; a gap this small sometimes occurs by chance, and needs no action"
+        )
     return True

@@ -39,7 +39,7 @@ def test_one_lucky_error_does_not_win_and_the_gain_is_that_of_the_table():
     assert verdict.startswith("Best: sobol shift")
     assert "may be luck" in verdict
     gain = final_errors["mc", None, None] / final_errors["rqmc", "sobol", "shift"]
-    assert f"{gain:.0f} times below MC" in verdict
+    assert f"{gain:.0f} times that error" in verdict
 
 
 @pytest.mark.parametrize("lucky_error", [1e-9, 0.0])
@@ -55,8 +55,8 @@ def test_a_single_set_that_is_better_at_every_size_wins():
         make_curve("qmc", [0.5 / n for n in SIZES]),
     ]
     assert state_verdict(curves, 1.0) == (
-        "Best: qmc, with an error of 0.00012 at n = 4096. That is 130 times below the 0.016 "
-        "expected of MC, which would need 16,000 times the points."
+        "Best: qmc, with an error of 0.00012 at n = 4096. Plain Monte Carlo would have about "
+        "0.016, which is 130 times that error, and would need 16,000 times as many points."
     )
 
 
@@ -77,7 +77,7 @@ def test_two_lucky_zeros_are_not_exactness():
 
 @pytest.mark.parametrize("error", [1e-4, 0.0])
 def test_one_size_cannot_show_luck(error):
-    assert "give more sizes" in state_verdict(
+    assert "add more sizes" in state_verdict(
         [make_curve("rqmc", [1e-3]), make_curve("qmc", [error])], 1.0
     )
 

@@ -122,7 +122,7 @@ def test_intervals_that_exclude_one_another_are_pointed_out(qmc):
         "calls = []\ndef f(x):\n    calls.append(0)\n    return float(x) + (len(calls) > 1031)"
     )
     result = qmc("integrate m.py -d 1 -n 64 --call args --method mc,rqmc --seed 1")
-    assert "warning: the intervals of mc and sobol shift exclude one another" in result.err
+    assert "warning: the confidence intervals of mc and sobol shift do not overlap" in result.err
 
 
 def test_a_constant_output_does_not_hold_up_a_tolerance(qmc):
