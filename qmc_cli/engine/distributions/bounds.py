@@ -77,11 +77,17 @@ def _own_names(sides: Sequence[TypedSide]) -> tuple[str, ...]:
     if not any(names):
         return ()
     if not all(names):
-        raise UsageError(f"name all the sides of {_BOUNDS} or none, as in r=0:1,phi=0:pi")
+        raise UsageError(
+            f"only some ranges in {_BOUNDS} have a name; name all of them, as in r=0:1,phi=0:pi, "
+            "or none"
+        )
     if len(set(names)) < len(names):
         raise UsageError(f"{_BOUNDS} names '{max(names, key=names.count)}' more than once")
     if given_twice := [name for name in names if name in current_parameters()]:
-        raise UsageError(f"{given_twice[0]} is given by both {_BOUNDS} and {option('--param')}")
+        raise UsageError(
+            f"the name {given_twice[0]} is used in both {_BOUNDS} and {option('--param')}; rename "
+            "the coordinate or the parameter"
+        )
     return names
 
 
@@ -96,7 +102,7 @@ def _refuse_hidden_coordinates(sides: Sequence[TypedSide]) -> None:
         if clash := words & earlier & parameters.keys():
             raise UsageError(
                 f"in {_BOUNDS}, {min(clash)} in '{side}' could be the coordinate or the parameter; "
-                "give the parameter another name"
+                "rename the parameter"
             )
 
 
@@ -127,9 +133,15 @@ def _compile(text: str, variables: Collection[str]) -> "ColumnFormula":
 def _check_order(side: TypedSide, low: float, high: float) -> None:
     """Check what the constant limits of a side show. Comparisons with NaN are false."""
     if low >= high or low == math.inf or high == -math.inf:
-        raise UsageError(f"in {_BOUNDS}, '{side}' is not LOW:HIGH with LOW below HIGH, such as 0:2")
+        raise UsageError(
+            f"in {_BOUNDS}, the range '{side}' is empty; write LOW:HIGH with LOW below HIGH, such "
+            "as 0:2"
+        )
     if math.isfinite(low) and math.isfinite(high) and math.isinf(high - low):
-        raise UsageError(f"in {_BOUNDS}, the width of '{side}' is too large for a float")
+        raise UsageError(
+            f"in {_BOUNDS}, the width of '{side}' is too large for a floating-point number; use a "
+            "narrower range, or inf for an infinite limit"
+        )
 
 
 def _read_formulas(
@@ -168,12 +180,12 @@ def _check_names(side: TypedSide, used: Sequence[str], names: Sequence[str], pos
             which = "its own coordinate" if name == names[position] else "a later coordinate"
             raise UsageError(
                 f"in {_BOUNDS}, '{side}' uses {name}, which is {which}. A limit can use only the "
-                "coordinates before it, so give the outermost integral first"
-                + ("" if side.name else ", and name the sides if need be, as in y=0:1,x=0:y")
+                "coordinates before it, so put the outermost integral first"
+                + ("" if side.name else ". You can name the ranges, as in y=0:1,x=0:y")
             )
-        known = f"the earlier coordinates are {join_names(earlier)}, and " if earlier else ""
-        naming = "" if side.name else "; sides can be named, as in r=0:1,h=0:r"
+        known = f"use an earlier coordinate ({join_names(earlier)}), or " if earlier else ""
+        naming = "" if side.name else ". You can name the ranges, as in r=0:1,h=0:r"
         raise UsageError(
-            f"in {_BOUNDS}, '{side}' uses the unknown name '{name}'; {known}{option('--param')} "
-            f"gives constants{naming}"
+            f"in {_BOUNDS}, '{side}' uses the unknown name '{name}'; {known}define {name} with "
+            f"{option('--param')}{naming}"
         )

@@ -60,16 +60,19 @@ class DistributionOptions:
         choices = [choice for choice in (self.bounds, self.dist, self.var) if choice]
         if len(choices) > 1:
             raise UsageError(
-                f"give only one of {option('--bounds')}, {option('--dist')} and {option('--var')}"
+                f"{option('--bounds')}, {option('--dist')} and {option('--var')} cannot be "
+                "combined; use only one of them"
             )
         if self.horizon is not None and not self.has_paths:
-            raise UsageError(f"{option('--horizon')} goes with {option('--dist brownian')}")
+            raise UsageError(f"{option('--horizon')} applies only to {option('--dist brownian')}")
         if self.has_copula and self.cov:
-            raise UsageError(f"give {self._copula_flag} or {option('--cov')}, not both")
+            raise UsageError(
+                f"{self._copula_flag} cannot be combined with {option('--cov')}; use one of them"
+            )
         if self.nearest_corr and not self.has_copula:
             raise UsageError(
-                f"{option('--nearest-corr')} goes with {option('--corr')} or "
-                f"{option('--rank-corr')}"
+                f"{option('--nearest-corr')} applies only to correlations from "
+                f"{option('--corr')} or {option('--rank-corr')}"
             )
 
     def __bool__(self) -> bool:
@@ -135,19 +138,19 @@ class DistributionOptions:
         self.refuse_unbounded(purpose)
         if self.has_dependent_limits:
             raise UsageError(
-                f"{option('--bounds')} with dependent limits are for integrals, as their points "
-                f"are weighted and not uniform on the region; {purpose} needs a box. For uniform "
-                f"points in a region, give generate a box around it and {option('--where')}. To "
-                f"draw each variable between its own limits, give {option('--var')}, as in "
-                "x=uniform:0,1 and y=uniform:0,x"
+                f"{purpose} needs constant limits in {option('--bounds')}, because dependent "
+                "limits do not give uniform points. For uniform points in a region, run generate "
+                f"with a box and {option('--where')}. For a variable whose range depends on "
+                f"another, use {option('--var')}, as in x=uniform:0,1 and y=uniform:0,x"
             )
 
     def refuse_unbounded(self, purpose: str) -> None:
         """Raise an error if a bound is infinite. `purpose` names what needs finite ones."""
         if self.is_unbounded:
             raise UsageError(
-                f"infinite {option('--bounds')} are for integrals, and nothing is uniform on them; "
-                f"{purpose} needs finite ones, or a distribution such as {option('--dist normal')}"
+                f"{purpose} needs finite {option('--bounds')}, because points cannot be uniform on "
+                "an infinite range; use finite limits, or a distribution such as "
+                f"{option('--dist normal')}"
             )
 
     def resolve_dim(self, given: int | None) -> int | None:
@@ -162,7 +165,7 @@ class DistributionOptions:
             dims["--bounds"] = len(self.bounds)
         if len(set(dims.values())) > 1:
             claims = ", ".join(f"{option(flag)} gives {dim}" for flag, dim in dims.items())
-            raise UsageError(f"the dimensions disagree: {claims}")
+            raise UsageError(f"the dimensions disagree: {claims}; omit {option('-d')}")
         if dims:
             return next(iter(dims.values()))
         return self._matrix_dim()
@@ -295,15 +298,18 @@ class DistributionOptions:
 
         if self.has_copula:
             raise UsageError(
-                f"paths are correlated by {option('--cov')}, not {self._copula_flag}; "
-                "its variances may be 1"
+                f"{self._copula_flag} cannot be combined with {option('--dist brownian')}; to "
+                f"correlate paths, pass their covariance or correlation matrix to {option('--cov')}"
             )
         construction = (self.dist or "").partition(":")[2] or "pca"
         horizon = self.horizon or 1.0
         if not self.cov:
             return Brownian(dim, construction, horizon)
         if len(self.cov.values) > MAX_PATHS:
-            raise UsageError(f"{option('--dist brownian')} has up to {MAX_PATHS} paths")
+            raise UsageError(
+                f"{option('--dist brownian')} supports up to {MAX_PATHS} paths, and the matrix of "
+                f"{option('--cov')} has {len(self.cov.values)} rows, one for each path"
+            )
         factor = factor_matrix(to_square_array(self.cov, "covariance"), "covariance")
         return Brownian(dim, construction, horizon, principal_factor(factor))
 
@@ -318,13 +324,13 @@ class DistributionOptions:
             base, matched.covered
         ):
             raise UsageError(
-                f"{option('--cov')} goes with normals of SD 1, since the matrix gives the "
-                f"variances; {option('--corr')} correlates any others"
+                f"{option('--cov')} applies only to normal variables with an SD of 1, because the "
+                f"matrix sets the variances; use {option('--corr')} to correlate other variables"
             )
         if matched.has_foreign_labels and self.var:
             context.note(
-                f"the labels of {option('--cov')} are not the names of {option('--var')}, so it is "
-                "read by position"
+                f"the labels in {option('--cov')} do not match the names in {option('--var')}, so "
+                "the matrix is matched to the variables by position"
             )
         factor = factor_matrix(matched.values, "covariance", context)
         return CorrelatedNormals(base.dim, base, matched.covered, factor)
@@ -335,8 +341,9 @@ class DistributionOptions:
 
         if self.bounds or not isinstance(base, ProductDistribution):
             raise UsageError(
-                f"{self._copula_flag} goes with {option('--var')}, or with a {option('--dist')} "
-                "that is of one variable"
+                f"{self._copula_flag} applies only to variables that each have their own "
+                f"distribution; define them with {option('--var')}, or with an option such as "
+                f"{option('--dist normal')}"
             )
         matrix, correlated = self._correlations(_column_names(base), context)
         if not correlated:
@@ -344,8 +351,9 @@ class DistributionOptions:
         discrete = [base.columns[j].name for j in correlated if base.marginal(j).has_jumps]
         if discrete and self.rank_corr:
             context.warn(
-                f"the values of {join_names(discrete)} have ties, so the rank correlations that "
-                f"result differ from those of {option('--rank-corr')}, and are usually weaker"
+                f"the values of {join_names(discrete)} are discrete and have ties, so the actual "
+                f"rank correlations will differ from those in {option('--rank-corr')}, and are "
+                "usually weaker"
             )
         factor = factor_matrix(matrix, "correlation", context)
         return GaussianCopula(base.dim, base, correlated, factor, shows_ranks=not self.corr)
@@ -373,6 +381,6 @@ def _build_by_name(dim: int, text: str, context: Context) -> Distribution:
         return ProductDistribution(dim, (parse_marginal(text, context),))
     if colon:
         raise UsageError(
-            f"{option(f'--dist {name}')} has no parameters; {option('-d')} gives its size"
+            f"{option(f'--dist {name}')} has no parameters; set its dimension with {option('-d')}"
         )
     return JOINT_DISTRIBUTIONS[name](dim)

@@ -72,14 +72,14 @@ class Conditional(Step):
         fault = f"its {undefined[0]} is undefined" if undefined else self._fault(numbers)
         return (
             f"{self.name}={self.text} fails{self._at(point)}, where {fault}; change the formula, "
-            "or restrict the earlier variables, as low=0 does in normal:2,1,low=0"
+            "or truncate the earlier variables, as in normal:2,1,low=0"
         )
 
     def _fault(self, numbers: Mapping[str, float]) -> str:
         """Say what is wrong with the parameters at one point."""
         for key in ("sd", "sigma"):
             if numbers.get(key, 0) < 0:
-                return f"its {key} is negative, {numbers[key]:.6g}"
+                return f"its {key} is negative ({numbers[key]:.6g})"
         if numbers.get("low", -math.inf) > numbers.get("high", math.inf):
             return f"its low, {numbers['low']:.6g}, is above its high, {numbers['high']:.6g}"
         listed = ", ".join(f"{key}={number:.6g}" for key, number in numbers.items())
@@ -227,6 +227,6 @@ def make_conditional(
             return kind(name, text, given)
     ways = " or ".join("=,".join(keys) + "=" for keys in kind.forms)
     raise ValueError(
-        f"with parameters that use other variables it takes {family}:{','.join(usual).upper()}, or "
-        f"by name {ways}"
+        f"when a parameter uses other variables, write {family}:{','.join(usual).upper()}, or use "
+        f"the named parameters {ways}"
     )

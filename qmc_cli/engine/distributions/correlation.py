@@ -36,7 +36,8 @@ def _parse_pair(pair: str, flag: str, positions: Mapping[str, int]) -> _Indices:
     readings = [(a, b) for a, b in splits if a in positions and b in positions and a != b]
     if len(readings) != 1:
         raise UsageError(
-            f"{option(flag)} '{pair}' must name two of {join_names(list(positions))}, as A:B=R"
+            f"in {option(flag)}, '{pair}' does not name two different variables; write A:B=R, "
+            f"where A and B are two of {join_names(list(positions))}"
         )
     first, second = readings[0]
     return positions[first], positions[second]
@@ -51,11 +52,11 @@ def _matrix_entries(
         raise QmcError(
             f"the labels of the correlation matrix "
             f"({join_names(matrix.columns or matrix.rows)}) are "
-            f"not among the variables ({join_names(names)})"
+            f"not among the variables ({join_names(names)}); change the labels to match"
         )
     if np.abs(values.diagonal() - 1).max() > _DIAGONAL_TOLERANCE:
         raise QmcError(
-            "a correlation matrix has ones on its diagonal; a covariance goes with "
+            "the correlation matrix must have ones on its diagonal; for a covariance matrix, use "
             f"{option('--cov')}"
         )
     check_symmetric(values, "correlation")
@@ -83,10 +84,10 @@ def _nonzero_correlations(
     for (i, j), value in _all_entries(sources, flag, names, is_named):
         pair = f"{names[i]} and {names[j]}"
         if not abs(value) <= 1:
-            raise UsageError(f"the correlation of {pair} is {value:g}, and not from -1 to 1")
+            raise UsageError(f"the correlation of {pair} is {value:g}; it must be from -1 to 1")
         first_value = known.setdefault((min(i, j), max(i, j)), value)
         if first_value != value:
-            raise UsageError(f"{option(flag)} gives {pair} two different correlations")
+            raise UsageError(f"{option(flag)} gives {pair} two different correlations; keep one")
     return {indices: value for indices, value in known.items() if value != 0}
 
 

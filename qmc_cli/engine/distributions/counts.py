@@ -60,7 +60,7 @@ class _Count(Truncatable):
         _, sd = self.moments()
         require(
             sd**2 <= _MAX_VARIANCE,
-            f"a variance of at most {_MAX_VARIANCE:.0e}; use scipy.{scipy_name} or a normal",
+            f"a variance of at most {_MAX_VARIANCE:.0e}; use scipy.{scipy_name} or normal instead",
         )
 
     def column(self, name: str) -> Column:

@@ -68,7 +68,8 @@ def _match_labels(labels: Sequence[str], names: Sequence[str], kind: str) -> dic
         if _suggests_another_name(label.lower(), name.lower(), lower_names):
             raise QmcError(
                 f"the labels of the {kind} matrix ({join_names(labels)}) match only some of "
-                f"{join_names(names)}, and by position {label} would stand for {name}"
+                f"{join_names(names)}; change the labels to match, because by position {label} "
+                f"would stand for {name}"
             )
     return None
 
@@ -78,7 +79,7 @@ def to_square_array(matrix: LabelledMatrix, kind: str) -> Floats:
     values = np.array(matrix.values, dtype=float)
     row_count, column_count = values.shape
     if row_count != column_count:
-        raise QmcError(f"a {kind} matrix is square, and this one is {row_count} by {column_count}")
+        raise QmcError(f"the {kind} matrix must be square, but it is {row_count} by {column_count}")
     if matrix.rows and matrix.columns:
         matches = _match_labels(matrix.rows, matrix.columns, kind)
         if matches:
@@ -102,8 +103,8 @@ def match_to_variables(matrix: LabelledMatrix, names: Sequence[str], kind: str) 
         foreign = next((f"'{label}'" for label in labels if label not in names), "no label")
         raise UsageError(
             f"the dimensions disagree: the {kind} matrix has {len(values)} rows for {len(names)} "
-            f"variables. To cover only some it needs labels from "
-            f"{join_names(names)}; it has {foreign}"
+            f"variables. A matrix for only some variables must be labelled with their names "
+            f"({join_names(names)}), but this one has {foreign}"
         )
     return MatchedMatrix(values, tuple(range(len(names))), has_foreign_labels=bool(labels))
 
@@ -121,12 +122,15 @@ def factor_matrix(matrix: Floats, kind: str, context: Context = SILENT) -> Float
     if factor is not None:
         return factor
     least = np.linalg.eigvalsh(matrix)[0]  # LAPACK will do, since only two digits are shown.
-    message = f"the {kind} matrix is not positive semidefinite: it has the eigenvalue {least:.2g}"
+    message = (
+        f"the {kind}s are impossible together: their matrix is not positive semidefinite (it has "
+        f"the eigenvalue {least:.2g})"
+    )
     if -least < _ROUNDING_EIGENVALUE * entry_scales(matrix).max():
-        message += "; if it was rounded, save it with more digits"
+        message += "; if the values were rounded, use more digits"
     if kind == "correlation":
         message += (
-            "; note that a pair left out has the correlation 0. "
-            f"{option('--nearest-corr')} uses the nearest matrix that is valid"
+            ". Any pair that you left out has the correlation 0. Change the correlations, or add "
+            f"{option('--nearest-corr')} to use the nearest valid ones"
         )
     raise QmcError(message)

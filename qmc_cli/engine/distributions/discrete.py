@@ -205,7 +205,8 @@ class Weighted(Choice):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(
-            min(self.weights) >= 0 and max(self.weights) > 0, "weights from 0 up, and not all 0"
+            min(self.weights) >= 0 and max(self.weights) > 0,
+            "weights that are 0 or more, and not all 0",
         )
         require(len(set(self.labels)) == len(self.labels), "each label only once")
 
@@ -214,7 +215,7 @@ class Weighted(Choice):
         """Read labels with their weights, such as "a=9,b=1"."""
         parts = [part.rpartition("=") for part in text.split(",")]
         if not all(equals for _, equals, _ in parts):
-            raise ValueError("did you mean weighted:A=W,B=W,...? Each label needs a weight")
+            raise ValueError("each label needs a weight, as in weighted:small=9,large=1")
         labels = tuple(label.strip() for label, _, _ in parts)
         weights = tuple(parse_parameter(weight) for _, _, weight in parts)
         require(all(map(math.isfinite, weights)), "finite weights")

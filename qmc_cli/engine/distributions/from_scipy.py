@@ -67,7 +67,10 @@ def guarded_quantile(ppf: _Function, isf: _Function, u: Floats, label: str) -> F
     has_failed = np.isnan(x)
     if has_failed.any():
         first_failure = u[has_failed][0]
-        raise QmcError(f"SciPy cannot find the quantile of {label} at {first_failure:.17g}")
+        raise QmcError(
+            f"SciPy cannot find the quantile of {label} at the probability {first_failure:.17g}; "
+            "check the parameters, or use another distribution"
+        )
     return x
 
 

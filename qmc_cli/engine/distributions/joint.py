@@ -120,12 +120,18 @@ class Distribution(ABC):
     def refuse_overflow(self) -> None:
         """Raise an error if a random point can map to infinity."""
         if self.overflows:
-            raise QmcError("the distribution's tails overflow a float; use a smaller scale")
+            raise QmcError(
+                "the distribution's most extreme values overflow a floating-point number; use a "
+                "smaller scale or lighter tails"
+            )
 
     def refuse_reserved_name(self) -> None:
         """Raise an error if a variable has the name of the column that numbers the replicates."""
         if any(column.name == REPLICATE for column in self.columns):
-            raise UsageError(f"the column name '{REPLICATE}' is kept for replicates; use another")
+            raise UsageError(
+                f"the name '{REPLICATE}' is reserved for the column that numbers the replicates; "
+                "rename the variable"
+            )
 
 
 @frozen

@@ -80,7 +80,7 @@ class Limits(ConditionalUniform):
             text = low_text if math.isnan(low) else high_text
             return (
                 f"the limit {text} of {self.name} is undefined{self._at(point)}; narrow the "
-                "earlier limits to where it has a value"
+                "earlier limits to exclude such points"
             )
         return (
             f"the limits {low_text}:{high_text} of {self.name} cross{self._at(point)}, where they "

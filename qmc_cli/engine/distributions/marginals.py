@@ -109,7 +109,7 @@ class Uniform(Marginal):
     high: float = 1.0
 
     def __post_init__(self) -> None:
-        require(0 < self.high - self.low < math.inf, "LOW below HIGH, a finite way apart")
+        require(0 < self.high - self.low < math.inf, "LOW below HIGH, and a finite width")
 
     @classmethod
     def of_moments(cls, mean: float, sd: float) -> "Uniform":

@@ -57,8 +57,8 @@ def read_variables(variables: Sequence[tuple[str, str]], context: Context) -> Na
     all_names = set(names)
     if joined := next((name for name in names if re.fullmatch(r"\w+(\s*,\s*\w+)+", name)), None):
         context.warn(
-            f"{_VAR} '{joined}' makes one variable, with a comma in its name; give {_VAR} for each "
-            "variable, since only dirichlet takes several names"
+            f"{_VAR} '{joined}' makes one variable, with a comma in its name; use one {_VAR} for "
+            "each variable, because only dirichlet takes several names"
         )
     if len(all_names) < len(names):
         raise UsageError(f"{_VAR} names '{max(names, key=names.count)}' more than once")
@@ -129,12 +129,14 @@ def _uses_variables(
     doubtful = sorted(used & earlier.keys() & CONSTANTS.keys())
     if used - CONSTANTS.keys():
         if doubtful:
-            raise ValueError(f"{doubtful[0]} could be the variable or the constant; rename it")
+            raise ValueError(
+                f"{doubtful[0]} could be the variable or the constant; rename the variable"
+            )
         return True
     if doubtful:
         context.warn(
-            f"in '{text}', {doubtful[0]} is the constant {CONSTANTS[doubtful[0]]:.5f}; to use the "
-            "variable there, give it another name"
+            f"in '{text}', {doubtful[0]} is the constant {CONSTANTS[doubtful[0]]:.5f}, not your "
+            "variable; to use the variable there, rename it"
         )
     return False
 
@@ -147,7 +149,7 @@ def _read_conditional(
     if _family(text) not in CONDITIONALS:
         raise ValueError(
             f"only the parameters of {', '.join(CONDITIONALS)} can use other variables. To scale "
-            "or shift another distribution, do so in the integrand"
+            "or shift another distribution, do so in your function"
         )
     positional, named = split_parameters(text.partition(":")[2])
     return make_conditional(
@@ -173,12 +175,12 @@ def _read_parameter(
         if name in names and name not in earlier:
             raise ValueError(
                 f"it uses {name}, which comes later; a parameter can use only earlier variables, "
-                f"so give {name} first"
+                f"so define {name} first"
             )
         if name not in earlier:
             raise ValueError(
-                f"it uses the unknown name '{name}'; the earlier variables are "
-                f"{join_names(list(earlier))}, and {option('--param')} gives constants"
+                f"it uses the unknown name '{name}'; use an earlier variable "
+                f"({join_names(list(earlier))}), or define {name} with {option('--param')}"
             )
         if earlier[name].kind in ("text", "date"):
             raise ValueError(f"it uses {name}, whose values are not numbers")

@@ -95,7 +95,10 @@ def _truncate(marginal: Marginal, limits: tuple[float, float]) -> Marginal:
     if limits == _NO_LIMITS:
         return marginal
     if not isinstance(marginal, Truncatable):
-        raise ValueError("it has ends of its own, so low= and high= cannot cut it")
+        raise ValueError(
+            "it already has a fixed range, so low= and high= cannot truncate it; change its "
+            "own parameters instead"
+        )
     return Truncated(marginal, *limits)
 
 
@@ -127,7 +130,7 @@ def _check_scipy_parameters(
     has_one_key_per_number = len(set(given)) == len(positional) + len(named)
     if not (has_one_key_per_number and set(shapes) <= set(given) <= set(accepted)):
         groups = (", ".join(group) for group in (shapes, optional) if group)
-        raise ValueError(f"it takes {', then '.join(groups)}")
+        raise ValueError(f"its parameters are {', then '.join(groups)}")
     values = dict(zip(given, [*positional, *named.values()], strict=True))
     require(all(math.isfinite(values.get(key, 0)) for key in optional), "a finite loc and scale")
 
@@ -137,6 +140,6 @@ def _loc_note(text: str, loc: float, marginal: Marginal) -> str:
     low, high, median = marginal.quantile(np.array([0, 1, 0.5])).tolist()
     keys = "loc=" if marginal.has_jumps else "loc= or scale="
     return (
-        f"in '{text}', {loc:g} is SciPy's loc, a shift: the range is {low:.6g} to {high:.6g} and "
-        f"the median {median:.6g}. Name it as {keys} to be sure"
+        f"in '{text}', {loc:g} is SciPy's loc, which shifts the distribution: the range is "
+        f"{low:.6g} to {high:.6g} and the median {median:.6g}. Write {keys} to say what you mean"
     )

@@ -20,10 +20,12 @@ def split_parameters(text: str) -> tuple[list[str], dict[str, str]]:
         if assignment := _NAMED.fullmatch(part):
             key = assignment["key"].strip()
             if key in named:
-                raise ValueError(f"it is given {key} twice")
+                raise ValueError(f"the parameter {key} is given twice")
             named[key] = assignment["value"].strip()
         elif named:
-            raise ValueError("named parameters come last")
+            raise ValueError(
+                "a parameter without a name follows a named one; put named parameters last"
+            )
         else:
             positional.append(part.strip())
     return positional, named
@@ -33,8 +35,8 @@ def parse_parameter(text: str) -> float:
     """Read a number, or a constant expression such as sqrt(2). It may be infinite."""
     if "%" in text or "±" in text:
         raise ValueError(
-            f"'{text}' is not a number. Write 8% as 0.08, and 5% of 200 as 0.05*200; a range such "
-            "as 200 ± 10 is given by its ends, as in uniform:190,210"
+            f"'{text}' is not a number. Write 8% as 0.08, and 5% of 200 as 0.05*200; for a range "
+            "such as 200 ± 10, write its ends, as in uniform:190,210"
         )
     try:
         number = float(text)

@@ -91,14 +91,19 @@ class Brownian(Distribution):
 
     def __post_init__(self) -> None:
         if self.construction not in ("pca", "bridge", "steps"):
-            raise UsageError(f"brownian is pca, bridge or steps, not '{self.construction}'")
+            raise UsageError(
+                f"brownian has no construction '{self.construction}'; use brownian:pca, "
+                "brownian:bridge or brownian:steps"
+            )
         if self.dim % self.paths != 0:
             raise UsageError(
-                f"{option('--cov')} has {self.paths} paths, so {option('-d')} is {self.paths} "
-                f"times the dates, and not {self.dim}"
+                f"{option('--cov')} has {self.paths} paths, so {option('-d')} must be {self.paths} "
+                f"times the number of time steps, but it is {self.dim}"
             )
         if self.construction == "pca" and self.dates > MAX_PCA_DATES:
-            raise UsageError(f"brownian:pca has up to {MAX_PCA_DATES} steps; use brownian:bridge")
+            raise UsageError(
+                f"brownian:pca supports up to {MAX_PCA_DATES} steps; use brownian:bridge"
+            )
 
     @property
     def paths(self) -> int:

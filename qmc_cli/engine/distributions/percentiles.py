@@ -68,8 +68,8 @@ class LocationScale:
         require(lower.probability < upper.probability, "two different percentiles")
         if lower.value >= upper.value:
             raise ValueError(
-                f"{lower} must be below {upper}, since a percentile counts the share of the "
-                "values that lie below it"
+                f"{lower} must be below {upper}, because a percentile counts from the bottom: p90 "
+                "has 90% of the values below it"
             )
         require(lower.value > 0 or not self.is_logarithmic, f"positive values, not {lower}")
         standard = self.member(0.0, 1.0).quantile(np.array([lower.probability, upper.probability]))
@@ -82,7 +82,10 @@ class LocationScale:
             location = x_lower - scale * z_lower
         else:
             location = x_upper - scale * z_upper
-        require(0 < scale < math.inf and math.isfinite(location), "a spread that a float can hold")
+        require(
+            0 < scale < math.inf and math.isfinite(location),
+            "less extreme percentiles, because its parameters are beyond floating-point range",
+        )
         return self.member(location, scale)
 
 
@@ -109,6 +112,6 @@ def remark_on_percentiles(
     shift = np.abs(actual - [lower.value, upper.value]).max()
     if shift > _NOTICEABLE_SHIFT * (upper.value - lower.value):
         context.note(
-            f"in '{text}', the percentiles are those before the cut; after it, {lower.key} is "
-            f"{actual[0]:.6g} and {upper.key} is {actual[1]:.6g}"
+            f"in '{text}', the percentiles apply before truncation; after truncation, {lower.key} "
+            f"is {actual[0]:.6g} and {upper.key} is {actual[1]:.6g}"
         )

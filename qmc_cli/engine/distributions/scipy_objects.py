@@ -28,7 +28,7 @@ from qmc_cli.records import Column
 # An object that has no notation is told from others by its quantiles at these probabilities.
 _FINGERPRINT_PROBABILITIES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 
-_ONE_NUMBER_EACH = "one number for each parameter; give each variable its own distribution"
+_ONE_NUMBER_EACH = "one number for each parameter; use one distribution for each variable"
 
 
 def marginal_of_object(value: Any) -> Marginal | None:
@@ -41,7 +41,7 @@ def marginal_of_object(value: Any) -> Marginal | None:
         return None
     if type(value).__module__ == "scipy.stats._multivariate":
         raise ValueError(
-            "it is multivariate; give each variable its own distribution, and relate them with "
+            "it is multivariate; use one distribution for each variable, and correlate them with "
             f"{option('--corr')}, or with {option('--cov')} if they are normal"
         )
     families = stats.rv_continuous | stats.rv_discrete

@@ -45,8 +45,8 @@ class Portable:
         except PICKLING_ERRORS as error:
             advice = "install cloudpickle, or " if pickler is pickle.Pickler else ""
             raise UsageError(
-                f"a SciPy distribution cannot be sent to another process ({error}); {advice}give "
-                "a frozen one of SciPy's own, such as scipy.stats.gamma(2)"
+                f"a SciPy distribution cannot be sent to another process ({error}); {advice}use "
+                "one of SciPy's built-in distributions, such as scipy.stats.gamma(2)"
             ) from None
         return packed.getvalue()
 

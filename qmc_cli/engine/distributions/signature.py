@@ -58,7 +58,7 @@ class Signature:
         """Make the marginal from a user's numbers, or raise a ValueError that shows the usage."""
         given = dict(zip(self.parameters, positional, strict=False))
         if repeated := given.keys() & named.keys():
-            raise ValueError(f"it is given {min(repeated)} both by position and by name")
+            raise ValueError(f"the parameter {min(repeated)} is given both by position and by name")
         given |= named
 
         if named:
@@ -92,7 +92,7 @@ class Signature:
         """Say why these parameters fit no form, unless the usage alone shows that."""
         percentile_keys = {percentile.key for percentile in self.percentiles(given)}
         if percentile_keys and not self.family:
-            return f"{name} takes no percentiles; "
+            return f"{name} cannot be defined by percentiles; "
         known = {key for keys in self._forms for key in keys} | percentile_keys
         if unknown := [key for key in given if key not in known]:
             return f"{name} has no parameter '{unknown[0]}'; "
@@ -100,16 +100,16 @@ class Signature:
             return ""
         if percentile_keys == given.keys():
             return f"it needs exactly two percentiles, and has {len(given)}: {_list_keys(given)}; "
-        return f"{_list_keys(given)} mixes different ways to give its parameters; "
+        return f"{_list_keys(given)} mixes different ways to define {name}; "
 
     def _hint(self, name: str) -> str:
         """List all the ways to give the parameters."""
         ways = [_list_keys(keys) for keys in self._forms]
         if self.family:
             ways.append("two percentiles such as p10=,p90=")
-        hint = f"did you mean {self.usage(name)}? By name it takes {' or '.join(ways)}"
+        hint = f"write {self.usage(name)}, or use the named parameters {' or '.join(ways)}"
         if "low" not in self.parameters:
-            hint += "; low= and high= truncate it"
+            hint += ". To truncate it, add low= or high="
         return hint
 
 

@@ -96,7 +96,7 @@ class Beta(Marginal):
         Uniform(low, high)  # Making it checks the two ends.
         require(
             low < mean < high,
-            f"a mean between its ends, {low:g} and {high:g}; low= and high= set others",
+            f"a mean between its ends, {low:g} and {high:g}; use low= and high= to change the ends",
         )
         # This is the sd if all the probability lies at the two ends.
         largest_sd = math.sqrt((mean - low) * (high - mean))
@@ -171,7 +171,7 @@ class Student(Truncatable):
     @classmethod
     def of_moments(cls, df: float, mean: float, sd: float) -> "Student":
         """Return the Student distribution that itself has this mean and standard deviation."""
-        require(df > 2, "a DF above 2 to have an sd; with fewer, give loc= and scale=")
+        require(df > 2, "a DF above 2 to have an sd; for a smaller DF, use loc= and scale=")
         require(sd > 0, "a positive sd")
         return cls(df, mean, sd * math.sqrt((df - 2) / df))
 

@@ -61,7 +61,7 @@ class Stepped(Marginal):
         require(self.step > 0, "a positive step")
         require(
             self.step >= _MIN_RELATIVE_STEP * self._size,
-            "a larger step, since a float could not tell its values apart",
+            "a larger step, because neighbouring values would round to the same number",
         )
         require(self._grid.count_of_values > 1, "a step of at most HIGH - LOW")
 
@@ -69,7 +69,9 @@ class Stepped(Marginal):
     def of_integers(cls, low: float, high: float, step: float) -> "Stepped":
         """Return the distribution, after checking that all its numbers are whole."""
         Integers(low, high)  # Making it checks the two ends.
-        require(step % 1 == 0, "a whole step; uniform:LOW,HIGH,step=STEP takes any other")
+        require(
+            step % 1 == 0, "a whole step; for a fractional step, use uniform:LOW,HIGH,step=STEP"
+        )
         return cls(low, high, step)
 
     @property

@@ -57,7 +57,7 @@ _SCIPY_NAME_FOR = {
 # What the parameters are, where books differ about that.
 _CONVENTIONS = {
     "normal": "SD is the standard deviation, not the variance",
-    "lognormal": "MU and SIGMA are those of the logarithm; mean= and sd= are the variable's own",
+    "lognormal": "MU and SIGMA describe the logarithm; mean= and sd= describe the variable",
     "exponential": "for a rate, write exponential:rate=RATE",
     "gamma": "for a rate, write gamma:SHAPE,rate=RATE",
 }
@@ -83,17 +83,17 @@ def explain_unknown(text: str) -> str:
     if explanation := _explain_numbers(text):
         return explanation
     if suggestions := _suggestions(name):
-        return f"there is no {name}; did you mean {' or '.join(suggestions)}?"
+        return f"there is no distribution {name}; did you mean {' or '.join(suggestions)}?"
     return (
-        f"the names are {', '.join(MARGINAL_USAGES)} and scipy.NAME, for a name in scipy.stats; "
-        f"{option('--dist')} also has {', '.join(JOINT_NAMES)}"
+        f"the name is unknown. The distributions are {', '.join(MARGINAL_USAGES)} and scipy.NAME, "
+        f"for a name in scipy.stats; {option('--dist')} also accepts {', '.join(JOINT_NAMES)}"
     )
 
 
 def _explain_joint(name: str) -> str:
     if name in JOINT_NAMES:
-        return f"it makes all the columns together, so it goes with {option('--dist')}, and alone"
-    return f"it needs a name for each share, as in {option('--var')} a,b,c={name}:1,2,3"
+        return f"it defines all the columns together; use {option(f'--dist {name}')} instead"
+    return f"it needs a name for each fraction, as in {option('--var')} a,b,c={name}:1,2,3"
 
 
 def _explain_numbers(text: str) -> str:
@@ -106,9 +106,9 @@ def _explain_numbers(text: str) -> str:
     except ValueError:
         return ""
     if len(parts) == 1:
-        return f"for a constant, write choice:{parts[0]}, or give it to {option('--param')}"
+        return f"for a constant, write choice:{parts[0]}, or use {option('--param')}"
     name = "uniform" if len(parts) == 2 else "choice"
-    return f"it needs a name; did you mean {name}:{','.join(parts)}?"
+    return f"the distribution's name is missing; did you mean {name}:{','.join(parts)}?"
 
 
 def _explain_call(name: str, parameters: str) -> str:

@@ -147,7 +147,7 @@ class LogNormal(Normal):
     def of_median(cls, median: float, gsd: float) -> "LogNormal":
         """Return the lognormal distribution with this median and geometric standard deviation."""
         require(median > 0, "a positive median")
-        require(gsd > 1, "a gsd above 1, since gsd is the factor exp(SIGMA)")
+        require(gsd > 1, "a gsd above 1, because gsd is exp(SIGMA)")
         return cls(float(log(median)), float(log(gsd)))
 
     def moments(self) -> tuple[float, float]:

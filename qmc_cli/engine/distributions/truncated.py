@@ -88,7 +88,7 @@ class Truncated(Marginal):
             has_whole_values = self.column("").kind == "integer"
             require(
                 has_whole_values and has_whole_ends,
-                "whole numbers as its values, and for low and high",
+                "whole numbers for low= and high=, and whole values, because it is discrete",
             )
         with np.errstate(all="ignore"):
             self._check_probability()
@@ -100,15 +100,18 @@ class Truncated(Marginal):
         min_share = _MIN_SHARE_OF_TAIL * max(1, -tail.log_probability)
         if not (has_digits and 1 - tail.share_beyond > min_share):
             raise ValueError(
-                "it has no probability from low to high, or too little to compute with; "
-                "are they in the variable's own units?"
+                "it has no probability between low= and high=, or too little to compute with; "
+                "check that these limits are in the variable's own units"
             )
 
     def _check_quantile(self) -> None:
         if self._is_inverse_accurate:
             return
         if not self._passes_test(self._quantile_by_bisection(self._test_probabilities)):
-            raise ValueError("its tail cannot be computed exactly enough from low to high")
+            raise ValueError(
+                "its tail cannot be computed accurately enough between low= and high=; move these "
+                "limits nearer to the centre of the distribution"
+            )
 
     @property
     def _finite_limits(self) -> dict[str, float]:

@@ -76,7 +76,7 @@ def test_parents_may_be_discrete_or_correlated():
         ("a=uniform b=gamma:a,1", "only the parameters of uniform, normal, lognormal"),
         ("a=choice:lo,hi b=normal:a,1", "not numbers"),
         ("a=uniform b=normal:a", "normal:MEAN,SD"),
-        ("a=uniform b=normal:p10=a,p90=2", "by name mean=,sd="),
+        ("a=uniform b=normal:p10=a,p90=2", "the named parameters mean=,sd="),
         ("a=normal b=normal:0,a", "its sd is negative"),
         ("a=uniform b=uniform:a,0.5", "is above its high"),
         ("a=normal b=lognormal:mean=a,sd=1", "no such distribution with mean=-"),

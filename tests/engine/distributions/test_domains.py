@@ -43,8 +43,8 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
 @pytest.mark.parametrize(
     "options, message",
     [
-        (f"{VARS} --corr a:e=0.5", "must name two of a, b, c, d"),
-        (f"{VARS} --corr a:a=1", "must name two"),
+        (f"{VARS} --corr a:e=0.5", "are two of a, b, c, d"),
+        (f"{VARS} --corr a:a=1", "does not name two different"),
         (f"{VARS} --corr a:b=1.5", "from -1 to 1"),
         (f"{VARS} --corr a:b=0.5 --corr b:a=0.4", "two different"),
         (f"{VARS} --corr a:b=0.9 --corr b:c=0.9", "left out has the correlation 0"),
@@ -53,17 +53,17 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
         (f"{VARS} --corr cov.csv", "has 2 rows for 4"),
         ("--var p=normal --var q=normal --corr named.csv", "not among the variables"),
         ("--var ts=normal --var tt=normal --cov near.csv", "by position ttt would stand for ts"),
-        ("-d 2 --corr cov.csv", "goes with --cov"),
-        ("--dist lognormal --cov cov.csv", "--corr correlates any others"),
-        ("-d 2 --corr x1:x2=0.5 --cov cov.csv", "not both"),
-        ("-d 2 --corr x1:x2=0.5 --bounds 0:2", "--corr goes with"),
-        ("-d 2 --corr x1:x2=0.5 --dist ball", "--corr goes with"),
-        ("-d 2 --horizon 2", "goes with --dist brownian"),
-        ("-d 5 --dist brownian --cov cov.csv", "2 times the dates"),
+        ("-d 2 --corr cov.csv", "for a covariance matrix, use --cov"),
+        ("--dist lognormal --cov cov.csv", "use --corr to correlate other"),
+        ("-d 2 --corr x1:x2=0.5 --cov cov.csv", "cannot be combined with --cov"),
+        ("-d 2 --corr x1:x2=0.5 --bounds 0:2", "--corr applies only to"),
+        ("-d 2 --corr x1:x2=0.5 --dist ball", "--corr applies only to"),
+        ("-d 2 --horizon 2", "applies only to --dist brownian"),
+        ("-d 5 --dist brownian --cov cov.csv", "2 times the number of time steps"),
         ("-d 1 --dist simplex", "-d 2 or more"),
         ("-d 2 --dist ball:2", "no parameters"),
-        ("--var a=sphere", "goes with --dist"),
-        ("-d 1 --bounds 0:inf", "for integrals"),
+        ("--var a=sphere", "use --dist sphere"),
+        ("-d 1 --bounds 0:inf", "generate needs finite --bounds"),
     ],
 )
 def test_conflicting_options_are_refused(qmc, options, message):
@@ -122,7 +122,7 @@ def test_infinite_bounds_say_what_they_cannot_do(qmc):
         qmc(f"{line} exp(-x) {more}", status=2)
     assert "multiply" in qmc(line, "exp(-x2)", status=2).err
     for other in ("sensitivity x1", "discrepancy -", "integrate --values -"):
-        assert "infinite --bounds" in qmc(f"{other} --bounds 0:inf", stdin="1\n", status=2).err
+        assert "needs finite --bounds" in qmc(f"{other} --bounds 0:inf", stdin="1\n", status=2).err
     problem = json.loads(qmc(line, "exp(-x)", "--json").out)["problem"]
     assert (problem["volume"], problem["variables"][0]["low"]) == (None, 0)
 

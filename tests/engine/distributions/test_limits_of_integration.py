@@ -77,7 +77,7 @@ def test_limits_may_touch(qmc, limits):
         ("a=0:b,b=0:1", "uses b, which is a later coordinate"),
         ("0:1,0:t", "unknown name 't'"),
         ("a=0:1,b=0:x", "unknown name 'x'"),
-        ("a=0:1,0:a", "name all the sides"),
+        ("a=0:1,0:a", "name all of them"),
         ("a=0:1,a=0:1", "more than once"),
         ("0:1,inf:x", "LOW below HIGH"),
         ("0:1,0:x+", "is not a number"),

@@ -211,7 +211,7 @@ def test_values_at_steps_give_their_mean(qmc):
         ("pert:3,2,1", "LOW <= MODE <= HIGH"),
         ("pert:min=1,mode=2,max=3", "no parameter 'min'.*low=,mode=,high="),
         ("trapezoid:0,2,1,3", "A <= B <= C <= D"),
-        ("trapezoid:0,1,2,3,low=1", "cannot cut it"),
+        ("trapezoid:0,1,2,3,low=1", "cannot truncate it"),
         ("arcsine:1,1", "LOW below HIGH"),
         ("bernoulli:30", "from 0 to 1"),
         ("binomial:0.3,10", "a whole N"),
@@ -235,7 +235,7 @@ def test_values_at_steps_give_their_mean(qmc):
         ("normal:p025=1,p50=5", "not p025"),
         ("normal:p10=20,p90=80,low=30", "p10=20 to lie between"),
         ("weibull:p10=0,p90=3", "positive values"),
-        ("gamma:p10=1,p90=3", "takes no percentiles"),
+        ("gamma:p10=1,p90=3", "cannot be defined by percentiles"),
         ("uniform:0,1,step=0", "positive step"),
         ("uniform:0,1,step=2", "at most HIGH - LOW"),
         ("uniform:0,1,step=1e-17", "larger step"),
@@ -275,5 +275,5 @@ def test_other_words_and_notations_lead_to_ours(text, hint):
 
 
 def test_a_word_that_is_close_to_nothing_gets_the_list():
-    with pytest.raises(QmcError, match="the names are uniform, "):
+    with pytest.raises(QmcError, match="The distributions are uniform, "):
         parse_marginal("risk")

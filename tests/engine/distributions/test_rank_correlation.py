@@ -38,12 +38,12 @@ def test_ties_get_a_warning(qmc):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--rank-corr x1:x9=0.5", "--rank-corr 'x1:x9' must name two of"),
-        ("--rank-corr x1:x2=1.5", "not from -1 to 1"),
+        ("--rank-corr x1:x9=0.5", "--rank-corr, 'x1:x9' does not name two"),
+        ("--rank-corr x1:x2=1.5", "must be from -1 to 1"),
         ("--rank-corr 0.5", "--rank-corr '0.5' is neither"),
         ("--rank-corr x1:x2=0.5 --corr x2:x1=0.5", "keep one"),
         ("--rank-corr x1:x2=0.9 --rank-corr x2:x3=0.9", "--nearest-corr"),
-        ("--nearest-corr", "goes with --corr or --rank-corr"),
+        ("--nearest-corr", "only to correlations from --corr or --rank-corr"),
     ],
 )
 def test_bad_correlations_are_refused(qmc, options, message):
