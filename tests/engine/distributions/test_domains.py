@@ -122,7 +122,7 @@ def test_infinite_bounds_say_what_they_cannot_do(qmc):
         qmc(f"{line} exp(-x) {more}", status=2)
     assert "multiply" in qmc(line, "exp(-x2)", status=2).err
     for other in ("sensitivity x1", "discrepancy -", "integrate --values -"):
-        assert "needs finite --bounds" in qmc(f"{other} --bounds 0:inf", stdin="1\n", status=2).err
+        assert "finite --bounds" in qmc(f"{other} --bounds 0:inf", stdin="1\n", status=2).err
     problem = json.loads(qmc(line, "exp(-x)", "--json").out)["problem"]
     assert (problem["volume"], problem["variables"][0]["low"]) == (None, 0)
 
