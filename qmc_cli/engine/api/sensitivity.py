@@ -49,15 +49,17 @@ def sensitivity(arguments: SensitivityArguments) -> Any:
     modes = [arguments.function is not None, arguments.design, arguments.values is not None]
     if modes.count(True) != 1:
         raise UsageError(
-            f"give one of an integrand, such as 'x1 * x2', {option('--design')} and "
-            f"{option('--values FILE')}"
+            "sensitivity needs exactly one of these: a function such as 'x1 * x2', "
+            f"{option('--design')} to write the points, or {option('--values FILE')} to read the "
+            "results"
         )
     if arguments.design:
         return _design_points(arguments)
     if arguments.surrogate and arguments.failure_policy().skips:
         raise UsageError(
-            f"{option('--surrogate')} needs the whole domain, so it cannot "
-            f"{option('--on-failure skip')}"
+            f"{option('--surrogate')} cannot be combined with {option('--on-failure skip')}, "
+            f"because the fit needs a value at every point; use {option('--on-failure NUMBER')}, "
+            f"or omit {option('--surrogate')}"
         )
     rows = _from_function(arguments) if arguments.values is None else _from_values(arguments)
     rows.confidence = arguments.confidence
@@ -65,7 +67,7 @@ def sensitivity(arguments: SensitivityArguments) -> Any:
 
 
 def _from_function(arguments: SensitivityArguments) -> Rows[Index]:
-    refuse(arguments.given(ReadArguments), f"goes with {option('--values')}")
+    refuse(arguments.given(ReadArguments), f"applies only to {option('--values')}")
     method_options = arguments.method_options()
     study = _PickFreeze(arguments.stopping_rule(), arguments.sensitivity_options())
     request = arguments.run_request(arguments.function, arguments.point_options(arguments.dim))
@@ -102,7 +104,7 @@ def _design_points(arguments: SensitivityArguments) -> Any:
     refuse(unused, f"has no effect with {option('--design')}")
     warn_unused(
         arguments.given("confidence"),
-        f"with {option('--design')}; give it with {option('--values')}",
+        f"with {option('--design')}; use it later, with {option('--values')}",
     )
     table = _plan_design(
         arguments,
@@ -119,7 +121,10 @@ def _design_points(arguments: SensitivityArguments) -> Any:
     if arguments.wants_stream:
         return points
     if arguments.seed is None:  # The columns cannot carry their seed.
-        context.warn(f"drew a seed; {option(f'--seed {table.seed}')} gives this design again")
+        context.warn(
+            f"a random seed was chosen; use {option(f'--seed {table.seed}')} to get this design "
+            "again"
+        )
     return points.in_memory(is_named=True, context=context)
 
 
@@ -137,8 +142,8 @@ def _plan_design(
     dim = points.distribution.resolve_dim(points.dim)
     if not dim:
         raise UsageError(
-            f"give the design's variables with {option('--var')}, or its dimension with "
-            f"{option('-d')}"
+            f"{option('--design')} needs to know the inputs; define the variables with "
+            f"{option('--var')}, or set their number with {option('-d')}"
         )
     distribution = points.distribution.build(dim, context)
     refuse_unused_parameters(arguments.param or {})
@@ -163,14 +168,15 @@ def _from_values(arguments: SensitivityArguments) -> Rows[Index]:
     unknown_groups = options.group.keys() - {factor.name for factor in design.factors}
     if unknown_groups:
         raise UsageError(
-            f"the design has no group '{min(unknown_groups)}'; {option('--group')} goes with "
-            f"{option('--design')}"
+            f"the design has no group '{min(unknown_groups)}'; groups are fixed when the design is "
+            f"written, so use {option('--group')} with {option('--design')}"
         )
     method_options = replace(arguments.method_options(), replicates=replicates)
     stopping_rule = replace(arguments.stopping_rule(), count=n)
     if arguments.n not in (None, n) or arguments.replicates not in (None, replicates):
         raise QmcError(
-            f"the values are of a design with {option(f'-n {n}')} and {option(f'-r {replicates}')}"
+            f"the values come from a design with {option(f'-n {n}')} and "
+            f"{option(f'-r {replicates}')}; use those sizes, or omit both options"
         )
 
     sampler = None
@@ -199,17 +205,18 @@ def _check_arguments_with_values(arguments: SensitivityArguments) -> None:
             "seed",
             but=("variables", "vars"),  # The variables tell the inputs from the results.
         )
-        warn_unused(shaping_the_design, f"{with_values}, since the design was made already")
+        warn_unused(shaping_the_design, f"{with_values}, because the design has already been made")
     elif arguments.seed is None:
         raise UsageError(
-            f"{option('--surrogate')} needs the {option('--seed')} and the other options that "
-            "made the design"
+            f"{option('--surrogate')} must generate the design's points again, so it needs the "
+            f"{option('--seed')} and the other options that were used with {option('--design')}"
         )
 
 
 def _check_same_factors(remade: SaltelliDesign, read: SaltelliDesign) -> None:
     if [factor.name for factor in remade.factors] != [factor.name for factor in read.factors]:
         raise UsageError(
-            f"{option('--surrogate')} needs the {option('--var')} and {option('--group')} that "
-            "made the design"
+            f"the variables differ from those of the design; {option('--surrogate')} needs the "
+            f"same {option('--var')} and {option('--group')} that were used with "
+            + option("--design")
         )

@@ -5,7 +5,8 @@ a variable with all its interactions ("total"), or to the interaction of a pair 
 
 For each output, the engine gives a row for each variable, then a row for each pair if pairs were
 asked for, and last three rows of dimensions: the mean dimension, and the effective dimensions by
-superposition and by truncation. The indices go in the table, and the dimensions in the remarks.
+superposition and by truncation. The indices go in the table. The remarks explain its columns and
+give the dimensions.
 """
 
 import math
@@ -21,6 +22,13 @@ from qmc_cli.errors import join_names
 from qmc_cli.messages import option
 
 _INDEX_KINDS = ("first", "total", "second")  # as the fields of a row are named
+_COLUMN_MEANINGS = {
+    "first": "the fraction of the output's variance that the variable explains alone",
+    "total": "that fraction plus the variable's interactions with others. A variable whose total "
+    "is near 0 hardly matters",
+    "second": "the fraction that is due only to the interaction of the pair",
+}
+_MEAN_DIMENSION_MEANING = "the average number of variables that act together"
 _MIN_DECIMALS = 3
 _MAX_DECIMALS = 8
 
@@ -38,9 +46,8 @@ def sensitivity_page(rows: Rows[Index]) -> Page:
     margin = margin_header(rows.confidence)
     headers = ("output", "variable", "first", margin, "total", margin, "second", margin)
     table = TableView(headers, _format_indices(rows, _choose_decimals(rows)), text_columns=2)
-    page = Page(
-        "Sensitivity from the given values", table=table, remarks=_describe_dimensions(rows)
-    )
+    remarks = _explain_columns(table) + _describe_dimensions(rows)
+    page = Page("Sensitivity from the given values", table=table, remarks=remarks)
     return with_problem(page, rows.problem, subject) if rows.problem else page
 
 
@@ -74,6 +81,12 @@ def _format_with_margin(row: Index, field: str, decimals: int) -> tuple[str, str
     return f"{value:z.{decimals}f}", f"{margin:.{decimals}f}"  # "z" drops the sign of -0.000
 
 
+def _explain_columns(table: TableView) -> list[str]:
+    """Return a remark on each kind of index that the table shows."""
+    headers = [column.header for column in table.visible_columns()]
+    return [f"{kind}: {_COLUMN_MEANINGS[kind]}." for kind in _INDEX_KINDS if kind in headers]
+
+
 def _describe_dimensions(rows: Sequence[Index]) -> list[str]:
     """Return the remarks on each output's three dimensions, or say why it has none."""
     estimated = []
@@ -81,10 +94,13 @@ def _describe_dimensions(rows: Sequence[Index]) -> list[str]:
     for _, output_rows in groupby(rows, lambda row: row.output):
         *_, mean, superposition, truncation = output_rows
         if mean.dimension is None:
-            remarks.append(f"{mean.output} did not vary.")
+            remarks.append(f"{mean.output} did not vary, so it has no indices.")
         elif mean.dimension_lower is not None and mean.dimension_lower < 0:
             # The true value is at least 1, so an interval that reaches below 0 is mostly noise.
-            remarks.append(f"The dimensions{_of_output(mean)} need a larger {option('-n')}.")
+            remarks.append(
+                f"The mean and effective dimensions{_of_output(mean)} are too uncertain to show; "
+                f"they need a larger {option('-n')}."
+            )
         else:
             estimated.append((mean, superposition, truncation))
     if len(estimated) == 1:
@@ -93,11 +109,15 @@ def _describe_dimensions(rows: Sequence[Index]) -> list[str]:
 
 
 def _describe_one_output(mean: Index, superposition: Index, truncation: Index) -> list[str]:
+    order = _format_plausible_range(superposition)
+    leading = _format_plausible_range(truncation)
+    interactions = "1 variable" if order == "1" else f"{order} variables"
+    variables = "the first variable" if leading == "1" else f"the first {leading} variables"
     return [
-        f"Mean dimension{_of_output(mean)}: {_format_dimension(mean)}; {_qmc_outlook(mean)}.",
-        f"Effective dimension, for {DIMENSION_SHARE:.0%} of the variance: "
-        f"{_format_plausible_range(superposition)} by superposition (the order of interactions), "
-        f"{_format_plausible_range(truncation)} by truncation (the leading variables).",
+        f"Mean dimension{_of_output(mean)}: {_format_dimension(mean)}, {_MEAN_DIMENSION_MEANING}. "
+        f"Here {_qmc_outlook(mean)}.",
+        f"Effective dimension: to explain {DIMENSION_SHARE:.0%} of the variance, you need "
+        f"{interactions} at a time (superposition), or {variables} (truncation).",
     ]
 
 
@@ -113,8 +133,9 @@ def _describe_several_outputs(dimensions: Sequence[tuple[Index, Index, Index]]) 
         )
         outputs_by_outlook.setdefault(_qmc_outlook(mean), []).append(mean.output or "")
     remarks.append(
-        f"The last two are effective dimensions, for {DIMENSION_SHARE:.0%} of the variance: the "
-        "order of the interactions, and the number of leading variables."
+        f"Mean dimension is {_MEAN_DIMENSION_MEANING}. The other two are effective dimensions: "
+        f"to explain {DIMENSION_SHARE:.0%} of the variance, you need that many variables at a time "
+        "(superposition), or that many from the top of the list (truncation)."
     )
     for outlook, outputs in outputs_by_outlook.items():
         remarks.append(f"For {join_names(outputs)}, {outlook}.")
@@ -131,10 +152,10 @@ def _qmc_outlook(row: Index) -> str:
     mean_dimension = row.dimension
     assert mean_dimension is not None
     if mean_dimension < _LOW_MEAN_DIMENSION:
-        return "most of the variance is in single variables and pairs, where QMC does best"
+        return "most of the variance comes from single variables and pairs, where QMC does best"
     if mean_dimension < _HIGH_MEAN_DIMENSION:
-        return "interactions carry much of the variance, so expect a modest gain from QMC"
-    return "the variance is in high-order interactions, so expect little gain from QMC"
+        return "much of the variance comes from interactions, so expect a modest gain from QMC"
+    return "many variables act together, so expect little gain from QMC"
 
 
 def _format_plausible_range(row: Index) -> str:

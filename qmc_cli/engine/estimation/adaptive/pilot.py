@@ -116,7 +116,10 @@ class Pilot:
             pass
         except IntegrandError as error:
             if not self.has_failed:
-                self.runner.context.note(f"the pilot gave up a candidate, since {_one_line(error)}")
+                self.runner.context.note(
+                    "the adaptive method skipped one strategy in its pilot run, because "
+                    + _one_line(error)
+                )
             self.has_failed = True
         finally:
             self._spending_limit = outer_limit

@@ -170,8 +170,9 @@ class AdaptiveSeries(Series):
         assert self.method.seed is not None
         if runner.policy.skips:
             runner.context.note(
-                f"with {option('--on-failure skip')}, {self.method.name} can fit no control and "
-                "seek no peak or rare event; with a stand-in it can"
+                f"with {option('--on-failure skip')}, the {self.method.name} method cannot fit a "
+                "control variate or search for peaks and rare events, so it gains little; with "
+                f"{option('--on-failure NUMBER')}, all strategies are available"
             )
         pilot = Pilot(
             self.problem,

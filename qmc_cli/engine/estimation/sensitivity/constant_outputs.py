@@ -67,6 +67,9 @@ def _rounding_noise(problem: Problem, sampler: Sampler, runner: Runner) -> Float
 def _ranges(sums: list[list[DesignSums]]) -> Floats:
     """Return each output's range over A and B, divided by `HEADROOM` as all sums are."""
     if any(replicate.a.count == 0 for replicate in sums[0]):
-        raise QmcError("in some replicate every point lost an evaluation, so there are no indices")
+        raise QmcError(
+            "too many evaluations failed to estimate the indices: in at least one replicate, every "
+            "point had a failed evaluation; fix the failures, or narrow the inputs' ranges"
+        )
     pooled = [pooled_moments(replicates) for replicates in sums]
     return np.array([moments.high - moments.low for moments in pooled])

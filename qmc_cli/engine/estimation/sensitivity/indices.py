@@ -71,8 +71,8 @@ def estimate_indices(
     if guarded.are_rough:
         prefix = f"{output}: " if output else ""
         context.warn(
-            f"{prefix}few points carry the variance, as with a rare event or a long tail, so the "
-            f"indices are rough; raise {option('-n')}"
+            f"{prefix}a few points account for much of the variance, as with a rare event or a "
+            f"long tail, so the indices are rough; increase {option('-n')}"
         )
     rows = []
     for factor, first, total in zip(design.factors, guarded.first, guarded.total, strict=True):

@@ -15,6 +15,7 @@ from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.engine.row_fields import with_extra_fields
 from qmc_cli.errors import QmcError, join_names
 from qmc_cli.frozen import frozen
+from qmc_cli.messages import option
 
 
 @frozen
@@ -44,7 +45,10 @@ def fit_controls(
     for k, output in enumerate(outputs):
         control = fit_control(design, a_and_b, values[:, k]) if output.varies else None
         if output.varies and not control:
-            context.note(f"no surrogate fits {output.name or 'the integrand'}, so none was used")
+            context.note(
+                f"no surrogate fits {output.name or 'the integrand'} well enough, so its indices "
+                "were estimated without one"
+            )
         controls.append(control)
     return controls
 
@@ -65,8 +69,8 @@ def warn_of_failures(
     if policy.skips:
         kept = sum(sums.a.count for sums in replicates)
         message += (
-            f", from the {kept} of {points} points that lost none. It is biased unless failures "
-            "come at random, or each where one variable passes a limit"
+            f". The indices use the {kept} of {points} points that had no failure. They are biased "
+            "unless failures are random, or each is caused by one variable exceeding a limit"
         )
     context.warn(message)
 
@@ -84,7 +88,7 @@ def make_rows(
     if constant:
         message = (
             f"{join_names(constant)} did not vary beyond rounding, so there are no Sobol' indices; "
-            "is it constant, or a rare event?"
+            f"if the value changes only in a rare event, increase {option('-n')}"
         )
         if len(constant) == len(outputs):
             raise QmcError(message)

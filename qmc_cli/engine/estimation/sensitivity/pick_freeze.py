@@ -74,13 +74,14 @@ def make_design(
     """
     if isinstance(distribution, Region) and any(step.depends_on for step in distribution.steps):
         raise UsageError(
-            f"Sobol' indices need a distribution, and {option('--bounds')} with dependent limits "
-            f"give only an integral; to draw each variable between its limits, give "
+            f"Sobol' indices need a distribution, but {option('--bounds')} with dependent limits "
+            "defines only an integral; to draw each variable between its limits, use "
             f"{option('--var')}, as in x=uniform:0,1 and y=uniform:0,x"
         )
     if isinstance(distribution, Region):
         raise UsageError(
-            f"there is no variance over infinite {option('--bounds')}; give a distribution"
+            f"Sobol' indices need a distribution, but infinite {option('--bounds')} define only an "
+            f"integral; use {option('--var')} or {option('--dist')} instead"
         )
     groups = options.group
     if isinstance(distribution, ProductDistribution):
@@ -93,7 +94,8 @@ def make_design(
     else:
         names = aliases = [f"u{j + 1}" for j in range(distribution.cube_dim)]
         context.note(
-            "the columns are dependent, so the indices are of the uniform inputs that make them"
+            "the variables are dependent, so the indices describe the independent uniform inputs "
+            "u1, u2, ... from which they are generated, and not the variables themselves"
         )
     return SaltelliDesign(make_factors(names, aliases, groups), options.second_order)
 
@@ -112,15 +114,14 @@ def _conditional_names(distribution: Sequential, context: Context) -> tuple[list
     names = [f"{name}|{'&'.join(given[name])}" if given.get(name) else name for name in own_names]
     note = (
         "the variables are dependent, so these are not the usual indices: a variable's row "
-        "includes its effect through later variables, and a row such as b|a is the rest of b once "
-        "a is known"
+        "includes its effect through later variables, and a row such as b|a is the uncertainty "
+        "left in b once a is known"
     )
     if distribution.determined:
         last_shares = [distribution.columns[j].name for j in distribution.determined]
         note += (
-            f". There is no row for {join_names(last_shares)}, which the other shares fix; "
-            f"a {option('--group')} of all the shares is one independent input, whose indices "
-            "are the usual ones"
+            f". There is no row for {join_names(last_shares)}, which the other shares determine; "
+            f"put all the shares in one {option('--group')} to get the usual indices"
         )
     context.note(note)
     return names, own_names
@@ -146,8 +147,9 @@ def check_surrogate_size(evaluations: int, distribution: Distribution) -> None:
     """Refuse a study that is too large for a surrogate."""
     if evaluations > _MAX_SURROGATE_EVALUATIONS or distribution.cube_dim > _MAX_SURROGATE_DIM:
         raise UsageError(
-            f"{option('--surrogate')} takes up to 2^24 evaluations, "
-            f"in {_MAX_SURROGATE_DIM} dimensions"
+            f"{option('--surrogate')} is limited to 2^24 evaluations and {_MAX_SURROGATE_DIM} "
+            f"dimensions, but this run has {evaluations:,} evaluations in {distribution.cube_dim} "
+            f"dimensions; make the run smaller, or omit {option('--surrogate')}"
         )
 
 
@@ -265,10 +267,14 @@ def from_values(
     rows = make_rows(outputs, controls, design, confidence, policy, context)
     if sampler and not any(controls):
         context.note(
-            f"nor does any fit if {option('--seed')} or another option differs from the design's"
+            f"a surrogate cannot fit if {option('--seed')} or another option differs from those "
+            f"used with {option('--design')}; check that they are the same"
         )
     if any(_is_impossible_mean_dimension(row) for row in rows):
-        context.warn("the totals sum to less than 1, which cannot be; is each result in its row?")
+        context.warn(
+            "the total indices sum to less than 1, which is impossible; check that each result is "
+            "in the row of the point that produced it"
+        )
     return rows
 
 
@@ -340,7 +346,8 @@ def _first_values(problem: Problem, sampler: Sampler, runner: Runner) -> list[fl
     again = runner.evaluate_points(problem.integrand, x, "again")
     if not agree_within_rounding(first, again) and not np.isnan([first, again]).any():
         runner.context.warn(
-            "the integrand gave two values at one point; its own noise adds to every total index"
+            "the integrand returned two different values at the same point, and its own noise "
+            "inflates every total index; make the source of the noise an input variable"
         )
     return [] if np.isnan(first).any() else list(first[:, 0].tolist())
 

@@ -42,8 +42,8 @@ class SaltelliDesign:
     def __post_init__(self) -> None:
         if self.has_pairs and not 2 <= len(self.factors) <= _MAX_PAIRED_FACTORS:
             raise UsageError(
-                f"{option('--second-order')} takes from 2 to {_MAX_PAIRED_FACTORS} "
-                "variables or groups"
+                f"{option('--second-order')} needs from 2 to {_MAX_PAIRED_FACTORS} variables or "
+                f"groups, but got {len(self.factors)}"
             )
 
     @cached_property
@@ -108,7 +108,9 @@ def make_factors(
     coordinates: dict[str, list[int]] = {}
     for j, name in enumerate(names):
         if name in groups and j not in group_of:
-            raise UsageError(f"'{name}' names both a group and a variable outside it")
+            raise UsageError(
+                f"'{name}' names both a group and a variable outside it; rename the group"
+            )
         coordinates.setdefault(group_of.get(j, name), []).append(j)
     return tuple(Factor(name, tuple(members)) for name, members in coordinates.items())
 
@@ -123,9 +125,9 @@ def _group_of_each_coordinate(
         for member in members:
             if member not in coordinate_of:
                 raise UsageError(
-                    f"'{member}' in {option('--group')} is none of the variables, "
+                    f"'{member}' in {option('--group')} is not a variable; the variables are "
                     f"{join_names(names)}"
                 )
             if group_of.setdefault(coordinate_of[member], group) != group:
-                raise UsageError(f"'{member}' is in two groups")
+                raise UsageError(f"'{member}' is in two groups; a variable can belong to only one")
     return group_of

@@ -44,8 +44,8 @@ _MIN_VALUES_IN_SHORTFALL = 30
 _MIN_BARE_PERCENTAGE = 50
 
 NO_EXTREMES = (
-    "the least and the greatest value of a sample have no error bar; ask for a far quantile such "
-    f"as p0.1 or p99.9, or keep all the values with {option('--save FILE')}"
+    "the minimum and maximum of a sample have no error bar; use an extreme percentile such as "
+    f"p0.1 or p99.9, or keep all the values with {option('--save FILE')}"
 )
 
 
@@ -53,7 +53,7 @@ class Mean(Statistic):
     """E[Y], or over `--bounds` the integral of Y."""
 
     notation = "mean"
-    gloss = "default"
+    gloss = "the mean, or the integral over given bounds"
     degree = 1
     is_mean = True
 
@@ -123,6 +123,7 @@ class Quantile(AtQuantile):
 
     notation = "quantile:P"
     example = "quantile:0.99"
+    gloss = "the value with a fraction P of the values at or below it"
     degree = 1
 
     def noun(self) -> str:
@@ -142,6 +143,7 @@ class Median(Quantile):
 
     notation = "median"
     example = ""
+    gloss = "the middle value, which is the 50th percentile"
 
     @classmethod
     def parse_parameters(cls, arguments: Sequence[str]) -> tuple[float]:
@@ -171,7 +173,9 @@ class Percentile(Quantile):
         level = float(percent / 100)
         # Some tools leave out the point, and write p025 for 2.5% and p999 for 99.9%.
         if re.match("[0-9]{3}", digits) or not 0 < level < 1:
-            raise ValueError("a percentile lies between 0 and 100, such as p2.5 or p99.9")
+            raise ValueError(
+                "a percentile lies between 0 and 100; write any decimal point, as in p2.5 or p99.9"
+            )
         return (level,)
 
     def warnings(self) -> list[str]:
@@ -189,7 +193,7 @@ class CentralInterval(Quantile):
 
     notation = "interval:P"
     example = "interval:0.95"
-    gloss = "the two quantiles around that share"
+    gloss = "the range that contains the central fraction P"
 
     @classmethod
     def parse_parameters(cls, arguments: Sequence[str]) -> tuple[float]:
@@ -197,7 +201,7 @@ class CentralInterval(Quantile):
         if _MIN_BARE_PERCENTAGE <= share < 100 and not arguments[0].endswith("%"):
             share = float(_decimal(share) / 100)
         if not 0 < share < (1 + share) / 2 < 1:
-            raise ValueError("P is the share of the values inside it, such as 0.95 or 95%")
+            raise ValueError("P must be the fraction of the values to include, such as 0.95 or 95%")
         return (share,)
 
     def split(self) -> list[Quantile]:
@@ -216,7 +220,7 @@ class Shortfall(AtQuantile):
 
     notation = "shortfall:P"
     example = "shortfall:0.99"
-    gloss = "the mean above that quantile"
+    gloss = "the mean of the values above the quantile P"
     degree = 1
 
     def label(self, output: str | None) -> str:

@@ -52,12 +52,12 @@ _MIN_KINK_GROWTH = 2.4
 _MAX_KINK_GROWTH = 4.8
 
 _NOT_LINEAR = (
-    "it is far from linear within the error of the means, as at a jump or a divisor near 0, so "
-    "its interval cannot be trusted"
+    "the formula is far from linear near the estimated means, so its interval cannot be trusted; "
+    "check it for a jump or a divisor near 0"
 )
 _MIXES_INTEGRAL_AND_SD = Diagnostic(
-    f"it combines an SD of the values with an integral over {option('--bounds')}, which is not "
-    f"their mean; for the mean, give each range as {option('--var NAME=uniform:LOW,HIGH')}",
+    f"the formula combines an SD with an integral over {option('--bounds')}, which is not the "
+    f"output's mean; to use the mean, write each range as {option('--var NAME=uniform:LOW,HIGH')}",
     blocks_tolerance=False,
 )
 
@@ -102,7 +102,7 @@ def _estimate_function(
     moments = {moment: to_float(interval.mean) for moment, interval in intervals.items()}
     value = function(moments)
     if not math.isfinite(value):
-        return no_estimate(f"it is {value} at {_show(moments)}")
+        return no_estimate(f"the formula gives {value} at {_show(moments)}")
     estimate = Fraction(value)
     if not sample.is_random:
         return without_interval(estimate)

@@ -76,13 +76,13 @@ def _refuse_other_summaries(name: str, text: str, outputs: Mapping[str, int]) ->
         subject = f"{option('--derive')} '{name}' cannot use {ast.unparse(call)}"
         if function in _REPLACEMENTS:
             raise UsageError(
-                f"{subject}; write {function}(NAME) with the name of one output, and make any "
-                "expression an output of its own"
+                f"{subject}; write {function}(NAME) with the name of one output. To use a formula "
+                "there, first make that formula an output"
             )
         if function in _OTHER_SUMMARIES:
             raise UsageError(
-                f"{subject}, since it knows only mean(NAME), sd(NAME) and variance(NAME) of an "
-                f"output; {option('--statistic')} has the other statistics"
+                f"{subject}, because only mean(NAME), sd(NAME) and variance(NAME) are available "
+                f"there; use {option('--statistic')} for other statistics"
             )
 
 
@@ -112,7 +112,7 @@ class DerivedFormulas:
     def _add(self, name: str, text: str, constants: Mapping[str, Any]) -> None:
         flag = option("--derive")
         if name in self.moments_used:
-            raise UsageError(f"{flag} needs a new name, and '{name}' is taken")
+            raise UsageError(f"{flag} needs a new name, but '{name}' is already in use")
         outputs = join_names(list(self._positions))
         for sd in _SD_NAME.finditer(text):
             if sd[1] not in self._positions:
@@ -123,7 +123,7 @@ class DerivedFormulas:
         self._formulas[name] = make_formula(name, text, list(self.moments_used), constants)
         arguments = [word for word in free_names(text) if word in self.moments_used]
         if not arguments:
-            raise UsageError(f"{flag} '{name}' uses no output; it can use {outputs}")
+            raise UsageError(f"{flag} '{name}' uses no output; the outputs are {outputs}")
         self._arguments[name] = arguments
         self.moments_used[name] = set().union(*(self.moments_used[word] for word in arguments))
 

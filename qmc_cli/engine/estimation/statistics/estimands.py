@@ -83,8 +83,8 @@ class Estimands:
     def __post_init__(self) -> None:
         if self.control and self.log_weight is not None:
             raise UsageError(
-                f"{option('--control')} cannot go with {option('--log-weight')}, since its mean "
-                "could be with the weight or without"
+                f"{option('--control')} cannot be combined with {option('--log-weight')}, because "
+                "the known mean could be either the weighted or the unweighted one"
             )
         for name, text in self.derive:
             make_formula(name, text, None, self.param)  # This checks the syntax.
@@ -127,12 +127,13 @@ class Estimands:
         """Refuse a way of handling failed evaluations that would make these estimates wrong."""
         if self.control and policy.continues:
             raise UsageError(
-                f"{option('--control')} cannot go with {option('--on-failure')}: without the "
-                "failed points, its mean is not known"
+                f"{option('--control')} cannot be combined with {option('--on-failure')}, because "
+                "skipping or replacing failed evaluations changes the control's known mean"
             )
         if self.log_weight is not None and policy.continues and not policy.skips:
             raise UsageError(
-                f"with {option('--log-weight')} a stand-in would be a weight too; give "
+                f"{option('--log-weight')} cannot be combined with a replacement value for failed "
+                "evaluations, because that value would also become their log weight; use "
                 f"{option('--on-failure skip')}, or return -inf where the weight is 0"
             )
 
@@ -149,20 +150,22 @@ class Estimands:
         A mean `is_integral` if it is multiplied by the volume of the domain.
         """
         remarks = [
-            f"{name} = {text}, at the estimates of the outputs." for name, text in self.derive
+            f"{name} = {text}, where an output's name stands for its estimate."
+            for name, text in self.derive
         ]
         if self.log_weight is not None:
             noun = "integral" if is_integral else "mean"
             remarks.append(
-                f"{LOG_MEAN.text} is the logarithm of the {noun} of exp({self.log_weight}), which "
-                "weights any other output."
+                f"{LOG_MEAN.text} is the logarithm of the {noun} of exp({self.log_weight}). Any "
+                f"other output is weighted by exp({self.log_weight})."
             )
         elif self.other_statistics and is_integral:
             remarks.append(
-                "Only a mean is an integral; the other statistics are of the values, at uniform "
-                "points."
+                "Only a mean is an integral; the other statistics describe the function's values "
+                "at uniformly distributed points."
             )
-        remarks += [f"Controlled by {name}, of mean {mean:.12g}." for name, mean in self.control]
+        for name, mean in self.control:
+            remarks.append(f"Corrected by the control variate {name}, whose mean is {mean:.12g}.")
         return remarks
 
     def find_log_weight(self, output_names: OutputNames) -> int | None:
@@ -198,8 +201,8 @@ class Estimands:
         quantities += [self._named_row(row, output_names) for row in rows if row.named_outputs]
         if not quantities:
             raise UsageError(
-                f"{option('--control')} leaves no output to estimate, of "
-                + _list_outputs(output_names)
+                f"{option('--control')} leaves no output to estimate, because every output is a "
+                "control; also return the quantity that you want as another output"
             )
         if log_weight_output is not None:
             self._check_log_weight(log_weight_output, output_names)
@@ -211,7 +214,7 @@ class Estimands:
         subject = f"{option('--statistic')} '{statistic.text}'"
         outputs = [_find_output(subject, name, output_names) for name in statistic.named_outputs]
         if len(set(outputs)) < len(outputs):
-            raise UsageError(f"{subject} names one output twice")
+            raise UsageError(f"{subject} names one output twice; use two different outputs")
         if self.find_log_weight(output_names) in outputs:
             raise UsageError(
                 f"{subject} names the output of {option('--log-weight')}, which only weights the "
@@ -231,8 +234,8 @@ class Estimands:
                 )
         if self.other_statistics and len(output_names) == 1:
             raise UsageError(
-                f"{option('--statistic')} needs another output besides that of "
-                + option("--log-weight")
+                f"{option('--statistic')} needs another output, because the output of "
+                f"{option('--log-weight')} is only a weight; also return the quantity to describe"
             )
 
     @cached_property

@@ -24,6 +24,8 @@ _CONTROL_CONFIDENCE = 0.999
 _CONTROL_MARGIN = 1.25
 _CONTROL_ROUNDING = 1e-12
 
+_NO_WEIGHT = "every point has the weight 0; check that the points can reach where it is positive"
+
 
 def estimate_rows(
     sums: ReplicateSums, estimands: Estimands, confidence: float, context: Context
@@ -35,7 +37,7 @@ def estimate_rows(
     quantities = estimands.quantities(names)
     count = len(quantities)
     if not sample.has_weight:
-        return [no_estimate("every point has the weight 0")] * count
+        return [no_estimate(_NO_WEIGHT)] * count
 
     wrong_control = _diagnose_controls(sample)
     intervals = []
@@ -73,6 +75,7 @@ def _diagnose_controls(sample: ValueSample) -> Diagnostic | None:
             name = sample.sums.output_names[position] or "y1"
             return Diagnostic(
                 f"{option('--control')} gives '{name}' the mean {known_mean:.10g}, but its "
-                "values show another, which biases the result; is that mean right, to all digits?"
+                "values have a different mean, so the result is biased; check every digit of the "
+                "mean that you supplied"
             )
     return None

@@ -51,18 +51,19 @@ _PERFECT_VARIANCE_RATIO = 10**20
 _MAX_CONTROL_ERROR = 1e50
 
 _UNEVEN_WEIGHTS = Diagnostic(
-    f"a few points carry the weight, so the result cannot be trusted; raise {option('-n')}, or "
-    "draw the points nearer to where the weight is"
+    "a few points carry almost all the weight, so the result cannot be trusted; increase "
+    f"{option('-n')}, or sample closer to where the weight is large"
 )
 _HEAVY_POINTS = (
-    "much of the variance is in a few heavy points, so the error may be larger than it seems"
+    "much of the variance comes from a few points with large weights, so the interval may be too "
+    f"narrow; increase {option('-n')}"
 )
 _ALL_EXPLAINED = Diagnostic(
-    "the controls explain every value, so there is no error estimate: it is a linear function of "
-    "them, or parts from one in a rare event that was never hit"
+    "the controls explain every value, so there is no error estimate; either the output is a "
+    "linear function of the controls, or it differs only in a rare event that was never sampled"
 )
 _NEARLY_ALL_EXPLAINED = Diagnostic(
-    "what the controls leave is in a few values, so the result cannot be trusted; raise "
+    "the controls explain all but a few of the values, so the result cannot be trusted; increase "
     + option("-n")
 )
 
@@ -339,7 +340,8 @@ class ValueSample:
             error = (mean.value - Fraction(known_mean)) / mean.unit
             if abs(error) > _MAX_CONTROL_ERROR:
                 raise QmcError(
-                    f"a mean given to {option('--control')} is over 1e50 times any of its values"
+                    f"a mean given to {option('--control')} is over 1e50 times any value of that "
+                    "output; check the mean"
                 )
             influences.append(mean.influence)
             errors.append(float(error))

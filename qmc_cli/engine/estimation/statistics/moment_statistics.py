@@ -43,10 +43,13 @@ _OUTERMOST_VALUES = 16
 _MISSED_VALUE_FACTOR = 1.25
 
 _LONG_TAIL = (
-    "the values have a long tail for a sample of this size, so its interval may be too narrow; "
-    f"raise {option('-n')}"
+    "the values have a long tail for a sample of this size, so the interval may be too narrow; "
+    f"increase {option('-n')}"
 )
-_EXTREMES_DECIDE = "a few extreme values decide it, so its interval cannot be trusted"
+_EXTREMES_DECIDE = (
+    "the estimate depends on a few extreme values, so its interval cannot be trusted; increase "
+    + option("-n")
+)
 _PERFECTLY_CORRELATED = Diagnostic(
     "one output was a linear function of the other at every point, so there is no error estimate"
 )
@@ -85,6 +88,7 @@ class StandardDeviation(OfMoments):
 
     notation = "sd"
     aliases: ClassVar[tuple[str, ...]] = ("std",)
+    gloss = "the standard deviation"
     degree = 1
 
     def noun(self) -> str:
@@ -103,7 +107,8 @@ class StandardDeviation(OfMoments):
                 return interval.with_diagnostic(Diagnostic(_LONG_TAIL, blocks_tolerance=False))
         return _blame_tail(
             interval,
-            "much of the variance is in a few values, so it may be larger than its interval says",
+            "much of the variance comes from a few values, so the true value may lie above the "
+            f"interval; increase {option('-n')}",
         )
 
     @staticmethod
@@ -134,6 +139,7 @@ class Variance(StandardDeviation):
 
     notation = "variance"
     aliases = ()
+    gloss = "the square of the standard deviation"
     degree = 2
 
     def noun(self) -> str:
@@ -183,6 +189,7 @@ class Skewness(OfMoments):
     """The skewness g = E[z^3], whose influence function is z^3 - 3 z - 3/2 g z^2 + constant."""
 
     notation = "skewness"
+    gloss = "a measure of asymmetry, positive for a long upper tail"
     degree = 0
 
     def estimate(self, output: "OutputSample") -> IntervalEstimate:
@@ -237,13 +244,13 @@ class Correlation(OfMoments):
 
     notation = "corr:A:B"
     example = "corr:y1:y2"
-    gloss = "of two outputs"
+    gloss = "the correlation of the outputs A and B"
     degree = 0
 
     @classmethod
     def parse_parameters(cls, arguments: Sequence[str]) -> tuple[str, ...]:
         if ":" in arguments[1]:
-            raise ValueError("there must be two outputs; ask for each pair by itself")
+            raise ValueError("a correlation takes two outputs; write one corr:A:B for each pair")
         return tuple(arguments)
 
     @property

@@ -23,7 +23,10 @@ from qmc_cli.engine.estimation.statistics.influence import ValueSample
 from qmc_cli.engine.estimation.statistics.quantiles import TOO_FEW_BEYOND, estimate_quantile
 from qmc_cli.engine.integrands.calling.results import BoolArray, output_indices
 
-_NO_INFLUENCE = Diagnostic("its influence function is not finite, so there is no error estimate")
+_NO_INFLUENCE = Diagnostic(
+    "there is no error estimate, because some value has an infinite or undefined effect on this "
+    "statistic"
+)
 
 
 class OutputSample:
@@ -93,7 +96,7 @@ class OutputSample:
         so a statistic that was computed from `scaled` values cannot overflow on its way back.
         """
         if not math.isfinite(estimate):
-            return no_estimate(f"it is {estimate}")
+            return no_estimate(f"the statistic evaluates to {estimate}")
         factor = Fraction(scale) ** degree
         if not np.isfinite(influence).all():
             return without_interval(Fraction(estimate) * factor, _NO_INFLUENCE)

@@ -46,7 +46,7 @@ class Probability(Statistic):
             return (parse_real(arguments[0]),)
         except ValueError as error:
             raise ValueError(
-                f"{error}; T is a number, or a formula of numbers and {option('--param')} values"
+                f"{error}; T must be a number or a formula, which may use {option('--param')}"
             ) from None
 
     @property
@@ -91,7 +91,7 @@ class Above(Probability):
 
     notation = "above:T"
     example = "above:100"
-    gloss = "the probability of a value > T"
+    gloss = "the probability that the output is greater than T"
     symbol = ">"
     sign = 1
 
@@ -101,6 +101,7 @@ class Below(Probability):
 
     notation = "below:T"
     example = "below:0"
+    gloss = "the probability that the output is less than T"
     symbol = "<"
     sign = -1
 
@@ -125,7 +126,10 @@ def _estimate_share(sample: "ValueSample", is_counted: "BoolArray") -> IntervalE
     step = _typical_weight(sample.weights, is_counted) / is_counted.size
     interval = interval.with_floor_for_counts(step, replicates)
     if share.value < _MIN_VALUES_ON_A_SIDE * step:
-        reason = f"too few values lie on one side of the threshold to trust it; {_advice(sample)}"
+        reason = (
+            "too few values lie on one side of the threshold for a reliable probability; "
+            + _advice(sample)
+        )
         return interval.with_diagnostic(Diagnostic(reason))
     # With that floor, replicates that agree are no cause for doubt.
     is_about_tail = interval.diagnostic is not None and interval.diagnostic.is_about_tail
@@ -137,8 +141,8 @@ def _advice(sample: "ValueSample") -> str:
     if sample.sums.sampler is None:  # The values came from another program.
         return "evaluate more points"
     if sample.sums.adaptation:
-        return f"raise {option('-n')}"
-    return f"raise {option('-n')}, or try {option('--method adaptive')}"
+        return f"increase {option('-n')}"
+    return f"increase {option('-n')}, or try {option('--method adaptive')}"
 
 
 def _typical_weight(weights: Floats | None, is_counted: "BoolArray") -> float:

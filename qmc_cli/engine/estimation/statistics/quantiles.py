@@ -25,7 +25,7 @@ from qmc_cli.messages import option
 # A quantile is not trusted with fewer values than this in its shorter tail. It is a heuristic.
 _MIN_VALUES_BEYOND = 10
 TOO_FEW_BEYOND = Diagnostic(
-    f"too few values lie beyond the quantile to trust it; raise {option('-n')}"
+    f"too few values lie beyond the quantile for a reliable estimate; increase {option('-n')}"
 )
 
 

@@ -27,22 +27,22 @@ _ADVICE = {
     "percentile percentiles pct perc p q quantiles": "write p80 or quantile:0.8 for the 80th "
     "percentile",
     "quartile quartiles iqr": "the quartiles are p25,median,p75",
-    "ci hdi coverage": "write interval:0.95 for the range that holds 95% of the values; every "
-    f"estimate has its own confidence interval, whose level is {option('--confidence')}",
-    "se sem stderr": "every row has its standard error, as stderr in JSON and CSV; the spread of "
-    "the values is sd",
+    "ci hdi coverage": "write interval:0.95 for the range that contains 95% of the values; every "
+    f"estimate has its own confidence interval, whose level is set by {option('--confidence')}",
+    "se sem stderr": "every row already has its standard error, as stderr in JSON and CSV; for "
+    "the standard deviation of the values, write sd",
     "prob probability pr cdf sf tail exceed exceedance gt lt over under": "write above:T or "
     "below:T for the probability that the output is > T or < T",
     "between within outside yield": "ask for below:LOW,above:HIGH, or make the condition an "
     "output, as in 'LOW < y < HIGH', whose mean is its probability",
-    "cp cpk ppk": f"give {option('--derive')} {_CAPABILITY}, with your limits for USL and LSL",
-    "cv rsd": f"give {option('--derive')} 'cv=sd(y1)/y1'",
+    "cp cpk ppk": f"use {option('--derive')} {_CAPABILITY}, with your limits for USL and LSL",
+    "cv rsd": f"use {option('--derive')} 'cv=sd(y1)/y1'",
     "cov covariance": "ask for sd,corr:A:B; the covariance is the correlation times both SDs",
     "correlation cor pearson spearman rho": "corr:A:B is Pearson's correlation of two outputs",
-    "kurtosis kurt": "make (y - M)^4 a second output, with M the mean of y, and give "
+    "kurtosis kurt": "make (y - M)^4 a second output, with M the mean of y, and use "
     f"{option('--derive')} 'kurtosis=y2/sd(y1)^4'",
     "hist histogram pdf density distribution": f"draw the values with {option('--plot FILE')}",
-    "all summary describe": "list those that you want, as in mean,sd,p5,median,p95",
+    "all summary describe": "list the statistics that you want, as in mean,sd,p5,median,p95",
 }
 _BRACKET_DEPTH = {"(": 1, "[": 1, ")": -1, "]": -1}
 
@@ -79,7 +79,7 @@ def parse_statistic(text: str) -> Statistic:
 def _advise(text: str) -> str:
     """Return what to write in place of a text in lower case that is no statistic, or ""."""
     if "<" in text or ">" in text:
-        return "write above:T or below:T, which are strict, or make the comparison an output"
+        return "write above:T for > T or below:T for < T, or make the comparison an output"
     if re.fullmatch(r"[-+]?[\d.]+%?", text):
         return "each item of the list needs its name, as in p5,p95 or quantile:0.05,quantile:0.95"
     word = re.sub(r"[-_ ]", "", re.split(r"[^-_ a-z]", text)[0])

@@ -195,7 +195,7 @@ def test_failures_are_skipped_or_stood_in_for():
 
 def test_a_failure_far_out_costs_only_that_candidate(qmc):
     said = qmc("integrate sqrt(6+x1) --dist normal --method adaptive -n 256 --seed 1")
-    assert "the pilot gave up a candidate, since at (x1=-" in said.err
+    assert "skipped one strategy in its pilot run, because at (x1=-" in said.err
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ def test_a_damaged_design(qmc):
     assert run(lines[:-1], "--on-failure", "skip", status=0).rows[0]["failures"] == 1
     rows = sorted(lines[1:], key=lambda line: [int(line.split(",")[k]) for k in (0, 1, 2)])
     counted = [f"{row.rpartition(',')[0]},{k}\n" for k, row in enumerate(rows)]
-    assert "each result in its row" in run([lines[0], *counted], status=0).err
+    assert "each result is in the row" in run([lines[0], *counted], status=0).err
     assert "twice" in run(lines + lines[-1:]).err
     assert "no column replicate" in run([line.partition(",")[2] for line in lines]).err
     assert "add the model's" in run([line.rpartition(",")[0] + "\n" for line in lines]).err
@@ -122,7 +122,7 @@ def test_a_damaged_design(qmc):
 @pytest.mark.parametrize(
     "line, cause",
     [
-        ("x1*x2 --group g=x1,x9", "none of the variables"),
+        ("x1*x2 --group g=x1,x9", "is not a variable"),
         ("x1*x2*x3 --group g=x1,x2 --group h=x2", "two groups"),
         ("x1 --second-order", "from 2 to"),
         ("--design", "with --var"),

@@ -74,22 +74,22 @@ def test_a_kink_is_covered_without_a_warning_but_a_pole_is_warned_of():
 
 
 def test_an_integral_beside_an_sd_is_warned_of():
-    with pytest.warns(UserWarning, match="combines an SD of the values with an integral"):
+    with pytest.warns(UserWarning, match="combines an SD with an integral"):
         integrate("x1", bounds=[(0, 3)], derive={"cv": "sd(y1) / y1"}, n=64, seed=1)
 
 
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("1 + 2", "uses no output; it can use y1, y2"),
+        ("1 + 2", "uses no output; the outputs are y1, y2"),
         ("sd(z)", "uses sd(z), but the outputs are y1, y2"),
-        ("sd(y1) + z", "it can use y1, y2, sd(y1)"),
-        ("sd(y1 - y2)", "make any expression an output of its own"),
-        ("mean(y1 * y2)", "make any expression an output of its own"),
+        ("sd(y1) + z", "the outputs are y1, y2, sd(y1)"),
+        ("sd(y1 - y2)", "first make that formula an output"),
+        ("mean(y1 * y2)", "first make that formula an output"),
         ("median(y1)", "cannot use median(y1)"),
         ("max(y1)", "cannot use max(y1)"),
-        ("np.percentile(y1, 80)", "has the other statistics"),
-        ("1 / (sd(y1) - sd(y1))", "it is inf at the SDs"),
+        ("np.percentile(y1, 80)", "for other statistics"),
+        ("1 / (sd(y1) - sd(y1))", "the formula gives inf at the SDs"),
     ],
 )
 def test_a_formula_that_means_and_sds_cannot_give_is_refused(formula, message):

@@ -92,7 +92,7 @@ def test_a_function_that_the_means_do_not_settle():
         from_values(A + 5, B - B.mean() + 0.01, derive={"r": "y1 / y2"})
     with pytest.warns(UserWarning, match="a divisor near 0"):
         integrate("x1, x2", dist="normal", derive={"r": "y1 / y2"}, seed=1)
-    with pytest.raises(QmcError, match="no estimate of 'r': it is nan"):
+    with pytest.raises(QmcError, match="no estimate of 'r': the formula gives nan"):
         from_values(A - 5, derive={"r": "log(y1)"})
     rare = "x1 * (x1 + x2 > 1.99), x1 + x2 > 1.99"  # 0/0 at first
     row = integrate(rare, derive={"r": "y1 / y2"}, tol=1e-3, seed=1)[-1]
@@ -128,11 +128,11 @@ def test_a_control_helps_every_statistic_and_a_wrong_one_shows():
     for before, after, value in zip(plain, controlled, known, strict=True):
         assert after.variance_reduction > 1.2 and abs(after.estimate - value) < 3 * after.stderr
         assert before.variance_reduction == pytest.approx(1)
-    with pytest.warns(UserWarning, match="its values show another"):
+    with pytest.warns(UserWarning, match="its values have a different mean"):
         integrate("exp(x1), x1", control={"y2": 0.501}, **SEEDED)
 
 
-@pytest.mark.parametrize("hits, message", [(0, "explain every value"), (2, "in a few values")])
+@pytest.mark.parametrize("hits, message", [(0, "explain every value"), (2, "all but a few")])
 def test_a_control_that_differs_only_in_a_rare_event_meets_no_tolerance(hits, message):
     y = 3 * B + 1
     y[0, :hits] = 0
@@ -152,7 +152,7 @@ def test_log_weights_against_logsumexp():
     assert evidence.stderr == pytest.approx(stats.sem(12 * weights.sum(axis=1)))
     assert mean.estimate == pytest.approx((weights * B).sum(), rel=1e-11)
     assert median.estimate == np.quantile(B, 0.5, weights=weights, method="inverted_cdf")
-    with pytest.warns(UserWarning, match="a few points carry the weight"):
+    with pytest.warns(UserWarning, match="a few points carry almost all the weight"):
         from_values(20 * A, B, log_weight="y1")
     with pytest.raises(QmcError, match="every point has the weight 0"):
         from_values(A - np.inf, B, log_weight="y1")
@@ -262,11 +262,11 @@ def test_memory_has_a_limit(qmc, monkeypatch):
         ("--derive r=y1/", "cannot read --derive 'r'"),
         ("--derive r=2", "uses no output"),
         ("--derive r=y1/mean", "gives no number"),
-        ("--derive y2=y1", "is taken"),
+        ("--derive y2=y1", "already in use"),
         ("--log-weight y3", "the outputs are y1, y2"),
-        ("--log-weight y1 --control y2=1", "cannot go with"),
-        ("--log-weight y1 --on-failure 0", "would be a weight too"),
-        ("--control y2=1 --on-failure skip", "not known"),
+        ("--log-weight y1 --control y2=1", "cannot be combined with"),
+        ("--log-weight y1 --on-failure 0", "would also become their log weight"),
+        ("--control y2=1 --on-failure skip", "changes the control's known mean"),
         ("--control y2=1 --control y1=1", "leaves no output"),
         ("--control y2=1 --control y2=2", "more than once"),
         ("--control y2=1 -r 3", "-r 4 or more"),
