@@ -21,20 +21,23 @@ _MIN_SHARE_IN_PERCENT = 1e-4
 
 _WHERE = option("--where")
 _CONSTANT_GIVEN_CONDITION = Diagnostic(
-    f"all the values were equal where {_WHERE} holds, so there is no error estimate; for the "
-    "probability of the condition, give the condition itself as the integrand"
+    f"all the values were equal where {_WHERE} holds, so there is no error estimate; to estimate "
+    "the probability of the condition, use the condition itself as the function"
 )
 _NONE_EXCLUDED = Diagnostic(
-    f"every point satisfied {_WHERE}; if it excludes a part too small to have been hit, the "
-    "interval does not allow for that",
+    f"every point satisfied {_WHERE}; if the condition excludes a small region that no point "
+    "reached, the error bar does not include that region's effect",
     blocks_tolerance=False,
 )
 
 
 def _remedy(sums: ReplicateSums) -> str:
     if sums.adaptation:
-        return f"raise {option('-n')}, or narrow the domain"
-    return f"raise {option('-n')}, narrow the domain, or try {option('--method adaptive')}"
+        return f"increase {option('-n')}, or narrow the ranges of the variables"
+    return (
+        f"increase {option('-n')}, narrow the ranges of the variables, or try "
+        f"{option('--method adaptive')}"
+    )
 
 
 def explain_no_points(sums: ReplicateSums) -> str:

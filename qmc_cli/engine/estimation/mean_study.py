@@ -128,6 +128,6 @@ class MeanStudy(Study[Estimate]):
         else:
             return
         raise UsageError(
-            f"{option('--save')} writes rows that all count alike, but {cause} the points unequal "
-            f"weights; to keep every evaluation, give {option('--journal FILE')}"
+            f"{option('--save')} cannot be used here: {cause} the points unequal weights, and the "
+            f"file would not record them; to keep every evaluation, use {option('--journal FILE')}"
         )

@@ -75,7 +75,8 @@ def integrate(
     has_intervals = any(method.is_random for method in methods)
     if stopping_rule.confidence != DEFAULT_CONFIDENCE and not has_intervals:
         context.warn(
-            f"{option('--confidence')} has no effect, since only a random method has an interval"
+            f"{option('--confidence')} has no effect, since none of the chosen methods gives an "
+            "error bar"
         )
     integrand = replace(problem.integrand, log_output=estimands.log_weight)
     problem = replace(problem, integrand=integrand)
@@ -138,7 +139,7 @@ def _plan_runs(
         if asked_size and plan.series.sizes != [asked_size]:
             context.warn(
                 f"the {plan.series.method.name} rule has no grid of {asked_size} points, so it "
-                f"uses {plan.series.sizes[0]}"
+                f"uses the next smaller grid, with {plan.series.sizes[0]}"
             )
     return plans
 
@@ -164,7 +165,8 @@ def _check_estimands(problem: Problem, methods: Sequence[Method], estimands: Est
     for method in methods:
         if not method.is_random:
             raise UsageError(
-                f"{option('--control')} is fitted on random replicates, and {method.name} has none"
+                f"{option('--control')} needs random replicates, and "
+                f"{option(f'--method {method.name}')} has none; use {option('--method rqmc')}"
             )
         _check_replicates_for_controls(estimands, method.replicates)
 
@@ -173,8 +175,8 @@ def _check_replicates_for_controls(estimands: Estimands, replicates: int) -> Non
     needed = len(estimands.control) + _SPARE_REPLICATES
     if estimands.control and replicates < needed:
         raise UsageError(
-            f"{option('--control')} is fitted on the replicates, so it needs "
-            f"{option(f'-r {needed}')} or more"
+            f"there are too few replicates to fit the control variates of {option('--control')}; "
+            f"use {option(f'-r {needed}')} or more"
         )
 
 
@@ -240,20 +242,20 @@ def _explain_unmet_tolerance(
     problem: Problem, method: Method, result: MethodResult, stopping_rule: StoppingRule
 ) -> str:
     """Return the warning that names the limit at which a method gave up."""
+    remedy = "increase that limit, or loosen the tolerance"
     if result.timed_out:
-        limit = f"{option('--time-limit')} allowed"
+        limit = option("--time-limit")
     elif stopping_rule.max_evaluations_in_memory(problem, method) < stopping_rule.budget:
-        limit = "can be kept in memory, or that the family allows"
+        limit = "the number of values that can be kept in memory, or the size of the family"
+        remedy = "loosen the tolerance"
     else:
-        limit = f"{option('--max-evaluations')} and the family allow"
-    warning = (
-        f"{method.label} did not meet the tolerance in "
-        f"{result.sums.total_evaluations} evaluations, "
-        f"the most that {limit}"
-    )
+        limit = f"{option('--max-evaluations')} or the size of the family"
     if stopping_rule.is_met_by([interval.with_diagnostic(None) for interval in result.intervals]):
-        warning += "; its interval is narrow enough, but is not trusted"
-    return warning
+        remedy = "its interval is narrow enough, but is not trusted because of another warning"
+    return (
+        f"{method.label} did not meet the tolerance in {result.sums.total_evaluations} "
+        f"evaluations, and was stopped by {limit}; {remedy}"
+    )
 
 
 def _recommend_methods(
@@ -294,9 +296,9 @@ def from_values(
     result = estimate_from_sums(sums, stopping_rule, context)
     require_estimates(result, estimands)
     if not result.met_tolerance:
-        warning = "the tolerance is not met; run the simulator on more points"
+        warning = "the tolerance is not met; run your program on more points"
         if len(output_names) > 1:
-            warning += f"; or if some columns are its inputs, name them with {option('--var')}"
+            warning += f", or if some columns are its inputs, declare them with {option('--var')}"
         context.warn(warning)
 
     method = Randomized(PointOptions(), replicates=len(replicates))
@@ -312,21 +314,25 @@ def _replicate_size(
     """Return the size of a whole replicate, and refuse lengths that the policy cannot explain."""
     if len(replicates) < 2:
         raise QmcError(
-            "the values need a 'replicate' column with at least 2 replicates; "
-            f"make the points with generate and {option('-r 16')}, and pass that column through"
+            "the values need a 'replicate' column with at least 2 replicates; make the points "
+            f"with 'qmc generate' and {option('-r 16')}, and copy that column to your program's "
+            "output"
         )
     shortest = min(map(len, replicates))
     longest = max(map(len, replicates))
     n = asked_size or longest
     if longest > n:
-        raise QmcError(f"a replicate has {longest} values, more than the {n} of {option('-n')}")
+        raise QmcError(
+            f"a replicate has {longest} values, but {option('-n')} is only {n}; set {option('-n')} "
+            "to the number of points in each replicate"
+        )
     # A number can replace the missing values only if -n tells how many are missing.
     allows_missing = policy.skips or (policy.continues and asked_size)
     if shortest < n and not allows_missing:
         remedy = option("-n") if policy.continues else option("--on-failure skip")
         raise QmcError(
-            f"some replicates have {shortest} values, and must all have as many as {n}; "
-            f"if the simulator dropped the rows where it failed, give {remedy}"
+            f"some replicates have {shortest} values, but each must have {n}; if your program left "
+            f"out the rows where it failed, add {remedy}"
         )
     return n
 

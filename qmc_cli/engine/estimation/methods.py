@@ -129,7 +129,8 @@ class Randomized(DesignMethod):
         if named := [name for name in settings.randomize if name in available]:
             return named
         context.note(
-            f"{family} has no {' or '.join(settings.randomize)}, so it is randomised by {best}"
+            f"{family} cannot be randomised by {' or '.join(settings.randomize)}, so {best} is "
+            "used instead"
         )
         return [best]
 
@@ -183,7 +184,10 @@ class Adaptive(DesignMethod):
             return None
         advice = option(f"--method {cls.name}") + " may be far more accurate"
         if outcome.is_peaked:
-            return f"few points carry the result, as with a peak or a rare event; {advice}"
+            return (
+                "the result depends on only a few points, as with a narrow peak or a rare event; "
+                f"{advice}"
+            )
         return None if outcome.met_tolerance else advice
 
 
@@ -211,16 +215,20 @@ class ProductRuleMethod(Method):
         dim = distribution.cube_dim
         if rule.is_closed and (distribution.is_singular_at(0) or distribution.is_singular_at(1)):
             raise UsageError(
-                f"the {self.name} rule uses the cube's edge, which maps to infinity here; "
-                "use midpoint"
+                f"the {self.name} rule needs points at the ends of each range, and a range here is "
+                f"infinite; use {option('--method midpoint')}"
             )
         if sizes[-1] > MAX_INDEX:
-            raise UsageError(f"no rule has more than {show_count(MAX_INDEX)} points")
+            raise UsageError(
+                f"the {self.name} rule can use at most {show_count(MAX_INDEX)} points; reduce "
+                f"{option('-n')}"
+            )
         sides = sorted({rule.largest_side(dim, n) for n in sizes})
         if sides[0] < rule.min_side:
             raise UsageError(
-                f"the {self.name} rule needs at least {rule.min_side}^{dim} points, "
-                f"and {option('-n')} is {sizes[0]}"
+                f"the {self.name} rule needs at least {rule.min_side}^{dim} points, but "
+                f"{option('-n')} is {sizes[0]}; increase {option('-n')}, or use "
+                f"{option('--method rqmc')}"
             )
         return [rule(distribution, side, side**dim) for side in sides]
 

@@ -89,7 +89,10 @@ def plan_methods(
     for method_type in method_types:
         methods.extend(method_type.plan(settings, context))
     if not methods:
-        raise UsageError(f"{families[0]} is random, so it goes with {option('--method rqmc')}")
+        raise UsageError(
+            f"the {families[0]} family is random, so it has no unrandomised points; use "
+            f"{option('--method rqmc')}"
+        )
     if is_expensive:
         return [replace(method, target_size=EXPENSIVE_SIZE) for method in methods]
     return methods
@@ -103,7 +106,7 @@ def require_method_for(
         return
     first, *others = (method.name for method in METHODS.values() if name in method.takes)
     choices = " or ".join([option(f"--method {first}"), *others])
-    raise UsageError(f"{option(f'--{name}')} goes with {choices}{explanation}")
+    raise UsageError(f"{option(f'--{name}')} applies only to {choices}{explanation}")
 
 
 def _check_options(
@@ -121,7 +124,7 @@ def _check_options(
     for randomization in options.randomize or ():
         _check_randomization(randomization, families)
     if points.cube.center:
-        require_method_for("center", method_types, "; it would bias the random methods")
+        require_method_for("center", method_types, ", because it would bias the random methods")
     for name, value in {**vars(points.cube), **vars(points.family)}.items():
         if value is not None and value is not False:
             _check_point_option(name, method_types, context)
@@ -137,7 +140,7 @@ def _check_randomization(randomization: str, families: Sequence[str]) -> None:
     if available:
         advice = f"{option('--randomize')} can be {', '.join(available)}"
     else:
-        advice = "it is random already"
+        advice = "the points are random already"
     if randomization == "none":
         advice += f"; for unrandomised points use {option('--method qmc')}"
     raise UsageError(f"{' or '.join(families)} cannot be randomised by '{randomization}': {advice}")
@@ -147,7 +150,10 @@ def _check_point_option(name: str, method_types: Sequence[type[Method]], context
     """Refuse, or warn of, an option for the points that none of the methods would use."""
     flag = option(f"--{name}")
     if all(method.adapts for method in method_types):
-        raise UsageError(f"{method_types[0].name} chooses its own points, so it takes no {flag}")
+        raise UsageError(
+            f"the {method_types[0].name} method chooses its own points, so it cannot be combined "
+            f"with {flag}"
+        )
     # A method that takes a family also takes every option that shapes the family's points.
     if not any("family" in method.takes or name in method.takes for method in method_types):
         names = " or ".join(method.name for method in method_types)
@@ -164,8 +170,8 @@ def _choose_seed(
     if not any(method.is_random for method in method_types):
         if options.seed is not None or (options.replicates or 1) > 1:
             context.warn(
-                f"{option('--seed')} and {option('--replicates')} have no effect, since no method "
-                "here is random"
+                f"{option('--seed')} and {option('--replicates')} have no effect, since none of "
+                "the chosen methods is random"
             )
         return options.seed
     if seeder:
@@ -192,6 +198,7 @@ def choose_sizes(method: Method, dim: int, sizes: Sizes, context: Context) -> li
         chosen = good_sizes[-2:]
     if not chosen:
         context.warn(
-            f"left out {method.label}, which has no good size up to {show_count(sizes[-1])}"
+            f"{method.label} is left out, because it has no suitable number of points up to "
+            f"{show_count(sizes[-1])}; increase the end of the range of {option('-n')}"
         )
     return chosen

@@ -95,7 +95,10 @@ class Rows(list[R]):
         """Return a field of the only row."""
         is_dry_run = not self and self.problem is not None
         if is_dry_run and not name.startswith("_"):
-            raise AttributeError(f"a dry run has no rows, so no '{name}'; see its `problem`")
+            raise AttributeError(
+                f"a dry run has no rows, so it has no '{name}'; its `problem` attribute describes "
+                "the planned run"
+            )
         if name not in self._field_names():
             message = f"'{type(self).__name__}' object has no attribute '{name}'"
             raise AttributeError(message, name=name, obj=self)
@@ -123,7 +126,9 @@ class ToleranceNotMet(QmcError):
         """Return the error for a run that ended with these rows."""
         from qmc_cli.display.rounding import round_estimate
 
-        message = "the tolerance was not met; this error's `rows` has what the run reached"
+        message = (
+            "the tolerance was not met; the `rows` attribute of this error has the estimates so far"
+        )
         if len(rows) == 1:
             message += f": {round_estimate(rows[0].estimate, rows[0].lower, rows[0].upper).text}"
         error = cls(message)

@@ -34,8 +34,11 @@ def check_exact_count(output_names: Sequence[str | None], stopping_rule: Stoppin
     rows = len(stopping_rule.estimands.quantities(output_names))
     exact = stopping_rule.exact
     if exact is not None and len(exact) != rows:
-        noun = "rows" if stopping_rule.estimands.keeps_values else "outputs"
-        raise UsageError(f"{option('--exact')} has {len(exact)} values for {rows} {noun}")
+        noun = "result" if stopping_rule.estimands.keeps_values else "output"
+        raise UsageError(
+            f"{option('--exact')} needs one value for each {noun} ({rows} in all), but has "
+            f"{len(exact)}"
+        )
 
 
 def require_estimates(result: MethodResult, estimands: Estimands) -> None:
@@ -140,8 +143,8 @@ def report_diagnostics(
     sums = result.sums
     if any(may_hide_a_jump(sums, output) for output in sums.outputs):
         context.note(
-            f"the interval of {method.label} is too narrow if the integrand has a jump; "
-            "a sequence such as sobol would show one"
+            f"the error bar of {method.label} may be too small if the function has a jump; to "
+            f"check, use {option('--family sobol')}, which can detect jumps"
         )
     quantities = estimands.quantities(sums.output_names)
     default_label = MEAN.text if len(quantities) > 1 else ""

@@ -29,6 +29,7 @@ from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.sampler import Sampler
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
+from qmc_cli.messages import option
 
 DEFAULT_SIZE = 2**12  # The points in a replicate, without -n.
 # A method's default size is sought up to so many times the target, since its good sizes may be far
@@ -58,7 +59,10 @@ class MethodSettings:
     def require_replicates(self) -> None:
         """Refuse a single replicate, for a method whose error shows only between replicates."""
         if self.replicates == 1:
-            raise UsageError("an error estimate needs at least 2 replicates; 16 is the default")
+            raise UsageError(
+                f"an error estimate needs at least 2 replicates; increase {option('-r')}, or leave "
+                "it at its default"
+            )
 
 
 @frozen
@@ -261,9 +265,9 @@ class Series:
                 sums = self._extend(None, centred, replicates, runner)
                 if self.method.points.reports_centring:
                     runner.context.warn(
-                        "the integrand is singular at a point of unrandomised "
-                        f"{self.method.family}, such as the origin, so those points were centred "
-                        "in their cells"
+                        "the function could not be evaluated at one of the unrandomised "
+                        f"{self.method.family} points, such as the origin, so all of them were "
+                        "shifted by half a cell"
                     )
             yield sums
 

@@ -30,7 +30,10 @@ from qmc_cli.messages import option
 
 R = TypeVar("R")
 
-_EXITED = f"the integrand ended the process; {option('--on-failure')} can make that one failure"
+_EXITED = (
+    "the function ended the process; to count that as a failed evaluation and continue, use "
+    f"{option('--on-failure')}"
+)
 
 
 def is_program(function: object) -> bool:
@@ -169,18 +172,20 @@ def _check_skipping(study: Study[R], problem: Problem, methods: Sequence[Method]
     for method in methods:
         if method.is_weighted:
             raise UsageError(
-                f"the {method.name} rule needs every point, so it cannot "
-                f"{option('--on-failure skip')}"
+                f"the {method.name} rule needs every point, so it cannot be combined with "
+                f"{option('--on-failure skip')}; use a replacement value, such as "
+                f"{option('--on-failure 0')}"
             )
     if problem.distribution_options.is_unbounded:
         raise UsageError(
-            f"there is no mean given success over infinite {option('--bounds')}; "
-            f"give {option('--on-failure 0')}"
+            f"failed evaluations cannot be skipped when {option('--bounds')} are infinite; use a "
+            f"replacement value, such as {option('--on-failure 0')}"
         )
     if problem.distribution_options.has_weights and not study.can_skip_weighted_points:
         raise UsageError(
-            f"only integrate can {option('--on-failure skip')} where {option('--bounds')} depend "
-            f"on other coordinates; give a number to stand in, such as {option('--on-failure 0')}"
+            f"when {option('--bounds')} depend on other variables, only integrate can use "
+            f"{option('--on-failure skip')}; use a replacement value, such as "
+            f"{option('--on-failure 0')}"
         )
 
 
@@ -208,7 +213,7 @@ def _remedies(request: RunRequest, methods: Sequence[Method]) -> list[str]:
         ways.append(f"more {option('--workers')}")
     elif not request.execution.scheduler:
         ways.append(option("--workers"))
-    remedies = [f"to cut that, give {', or '.join(ways)}"]
+    remedies = [f"to save time, use {', or '.join(ways)}"]
     if not request.execution.journal:
-        remedies.append(f"{option('--journal FILE')} would keep each result")
+        remedies.append(f"add {option('--journal FILE')} to be able to resume the run")
     return remedies

@@ -76,21 +76,28 @@ class StoppingRule:
         tolerance = f"{option('--tol')} or {option('--rtol')}"
         if not 0 < self.confidence < 1:
             raise UsageError(
-                f"{confidence} lies between 0 and 1, such as 0.95; got {self.confidence:g}"
+                f"{confidence} must be between 0 and 1, such as 0.95; got {self.confidence:g}"
             )
         if not _CONFIDENCE_MARGIN <= self.confidence <= 1 - _CONFIDENCE_MARGIN:
             raise UsageError(
                 f"{confidence} must be at least {_CONFIDENCE_MARGIN:g} away from 0 and 1"
             )
         if self.max_evaluations and not self.has_tolerance:
-            raise UsageError(f"{option('--max-evaluations')} goes with {tolerance}")
+            raise UsageError(
+                f"{option('--max-evaluations')} applies only with {tolerance}; to set a fixed "
+                f"number of points, use {option('-n')}"
+            )
         if self.time_limit is not None and not self.has_tolerance:
             raise UsageError(
-                f"{option('--time-limit')} goes with {tolerance}; {option('--timeout')} limits one "
-                "evaluation"
+                f"{option('--time-limit')} applies only with {tolerance}; to limit the time of one "
+                f"evaluation, use {option('--timeout')}"
             )
         if self.estimands.keeps_values and (self.bound or self.variation is not None):
-            raise UsageError(f"{option('--bound')} holds only for a plain mean")
+            raise UsageError(
+                f"{option('--bound')} applies only to a plain mean, so it cannot be combined with "
+                f"other statistics, {option('--derive')}, {option('--log-weight')} or "
+                f"{option('--control')}"
+            )
 
     @property
     def has_tolerance(self) -> bool:
@@ -125,8 +132,9 @@ class StoppingRule:
                 given = option("--on-failure skip" if problem.skips_failures else "--where")
                 cause = f"with {given}, a mean over weighted points keeps"
             raise UsageError(
-                f"{cause} every value, so evaluations times outputs can be at "
-                f"most {show_count(MAX_KEPT_VALUES)}; lower {option('-n')} or {option('-r')}"
+                f"{cause} every value in memory, so the number of evaluations times the number of "
+                f"outputs can be at most {show_count(MAX_KEPT_VALUES)}; reduce {option('-n')} or "
+                f"{option('-r')}"
             )
         return series
 
@@ -180,8 +188,8 @@ def plan_growth(
     if not method.is_random:
         random_methods = [name for name, other in reversed(METHODS.items()) if other.is_random]
         raise UsageError(
-            f"{method.name} has no error estimate to meet a tolerance with; use "
-            + " or ".join(random_methods)
+            f"the {method.name} method has no error estimate, so it cannot run to a tolerance; use "
+            f"{option(f'--method {random_methods[0]}')} or {' or '.join(random_methods[1:])}"
         )
     dim = problem.distribution.cube_dim
     max_size = min(stopping_rule.budget // method.replicates, MAX_INDEX)
@@ -190,17 +198,17 @@ def plan_growth(
     first = stopping_rule.count or min(method.default_size(dim, _FIRST_SIZE), largest_good_size)
     if first > max_size:
         raise UsageError(
-            option(f"--max-evaluations {stopping_rule.budget}")
-            + f" is below the first step, {method.replicates} replicates of {first} points; "
-            f"raise it, or lower {option('-n')} or {option('-r')}"
+            f"{option(f'--max-evaluations {stopping_rule.budget}')} is too small for the first "
+            f"step, which needs {method.replicates} replicates of {first} points; increase it, or "
+            f"reduce {option('-n')} or {option('-r')}"
         )
 
     method = method.with_nested_sizes([2])  # A lattice grows through the powers of 2.
     (sampler,) = method.samplers([first], problem.distribution, context)
     if not sampler.is_sequence:
         raise UsageError(
-            f"this {method.family} set is made for one n, so it cannot grow to a tolerance; "
-            "use a sequence such as sobol, halton or the default lattice"
+            f"points cannot be added to this {method.family} set, so it cannot grow to meet a "
+            f"tolerance; use {option('--family sobol')}, halton or the default lattice"
         )
     max_size_in_memory = (
         stopping_rule.max_evaluations_in_memory(problem, method) / method.replicates
@@ -258,9 +266,9 @@ def run_to_tolerance(plan: RunPlan, stopping_rule: StoppingRule, runner: Runner)
         if latest:
             return replace(latest, met_tolerance=False, timed_out=True)
         raise QmcError(
-            f"{option('--time-limit')} passed before {series.method.label} had its first "
-            f"{series.sizes[0] * series.method.replicates} evaluations; raise it, or lower "
-            + option("-n")
+            f"{option('--time-limit')} was reached before {series.method.label} finished its first "
+            f"{series.sizes[0] * series.method.replicates} evaluations; increase the limit, or "
+            f"reduce {option('-n')}"
         ) from None
     # At the last size there is no choice of when to stop, so the intervals are not widened.
     assert latest is not None

@@ -47,8 +47,8 @@ def apply_weights(values: Floats, weights: Floats | None) -> Floats:
         terms = np.where((values == 0) | (weights == 0), 0, values * weights)
     if np.isinf(terms).any():
         raise QmcError(
-            "the integrand is so large far out that the sum overflows: the integral diverges, or "
-            "has too many infinite sides"
+            "the sum overflows, because the function is too large far from the origin: either the "
+            "integral diverges, or too many of its limits are infinite"
         )
     return terms
 
@@ -247,8 +247,9 @@ class ReplicateSums:
         if 0 < size < sys.float_info.min:
             exponent = math.log10(size.numerator) - math.log10(size.denominator)
             raise QmcError(
-                f"the integral is about 1e{exponent:.0f}, too small for a float; for the mean "
-                f"over the box, give it as {option('--dist uniform:LOW,HIGH')}"
+                f"the integral is about 1e{exponent:.0f}, which is too small for a floating-point "
+                f"number; to get the mean instead, replace {option('--bounds')} with "
+                f"{option('--dist uniform:LOW,HIGH')}"
             )
 
     @property

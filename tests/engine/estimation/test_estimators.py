@@ -69,7 +69,7 @@ def test_an_option_has_an_effect_or_is_refused(method, option, value):
     if option in METHODS[method].takes:
         assert integrate(smooth, 2, **plain, **{option: value}) != integrate(smooth, 2, **plain)
     else:
-        with pytest.raises(QmcError, match=f"`{option}` goes with"):
+        with pytest.raises(QmcError, match=f"`{option}` applies only to"):
             integrate(smooth, 2, **plain, **{option: value})
 
 

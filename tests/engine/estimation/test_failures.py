@@ -75,7 +75,7 @@ def test_the_table_says_what_skip_estimates(qmc):
         ("integrate sqrt(-x1) -n 4 --on-failure skip", 1, "failed"),
         ("integrate x1 --method simpson --on-failure skip", 2, "needs every point"),
         ("integrate x1 --on-failure nan", 2, "finite number"),
-        ("integrate x1 --time-limit 1", 2, "goes with --tol"),
+        ("integrate x1 --time-limit 1", 2, "applies only with --tol"),
         ("integrate x1 --trust-journal", 2, "goes with --journal"),
     ],
 )
@@ -97,7 +97,7 @@ def test_values_fail_as_a_function_does(qmc, cell, policy):
 def test_rows_that_every_replicate_lost(qmc):
     text = results_csv(qmc, lambda a, b: None if a > 0.75 else b)
     assert "x1 has no value from 0.7" in qmc("integrate --values -", stdin=text).err
-    assert "as many as 32" in qmc("integrate --values - -n 32", stdin=text, status=1).err
+    assert "each must have 32" in qmc("integrate --values - -n 32", stdin=text, status=1).err
 
 
 def test_values_in_parts_and_joined_to_themselves(qmc):

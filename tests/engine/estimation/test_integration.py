@@ -156,7 +156,7 @@ def test_product_rules_are_scipys(qmc):
         4 * np.exp(np.outer(middles, middles)).mean(), rel=1e-14
     )
     result = qmc("integrate x1*x2 --method simpson -n 100 --json")
-    assert result.rows[0]["n"] == 81 and "uses 81" in result.err
+    assert result.rows[0]["n"] == 81 and "smaller grid, with 81" in result.err
 
 
 def rates(qmc, options):
@@ -320,10 +320,10 @@ def test_superposition_counts_interactions(qmc):
         ("integrate x1 --method qmc --tol 1", "no error estimate"),
         ("integrate x1 --family hammersley --tol 1", "cannot grow"),
         ("integrate x1 --family lattice --randomize owen", "can be shift"),
-        ("integrate x1 --method mc --family halton", "--family goes with"),
-        ("integrate x1 --method simpson --dist normal", "infinity"),
+        ("integrate x1 --method mc --family halton", "--family applies only to"),
+        ("integrate x1 --method simpson --dist normal", "is infinite"),
         ("integrate x1 --method simpson -d 9", "3^9"),
-        ("integrate x1 --exact 1,2", "2 values"),
+        ("integrate x1 --exact 1,2", "(1 in all), but has 2"),
         ("integrate x1 --param k=2", "does not use"),
         ("integrate x1 --method mc --bound", "qmc"),
         ("integrate x9 --bound", "--variation"),

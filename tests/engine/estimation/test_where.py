@@ -146,7 +146,7 @@ def test_a_condition_that_nothing_satisfies(qmc, tmp_path):
 
 
 def test_a_condition_that_the_run_never_meets():
-    with pytest.raises(QmcError, match="none of 128 points satisfied `where`; raise `n`"):
+    with pytest.raises(QmcError, match="none of 128 points satisfied `where`; increase `n`"):
         last("x1", where="x1 < 1e-5", n=8)
 
 
@@ -287,5 +287,5 @@ def test_a_sweep_a_saved_file_and_given_points(qmc):
 
 
 def test_a_constant_given_a_condition_gets_advice():
-    with pytest.warns(UserWarning, match="give the condition itself as the integrand"):
+    with pytest.warns(UserWarning, match="use the condition itself as the function"):
         assert last("1", dist="normal", where="x1 > 1").estimate == 1

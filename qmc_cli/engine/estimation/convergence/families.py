@@ -48,11 +48,15 @@ def plan_scored_methods(
 def _check_scorable(methods: list[type[Method]]) -> None:
     if any(method.is_weighted for method in methods):
         raise UsageError(
-            f"a product rule has no discrepancy; for its points use {option('--family grid')}"
+            f"{option('--measure')} does not apply to the midpoint, trapezoid and simpson rules; "
+            f"to measure a grid of points, use {option('--family grid')}"
         )
     for method in methods:
         if method.adapts:
-            raise UsageError(f"{method.name} fits its points to an integrand, so it needs one")
+            raise UsageError(
+                f"the {method.name} method fits its points to a function, so it cannot be combined "
+                f"with {option('--measure')}"
+            )
 
 
 def contender_for(method: Method, dim: int, sizes: Sizes, context: Context) -> ComparedFamily:
@@ -60,7 +64,10 @@ def contender_for(method: Method, dim: int, sizes: Sizes, context: Context) -> C
     assert isinstance(method, DesignMethod)
     chosen_sizes = choose_sizes(method, dim, sizes, context)
     if any(n * dim > _MAX_COORDINATES for n in chosen_sizes):
-        raise UsageError(f"a set to be scored has at most 2^25 coordinates; lower {option('-n')}")
+        raise UsageError(
+            f"the point set is too large to score: n times d is {max(chosen_sizes) * dim}, and the "
+            f"limit is 2^25; reduce {option('-n')}"
+        )
     designs = [method.design(n, ProductDistribution(dim), context) for n in chosen_sizes]
     empty_curve = Curve(method.name, method.family, method.randomize, method.label, {})
     return ComparedFamily(empty_curve, designs, method.replicates)

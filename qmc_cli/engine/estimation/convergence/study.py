@@ -118,11 +118,14 @@ def _plan_series(
             extensible = method.with_nested_sizes(method_sizes)
             plans.append(StoppingRule().series(problem, extensible, method_sizes, context))
     if not plans:
-        raise UsageError(f"no method has a good size in this range; widen {option('-n')}")
+        raise UsageError(
+            f"no method has a suitable number of points in the range of {option('-n')}; widen the "
+            "range"
+        )
     if problem.exact is None and not any(series.method.replicates > 1 for series in plans):
         raise UsageError(
-            f"give the integral with {option('--exact')}, or add rqmc to {option('--method')} "
-            "for a reference"
+            f"errors cannot be measured without the true value; set it with {option('--exact')}, "
+            f"or add rqmc to {option('--method')} so that it can be estimated"
         )
     return plans
 
@@ -255,8 +258,8 @@ def _check_reference(
         return _check_exact_value(reference.value, intervals)
     if intervals and all(interval.is_constant for interval in intervals):
         return (
-            "all values were equal, so the errors of 0 prove nothing: the integrand is "
-            "constant, or a rare event was never hit"
+            "all values were equal, so the errors of 0 prove nothing; either the function is "
+            f"constant, or a rare event was never hit and needs a larger {option('-n')}"
         )
     return None
 
@@ -270,6 +273,7 @@ def _check_exact_value(exact: Fraction, intervals: Sequence[IntervalEstimate]) -
     if abs(best.mean - exact) > _MISMATCH_HALF_WIDTHS * best.half_width:
         return (
             f"the estimates settle at {format_with_margin(to_float(best.mean), best.half_width)}, "
-            f"not at the value given; is {option('--exact')} right, to enough digits?"
+            f"which differs from {option('--exact')}; check that the exact value is right and has "
+            "enough digits"
         )
     return None

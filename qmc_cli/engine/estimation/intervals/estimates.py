@@ -214,7 +214,10 @@ def estimate_mean(sums: ReplicateSums, output: int, confidence: float) -> Interv
 
     diagnostic = diagnose_mean(sums, output)
     if not variance and not diagnostic:
-        diagnostic = Diagnostic("all antithetic pairs had one mean, so there is no error estimate")
+        diagnostic = Diagnostic(
+            "all antithetic pairs had the same mean, so there is no error estimate; the function "
+            "may be linear, and the result is then exact"
+        )
     if (
         diagnostic
         and diagnostic.is_about_tail
@@ -259,7 +262,10 @@ def with_interval(
     `plain_variance` is the variance of one of the values that plain Monte Carlo would average.
     """
     if math.isinf(abs(row.estimate) + interval.half_width):
-        raise QmcError("the interval is too large for a float; scale the integrand down")
+        raise QmcError(
+            "the confidence interval is too large for a floating-point number; divide the "
+            "function by a large constant"
+        )
     variance_reduction = None
     if interval.variance and plain_variance is not None:
         ratio = plain_variance / row.evaluations / interval.variance

@@ -72,8 +72,8 @@ def find_variations(
     require_method_for("bound", methods)
     if runner.policy.continues:
         raise UsageError(
-            f"{option('--bound')} needs a value at every point, so it cannot go with "
-            + option("--on-failure")
+            f"{option('--bound')} needs a value at every point, so it cannot be combined with "
+            f"{option('--on-failure')}"
         )
     if given is None:
         return _estimate_variations(problem, runner)
@@ -81,16 +81,20 @@ def find_variations(
     runner.require_output_count("--variation", len(given))
     if problem.distribution_options.has_weights:
         runner.context.warn(
-            f"the bound holds only if {option('--variation')} is that of the integrand times the "
-            f"Jacobian of the dependent or infinite {option('--bounds')}, on the unit cube"
+            f"dependent or infinite {option('--bounds')} are mapped to the unit cube, so the bound "
+            f"is valid only if {option('--variation')} is the variation of the function times the "
+            "Jacobian of that map"
         )
     elif not isinstance(problem.distribution, ProductDistribution):
         runner.context.warn(
-            f"the columns are dependent, so the bound holds only if {option('--variation')} is "
-            "that of the integrand as a function of the uniform inputs"
+            f"the variables are dependent, so the bound is valid only if {option('--variation')} "
+            "is measured over the independent uniform inputs from which they are made"
         )
     if math.inf in given:
-        raise UsageError(f"an infinite {option('--variation')} bounds nothing")
+        raise UsageError(
+            f"{option('--variation')} must be finite; a function of infinite variation has no "
+            "Koksma-Hlawka bound"
+        )
     # Stretching the axes leaves the variation as it is, but an integral gains the volume.
     return [_round_up(problem.volume * Fraction(variation)) for variation in given]
 
@@ -104,8 +108,8 @@ def grid_side(dim: int) -> int:
     """Return the nodes along each axis of the grid on which the variation is estimated."""
     if dim > _MAX_GRID_DIM:
         raise UsageError(
-            f"the variation can be estimated in up to {_MAX_GRID_DIM} dimensions; "
-            f"give it with {option('--variation')}"
+            f"{option('--bound')} can estimate the function's variation only in up to "
+            f"{_MAX_GRID_DIM} dimensions; set it with {option('--variation')}"
         )
     cells = 1 << min(_LOG2_MAX_CELLS_PER_AXIS, _LOG2_MAX_CELLS // dim)
     return cells + 1
@@ -116,7 +120,8 @@ def _estimate_variations(problem: Problem, runner: Runner) -> list[float | None]
     grids = _evaluate_on_grid(problem, runner)
     if grids is None:
         runner.context.warn(
-            "the integrand is not finite on the cube's edge, so there is no Koksma-Hlawka bound"
+            "there is no Koksma-Hlawka bound, because the function or a variable is not finite at "
+            "the edge of the domain"
         )
         return [None] * (len(runner.outputs) or 1)
     every_other_node = (slice(None, None, 2),) * problem.distribution.cube_dim
@@ -125,8 +130,8 @@ def _estimate_variations(problem: Problem, runner: Runner) -> list[float | None]
     pairs = zip(on_fine_grid, on_coarse_grid, strict=True)
     if any(fine > _MAX_GROWTH * coarse for fine, coarse in pairs):
         runner.context.warn(
-            "the variation still grows as the grid is refined; "
-            "it may be infinite, and the bound void"
+            "the Koksma-Hlawka bound may be invalid: the estimated variation still grows as the "
+            "grid is refined, so it may be infinite"
         )
     return [to_float(problem.volume) * variation for variation in on_fine_grid]
 
@@ -214,7 +219,8 @@ def _star_discrepancy(design: Design, context: Context) -> float:
     points = design.unit_points()
     if design.n * points.width > _MAX_COORDINATES:
         raise UsageError(
-            f"{option('--bound')} needs the star discrepancy, which takes up to 2^25 coordinates"
+            f"the point set is too large for {option('--bound')}: n times d is "
+            f"{design.n * points.width}, and the limit is 2^25; reduce {option('-n')}"
         )
     from qmc_cli.engine.discrepancy.measures import score_sample
     from qmc_cli.engine.discrepancy.score import PointSample, ScoreOptions

@@ -71,21 +71,21 @@ def diagnose_mean(sums: ReplicateSums, output: int) -> Diagnostic | None:
     replicates = sums.replicates
     if not moments.variance:
         return Diagnostic(
-            f"all {moments.count} values were equal, so there is no error estimate: "
-            "the integrand is constant, or a rare event was never hit"
+            f"all {moments.count} values were equal, so there is no error estimate; either the "
+            f"function is constant, or a rare event was never hit and needs a larger {option('-n')}"
         )
     if replicates == 1 and not sums.is_independent:
-        return Diagnostic(f"there is no error estimate from one replicate; raise {option('-r')}")
+        return Diagnostic(f"there is no error estimate from one replicate; increase {option('-r')}")
     differing = replicates - max(Counter(sums.means(output)).values())
     if replicates > 1 and not differing:
         return Diagnostic(
-            "all replicates were equal, so there is no error estimate: "
-            "the rule is exact, or misses the same feature each time"
+            "all replicates were equal, so there is no error estimate; either the result is "
+            f"exact, or they all missed the same small feature. To check, increase {option('-n')}"
         )
     if differing < min(_MIN_DIFFERING_REPLICATES, replicates // 3):
         return Diagnostic(
-            f"only {differing} of {replicates} replicates differ from the rest, too few to "
-            "trust the interval"
+            f"only {differing} of {replicates} replicates differ from the rest, which is too few "
+            f"to trust the error bar; increase {option('-n')} or {option('-r')}"
         )
     return diagnose_tails(moments, sums.extremes(output))
 
@@ -103,14 +103,15 @@ def diagnose_tails(moments: Moments, extremes: Floats) -> Diagnostic | None:
     few = min(_FEW_VALUES, count // _VALUES_PER_FEW)
     if np.square(deviations[:few]).sum() > _MAX_VARIANCE_SHARE * count:
         return Diagnostic(
-            "a few values carry the sum, so the result cannot be trusted: a rare event or a peak "
-            "needs more points, and a singularity may have no finite integral",
+            "a few extreme values dominate the result, so it cannot be trusted; for a rare event "
+            f"or a narrow peak, increase {option('-n')}. If the function has a singularity, check "
+            "that its integral is finite",
             is_about_tail=True,
         )
     tail_index = _tail_index(deviations) if count >= _MIN_VALUES_FOR_TAIL else 0.0
     reason = (
-        "the largest values fall off slowly, as if the variance were infinite, so the error "
-        "may be larger than it seems"
+        "the values have a heavy tail, as if their variance were infinite, so the error may be "
+        "larger than it seems"
     )
     if tail_index > _DIVERGENCE_INDEX:
         return Diagnostic(f"{reason}, and the integral may diverge", is_about_tail=True)
@@ -185,15 +186,17 @@ def diagnose_after_pilot(
     """Revise a row's diagnostic by what a pilot reports of the points that it chose."""
     if adaptation.is_at_edge:
         return Diagnostic(
-            "some of the result lies nearer the end of a range than floats can resolve, so it "
-            "cannot be trusted, and the integral may diverge"
+            "the result cannot be trusted: part of it comes from closer to the end of a range "
+            "than floating-point numbers can resolve; check that the integral does not diverge "
+            "there"
         )
     if diagnostic is None or not adaptation.is_weighted:
         return diagnostic
     if diagnostic.is_about_tail and diagnostic.blocks_tolerance:
         reason = (
-            "the weights are wild, so the result cannot be trusted: the pilot may have missed a "
-            f"peak or a part of an event, or the integral may diverge; raise {option('-n')}"
+            "a few importance sampling weights are extreme, so the result cannot be trusted; the "
+            "adaptive method may have missed a peak or part of an event, or the integral may "
+            f"diverge. Increase {option('-n')}"
         )
         return replace(diagnostic, reason=reason)
     return diagnostic

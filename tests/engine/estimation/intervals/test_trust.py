@@ -103,7 +103,7 @@ def test_a_divergent_integral_meets_no_tolerance(qmc, seed):
 
 @pytest.mark.parametrize("method", ["mc", "qmc", "rqmc"])
 def test_a_few_values_that_carry_the_sum_are_noticed(qmc, method):
-    assert "a few values" in qmc(f"integrate x**-1.5 --method {method} --seed 1").err
+    assert "a few extreme values" in qmc(f"integrate x**-1.5 --method {method} --seed 1").err
 
 
 def test_a_doubt_of_the_unrandomised_row_alone_says_so(qmc):
@@ -169,7 +169,7 @@ def test_indices_from_few_points_have_no_bias(qmc, family):
 
 def test_a_reference_that_saw_nothing_is_not_exact(qmc):
     result = qmc("compare x1>-0.15 --dist normal --seed 2 -n 2^6..2^10 --json")
-    value, half_width = map(float, result.err.partition("reference is ")[2].split()[:3:2])
+    value, half_width = map(float, result.err.partition("reference value ")[2].split()[:3:2])
     assert 0 < abs(value - stats.norm.cdf(0.15)) < half_width
     assert "exact to" not in result.err and "Best" not in result.err
     assert 0 not in [row["error"] for row in result.rows]
@@ -192,7 +192,7 @@ def test_errors_below_the_reference_are_bounds(qmc):
     "line, words",
     [
         ("compare x1>0.99999 -n 64,128", "prove nothing"),
-        ("compare x1*x2 --exact 0.3 -n 64,128", "is --exact right"),
+        ("compare x1*x2 --exact 0.3 -n 64,128", "differs from --exact"),
         ("sensitivity x1+0*x2+np.random.normal() -n 16", "own noise"),
     ],
 )
