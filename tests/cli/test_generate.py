@@ -174,6 +174,7 @@ def test_good_requests_are_silent(qmc, options):
         ("lattice -d 3 -n 5 --vector 1,3", "2 components"),
         ("hammersley -d 2 -n 4 --skip 4", "--shard"),
         ("grid -d 3 -n 100", "64 and 125"),
+        ("hammersley -d 3 -n 4 --base 2", "--base must list 2, not 1"),
         ("net -d 2 -n 4", "--parameters"),
         ("lhs -d 2 -n 4 --randomize shift", "random already"),
     ],

@@ -119,7 +119,7 @@ def _mean_kernels(ranks: Floats, weights: Floats, context: Context) -> Floats:
         tasks,
         lambda candidates, stop: matrix.column_sums(everyone, candidates, stop)[0],  # high parts
         context.threads,
-        lambda share_done: context.progress("Weighing the candidates", share_done),
+        lambda share_done: context.progress("Comparing candidate rows", share_done),
     )
     # Each entry of the matrix has the weights of both its rows, so take out the candidate's own.
     return np.asarray(np.concatenate(sums) / weights / weights.sum())

@@ -30,7 +30,7 @@ def thin_rows(sample: Floats, n: int, seed: int, context: Context) -> Ints:
     """Return the indices, in order, of n distinct rows that keep the sample's distribution."""
     m = len(sample)
     if not 1 <= n <= m:
-        raise QmcError(f"cannot pick {n} distinct rows from {m}; lower {option('-n')}")
+        raise QmcError(f"cannot pick {n} distinct rows from a sample of {m}; reduce {option('-n')}")
     if n == m:
         return np.arange(m)
     if 2 * n > m:  # the rows to leave out are then the smaller choice, and as balanced
@@ -54,11 +54,12 @@ def thin_weighted(sample: Floats, weights: Floats, n: int, seed: int, context: C
     A row with a share w of the (m,) weights comes n w times, rounded up or down.
     """
     if n > _MAX_WEIGHTED_ROWS:
-        raise UsageError(f"{option('-n')} is at most 2^26 with weights")
+        raise UsageError(f"{option('-n')} can be at most 2^26 for a weighted sample")
     effective_size = weights.sum() ** 2 / np.square(weights).sum()
     if effective_size < _MIN_EFFECTIVE_SHARE * n:
         context.note(
-            f"these weights leave the sample worth {effective_size:.0f} rows, so rows repeat"
+            "the weights are so uneven that the effective sample size is only "
+            f"{effective_size:.0f} rows, so some rows are repeated in the output"
         )
     # The whole copies are exact, so all the error lies in the rows that stand for the remainders.
     copies, remainders = np.divmod(masses_from_weights(weights, n), UNIT_MASS)

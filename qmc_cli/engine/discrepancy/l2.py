@@ -37,6 +37,7 @@ from qmc_cli.engine.discrepancy.two_samples import ranks_within, subtract_sample
 from qmc_cli.engine.parallel import Deadline
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen, frozen_object
+from qmc_cli.messages import option
 
 _MAX_WEIGHT = 1e12  # the largest that --weights may give a coordinate
 
@@ -111,7 +112,10 @@ def l2(
         square = _compute_square(formula, kernels, context.threads, watch)
         if square.is_accurate:
             return replace(Score.exact(_root(square.value)), random=random)
-        context.warn(f"{name} is so small that rounding shows in it; the interval says by how much")
+        context.warn(
+            f"the {name} discrepancy is so small that rounding errors affect it, so it is reported "
+            "with an interval"
+        )
         return replace(_score_with_rounding_interval(square), random=random)
 
 
@@ -129,7 +133,10 @@ def _kernels_by_coordinate(name: str, dim: int, settings: ScoreOptions) -> list[
     if settings.weights is None:
         return [KERNELS[name]] * dim
     if len(settings.weights) != dim or not all(0 <= w <= _MAX_WEIGHT for w in settings.weights):
-        raise UsageError(f"give {dim} weights, each from 0 to {_MAX_WEIGHT:g}")
+        raise UsageError(
+            f"{option('--weights')} needs {dim} weights, one for each dimension, and each must be "
+            f"from 0 to {_MAX_WEIGHT:g}"
+        )
     return [KERNELS[name].weighted(float(weight)) for weight in settings.weights]
 
 

@@ -51,7 +51,10 @@ def lq(sample: PointSample, settings: ScoreOptions, deadline: Deadline, context:
     if q == 2:
         return l2("l2-star", sample, ScoreOptions(), Deadline(math.inf), context)
     if sample.dim > MAX_DIM:
-        raise UsageError(f"lq takes up to {MAX_DIM} dimensions, unless {option('--q')} is 2 or inf")
+        raise UsageError(
+            f"the measure lq supports at most {MAX_DIM} dimensions, unless {option('--q')} is 2 or "
+            "inf"
+        )
 
     if sample.dim == 1:
         score = Score.exact(_lq_on_line(sample.points[:, 0], q))

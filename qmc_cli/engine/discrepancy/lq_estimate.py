@@ -19,6 +19,7 @@ from qmc_cli.engine.discrepancy.score import PointSample, Score
 from qmc_cli.engine.numerics.student import student_quantile
 from qmc_cli.engine.parallel import Deadline, map_threads
 from qmc_cli.engine.points.families.sobol import Sobol
+from qmc_cli.messages import option
 
 _REPLICATES = 16  # independent scrambles
 _INTERVAL_QUANTILE = 0.975  # of Student's distribution, for a two-sided 95% interval
@@ -115,7 +116,10 @@ def _estimate_with_seed(
             break
         corners *= 2
     if is_dominated:
-        context.warn("a few boxes carry most of the lq estimate, so it may be far too low")
+        context.warn(
+            "the lq estimate may be far too low, because most of it comes from a few of the "
+            f"sampled boxes; use a smaller {option('--q')}, or the measure star"
+        )
     return replace(score, timed_out=not is_done)
 
 

@@ -36,16 +36,22 @@ from qmc_cli.messages import option
 
 # Each measure's name, and its line in the help.
 MEASURES = {
-    "star": "the worst box anchored at the origin",
-    "extreme": "the worst of all boxes",
-    "l2-star": "root mean square over anchored boxes",
-    "l2-extreme": "root mean square over all boxes",
-    "centered": "L2, anchored at the nearest corner, over all projections",
-    "wrap-around": "L2 over boxes that wrap, over all projections",
-    "mixture": "a blend of the last two",
-    "lq": "the q-norm over anchored boxes (--q)",
-    "t-value": "the t of a (t, m, d)-net (--base); 0 is best",
-    "min-distance": "between the two closest points; larger is better",
+    "star": (
+        "the largest gap between a box's fraction of the points and its volume, over boxes that "
+        "start at the origin"
+    ),
+    "extreme": "like star, but over all boxes, wherever they start",
+    "l2-star": "like star, but the root mean square of the gaps instead of the largest",
+    "l2-extreme": "like extreme, but the root mean square of the gaps instead of the largest",
+    "centered": (
+        "like l2-star, but boxes start at the nearest corner, and every subset of the columns "
+        "counts"
+    ),
+    "wrap-around": "like centered, but boxes start anywhere and may wrap around the edges",
+    "mixture": "a blend of centered and wrap-around",
+    "lq": "like l2-star, but with any power (--q) instead of the square",
+    "t-value": "the t of a (t, m, d)-net in --base, a grade for equal cell counts; 0 is best",
+    "min-distance": "the distance between the two closest points; larger is better",
 }
 DEFAULT_MEASURES = ("star", "l2-star", "centered")
 
@@ -117,12 +123,10 @@ def check_measure_options(measures: Sequence[str], given: Mapping[str, object]) 
     for name, readers in _MEASURES_BY_OPTION.items():
         if given.get(name) is not None and set(readers).isdisjoint(measures):
             choices = ", ".join([option(f"--measure {readers[0]}"), *readers[1:]])
-            raise UsageError(f"{option(f'--{name}')} goes with {choices}")
+            raise UsageError(f"{option(f'--{name}')} applies only to {choices}")
     q = given.get("q")
     if isinstance(q, float) and _MAX_FINITE_Q < q < math.inf:
-        raise UsageError(
-            f"{option('--q')} is at most 2^53, or inf, which gives the star discrepancy"
-        )
+        raise UsageError(f"{option('--q')} must be at most 2^53, or inf for the star discrepancy")
     if "lq" in measures and q is None:
         raise UsageError(MISSING_Q)
 
@@ -138,7 +142,7 @@ def _choose_measures(
         return [name for name in defaults if name in defined]
     if undefined := [name for name in requested if name not in defined]:
         raise UsageError(
-            f"{undefined[0]} is not defined {circumstance}; use {' or '.join(defined)}"
+            f"the measure {undefined[0]} is not defined {circumstance}; use {' or '.join(defined)}"
         )
     return requested
 
@@ -166,8 +170,8 @@ def _score_default_sums(
             scores[name] = l2(name, sample, settings, deadline, context)
         except OutOfTime:
             context.note(
-                f"left out {name}, which would not finish in time; "
-                f"{option(f'-m {name}')} waits for it"
+                f"left out {name}, which would take too long for the time limit; use "
+                f"{option(f'-m {name}')} to compute it anyway"
             )
     return scores
 
@@ -186,8 +190,9 @@ def _score_searches(
         scores[name] = score_one(name, sample, settings, own_deadline, context)
         if scores[name].timed_out:
             context.warn(
-                f"the search for {name} was cut short, so its figures may differ between runs; "
-                f"a longer {option('--time-limit')} may narrow them"
+                f"the search for {name} was cut short by the time limit, so its result is a range "
+                f"that may differ between runs; increase {option('--time-limit')} to narrow the "
+                "range"
             )
     return scores
 

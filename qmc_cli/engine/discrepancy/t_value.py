@@ -81,9 +81,9 @@ def _choose_base(n: int, given_base: int | None) -> int:
     if not is_power(n, base):
         power_below = base ** floor_log(n, base)
         raise QmcError(
-            f"a t-value needs b^m points, and {n} is not a power of {base}; "
-            f"the nearest are {power_below} and {power_below * base}, "
-            f"or give another {option('--base')}"
+            f"the t-value needs a number of points that is a power of the base, and {n} is not a "
+            f"power of {base}; use {power_below} or {power_below * base} points, or set another "
+            f"{option('--base')}"
         )
     return base
 
@@ -102,12 +102,15 @@ def _finest_cells(sample: PointSample, base: int, context: Context) -> Ints:
     if are_near_corners and (np.minimum(nearest_corners, n - 1) != cells).any():
         values = np.unique(columns)
         if _are_roundings(values, np.rint(values * n) / n):
-            context.note(f"the coordinates are multiples of 1/{n} rounded, and were read as those")
+            context.note(
+                f"the coordinates look like rounded multiples of 1/{n}, so the t-value uses the "
+                "exact multiples"
+            )
             cells = np.minimum(nearest_corners, n - 1)
         else:
             context.warn(
-                f"some coordinates lie just below a multiple of 1/{n}, and were taken as they are; "
-                "if they stand for those multiples, write them with all their digits"
+                f"some coordinates lie just below a multiple of 1/{n}, which can make the t-value "
+                "wrong; if they are rounded multiples, write the points with all their digits"
             )
     return np.ascontiguousarray(cells, dtype=np.int64)
 

@@ -72,7 +72,10 @@ def compare_families(
         if by_size:
             curves.append(_fill_curve(contender.curve, by_size))
     if not curves:
-        raise UsageError(f"no family has a good size in this range; widen {option('-n')}")
+        raise UsageError(
+            f"the range of {option('-n')} contains no size that suits these families, such as a "
+            "power of 2 for sobol; widen the range"
+        )
 
     typical_by_size = {}
     for (_, n), replicates in scores.items():
@@ -82,7 +85,8 @@ def compare_families(
 
     if any(curve.bounds for curve in curves):
         context.warn(
-            f"some searches were cut short; a longer {option('--time-limit')} may finish them"
+            "some searches were cut short by the time limit, so their values are only bounds; "
+            f"increase {option('--time-limit')}"
         )
     return Comparison(curves + theory, _remarks(measure, dim, curves, theory))
 
@@ -167,13 +171,17 @@ def _halton_bound(n: int, dim: int) -> float:
 def _remarks(measure: str, dim: int, curves: list[Curve], theory: list[Curve]) -> list[str]:
     """Return the sentences beneath the table. The verdict, if there is one, comes last."""
     remarks = [
-        f"{measure} in {dim} dimensions; for random points, the root mean square over replicates."
+        (
+            f"The table shows {measure} in {dim} dimensions. For randomised points, each value "
+            "is the root mean square over the replicates."
+        )
     ]
     if len(theory) > 1:
         remarks.append(_theory_remark(dim, mentions_halton=len(theory) > 2))
     if any(curve.bounds for curve in curves):
         remarks.append(
-            "A value after > is a lower bound from a search cut short; rates leave it out."
+            "A value after > is a lower bound from a search that was cut short. The rates ignore "
+            "such values."
         )
     verdict = None if measure in _MEASURES_WITHOUT_VERDICT else _verdict(curves)
     if verdict is not None:
@@ -184,11 +192,14 @@ def _remarks(measure: str, dim: int, curves: list[Curve], theory: list[Curve]) -
 def _theory_remark(dim: int, mentions_halton: bool) -> str:
     logarithms = {1: "1", 2: "log(n)"}.get(dim, f"log(n)^{dim - 1}")
     remark = (
-        f"In theory random points fall like n^-0.5, and the best sets like {logarithms} / n "
-        "times a constant (the QMC order)."
+        "In theory, the discrepancy falls like n^-0.5 for random points, and like a constant "
+        f"times {logarithms} / n (the QMC order) for the best sets."
     )
     if mentions_halton:
-        remark += " The Halton bound is proved, but says nothing above 1."
+        remark += (
+            " The Halton bound is a proved upper limit for Halton points, and is useful only "
+            "below 1."
+        )
     return remark
 
 
@@ -209,7 +220,7 @@ def _verdict(curves: list[Curve]) -> str | None:
     least, best = min(rated, key=lambda pair: pair[0])
     # Plain random points are the curve that has no family.
     of_random = [value for value, curve in rated if not curve.family and curve is not best]
-    gain = f", {of_random[0] / least:.1f} times below random points" if of_random else ""
+    gain = f", {of_random[0] / least:.1f} times lower than random points" if of_random else ""
     about = "" if n in best.errors else "about "
     return f"Best: {best.label}, with {about}{least:.2g} at n = {n}{gain}."
 

@@ -94,15 +94,16 @@ def _check_accepted(option_name: str, options: FamilyOptions, names: list[str]) 
         contents, accepting = _PARAMETER_FILES[type(value)]
         if set(names).isdisjoint(accepting):
             raise UsageError(
-                f"the {option('--parameters')} file holds {contents}: use the family {accepting[0]}"
+                f"the {option('--parameters')} file contains {contents}; use the family "
+                f"{accepting[0]}"
             )
         return accepting
     accepting = [name for name, family in FAMILIES.items() if option_name in family.accepts]
     # A family without --order is in its natural order, so asking for that is no error.
     if value != "natural" and set(names).isdisjoint(accepting):
         raise UsageError(
-            f"{option(f'--{option_name}')} does not go with {' or '.join(names)}; "
-            f"it is for {', '.join(accepting)}"
+            f"{option(f'--{option_name}')} does not apply to {' or '.join(names)}; it applies to "
+            f"{', '.join(accepting)}"
         )
     return accepting
 
@@ -121,11 +122,16 @@ def _interlacing_factor(options: FamilyOptions) -> int:
     file_factor: int = getattr(options.parameters, "interlace", 1)
     if file_factor > 1 and options.interlace not in (None, file_factor):
         raise UsageError(
-            f"the file was made for {option(f'--interlace {file_factor}')}, not {options.interlace}"
+            f"the {option('--parameters')} file was made for "
+            f"{option(f'--interlace {file_factor}')}, not {options.interlace}; leave out "
+            f"{option('--interlace')}"
         )
     factor = options.interlace or file_factor
     if factor > MAX_INTERLACE:
-        raise UsageError(f"the interlacing factor is at most {MAX_INTERLACE}, not {factor}")
+        raise UsageError(
+            f"the interlacing factor can be at most {MAX_INTERLACE}, not {factor}; reduce "
+            f"{option('--interlace')}"
+        )
     return factor
 
 
@@ -159,7 +165,10 @@ def implied_count(options: FamilyOptions) -> int | None:
 def build_family(name: str, request: FamilyRequest) -> Family:
     """Build the named family, interlaced if need be, and check that it has the points asked for."""
     if (request.skip or 0) + request.n > MAX_INDEX:
-        raise UsageError(f"no family has more than {show_count(MAX_INDEX)} points, skip included")
+        raise UsageError(
+            f"no family has more than {show_count(MAX_INDEX)} points, including any that are "
+            f"skipped; reduce {option('-n')} or {option('--skip')}"
+        )
     factor = _interlacing_factor(request.options)
     _check_dim(name, request, factor)
     family = FAMILIES[name].build(replace(request, dim=request.dim * factor))
@@ -186,7 +195,8 @@ def _check_dim(name: str, request: FamilyRequest, factor: int) -> None:
     if request.dim * factor > available and (factor > 1 or parameters is not None):
         interlaced = f" with {option(f'--interlace {factor}')}" if factor > 1 else ""
         raise UsageError(
-            f"{source} has up to {available // factor} dimensions{interlaced}, not {request.dim}"
+            f"{source} supports at most {available // factor} dimensions{interlaced}, not "
+            f"{request.dim}"
         )
     FAMILIES[name].check_dim(request.dim)
 
@@ -195,12 +205,14 @@ def _check_range(name: str, family: Family, request: FamilyRequest) -> None:
     """Check that the family has all the indices that were asked for."""
     if request.skip and not family.is_sequence:
         raise UsageError(
-            f"this {name} set is made for exactly {request.n} points, so it has none to "
-            f"{option('--skip')} to; for a part of it use {option('--shard')}"
+            f"{option('--skip')} needs a sequence, but this {name} set is made for exactly "
+            f"{request.n} points; use {option('--shard')} to get a part of the set, or a sequence "
+            "such as sobol"
         )
     stop = (request.skip or 0) + request.n
     if stop > family.limit:
         raise UsageError(
-            f"{name} has {show_count(family.limit)} points in {request.dim} dimensions, "
-            f"and this needs {show_count(stop)}, skip included"
+            f"{name} has only {show_count(family.limit)} points in {request.dim} dimensions, but "
+            f"{show_count(stop)} are needed, including any that are skipped; reduce {option('-n')} "
+            f"or {option('--skip')}"
         )

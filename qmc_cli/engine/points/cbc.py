@@ -86,16 +86,19 @@ def cbc(
 def _check_search(n: int, weights: Sequence[float]) -> None:
     if not 1 <= n <= MAX_POINTS:
         raise UsageError(
-            f"the lattice search goes up to {show_count(MAX_POINTS)} points, not {show_count(n)}; "
-            f"for more, give a vector with {option('--vector')}, {option('--korobov')} or "
-            f"{option('--parameters')}"
+            f"the lattice search supports at most {show_count(MAX_POINTS)} points, not "
+            f"{show_count(n)}; reduce {option('-n')}, or generate the points from your own vector "
+            f"with {option('--vector')}, {option('--korobov')} or {option('--parameters')}"
         )
     if not all(0 < weight < math.inf for weight in weights):
         raise UsageError("lattice weights must be positive and finite")
     # The largest term is that of k = 0, where omega is pi^2 / 3.
     log_largest_term = sum(math.log1p(weight * math.pi**2 / 3) for weight in weights)
     if log_largest_term > _MAX_LOG_TERM:
-        raise UsageError("the merit overflows under these weights; use smaller or decaying ones")
+        raise UsageError(
+            f"these {option('--weights')} are so large that the lattice's merit overflows; use "
+            "smaller weights, or decreasing ones such as 1/j^2"
+        )
 
 
 def _choose_component(
@@ -178,8 +181,9 @@ def korobov(n: int, weights: Sequence[float], *, context: Context = SILENT) -> L
     if n * n * dim > MAX_KOROBOV_WORK:
         max_points = math.isqrt(MAX_KOROBOV_WORK // dim)
         raise UsageError(
-            f"the Korobov search tries every multiplier, so in {dim} dimensions it goes "
-            f"up to {max_points} points; {option('--search cbc')} is faster and usually better"
+            f"the Korobov search tries every multiplier, so in {dim} dimensions it supports at "
+            f"most {max_points} points; use {option('--search cbc')}, which is faster and usually "
+            "better"
         )
     orbits = make_orbits(n)
     candidates = orbits[-1].units

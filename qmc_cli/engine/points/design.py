@@ -226,13 +226,13 @@ def make_design(
     design = Design(family, randomize, seed, cube, distribution, n)
     if cube.center and design.is_random and name != "lhs":
         raise UsageError(
-            f"{option('--center')} is for unrandomised points; random ones are off the edges "
-            "already"
+            f"{option('--center')} applies only to unrandomised points; leave it out, since "
+            "randomised points never lie on the edge of the cube"
         )
     advice = family.advice(request.n, request.skip or 0, randomize) if warn_of_imbalance else None
     if advice:
         if cube.antithetic:
-            advice += f" (before {option('--antithetic')} doubles them)"
+            advice += f" (these counts are before {option('--antithetic')} doubles the points)"
         context.warn(advice)
     centred = design.centred_variant()
     if centred is not None and _needs_centring(design):
@@ -241,9 +241,9 @@ def make_design(
             context.note(_centring_note(randomizing_option))
     if _follows_a_centred_batch(design):
         context.warn(
-            f"these points do not continue those without {option('--skip')}: that batch is moved "
-            "to the centres of its cells, and this one may repeat its values. For batches that fit "
-            f"together, use {option('--shard')}, or give them all one {option('--seed')} and no "
+            f"these points do not continue the batch without {option('--skip')}, and may repeat "
+            "its values, because that batch is shifted by half a cell. For batches that fit "
+            f"together, use {option('--shard')}, or use the same {option('--seed')} for all and no "
             f"{option('--center')}"
         )
     distribution.refuse_overflow()
@@ -268,7 +268,7 @@ def _family_request(
 def _centring_note(randomizing_option: str) -> str:
     return (
         "an unrandomised point would be infinite under this distribution, so all points were "
-        f"centred in their cells; give {randomizing_option} to avoid this"
+        f"shifted by half a cell; use {randomizing_option} to avoid this"
     )
 
 

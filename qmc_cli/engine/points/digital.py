@@ -24,7 +24,7 @@ DIGITAL_RANDOMIZATIONS = ("shift", "digital-shift", "lms", "owen")  # the best c
 def check_base(base: int) -> None:
     """Raise an error unless digits in this base are supported."""
     if not 2 <= base <= MAX_BASE:
-        raise UsageError(f"a base is from 2 to {MAX_BASE}, not {base}")
+        raise UsageError(f"a base must be from 2 to {MAX_BASE}, not {base}")
 
 
 def single_base(name: str, bases: tuple[int, ...] | None) -> int | None:
@@ -51,7 +51,7 @@ class Digital(Family):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.order not in ("gray", "natural"):
-            raise UsageError(f"the order is gray or natural, not '{self.order}'")
+            raise UsageError(f"the order must be gray or natural, not '{self.order}'")
 
     @abstractmethod
     def generating_matrices(self) -> Matrices:

@@ -139,8 +139,8 @@ class Family(PointSet):
     def check_dim(cls, dim: int) -> None:
         """Raise an error unless the family exists in this dimension."""
         if not 1 <= dim <= cls.max_dim:
-            allowed = "1 dimension" if cls.max_dim == 1 else f"1 to {cls.max_dim} dimensions"
-            raise UsageError(f"{cls.name} has {allowed}, not {dim}")
+            allowed = "only 1 dimension" if cls.max_dim == 1 else f"1 to {cls.max_dim} dimensions"
+            raise UsageError(f"{cls.name} supports {allowed}, not {dim}")
 
     @classmethod
     def build(cls, request: FamilyRequest) -> "Family":
@@ -202,14 +202,14 @@ class Family(PointSet):
         if not is_power(n, base):
             above = ceil_power(n, base)
             return (
-                f"{n} points spoil the balance of {self.name}, which needs a power of {base}; "
-                f"the nearest are {above // base} and {above}"
+                f"{self.name} points are most even when n is a power of {base}, and {n} is not; "
+                f"the nearest powers are {above // base} and {above}"
             )
         if skip % n != 0:
             below = skip - skip % n
             return (
-                f"a skip of {skip} spoils the balance of {n} {self.name} points, which needs a "
-                f"multiple of {n}; the nearest are {below} and {below + n}"
+                f"{n} {self.name} points are most even when the skip is a multiple of {n}, and "
+                f"{skip} is not; the nearest multiples are {below} and {below + n}"
             )
         return None
 
@@ -217,7 +217,11 @@ class Family(PointSet):
         """Raise an error unless `kind` is a value of --randomize that this family has."""
         choices = ("none", *self.randomizations)
         if kind not in choices:
-            reason = "is random already" if self.is_random else f"has no randomisation '{kind}'"
+            reason = (
+                "is random already"
+                if self.is_random
+                else f"does not support the randomisation '{kind}'"
+            )
             raise UsageError(
                 f"{self.name} {reason}; {option('--randomize')} can be: {', '.join(choices)}"
             )

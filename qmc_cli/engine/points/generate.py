@@ -102,7 +102,7 @@ class Generation:
 
         def report(replicate: int, accepted: int, tested: int) -> None:
             done = (replicate - first_replicate) * n + min(accepted, n)
-            label = f"{option('--where')} holds at {accepted} of {tested} points"
+            label = f"{option('--where')} is true at {accepted} of {tested} points"
             context.progress(label, min(done / total_needed, 1))
 
         point_sets = {}
@@ -117,8 +117,9 @@ class Generation:
         family = self.design.family
         if not family.is_sequence:
             raise UsageError(
-                f"{option('--where')} takes points until it has enough, and this {family.name} set "
-                "is made for one n; use a sequence such as sobol or halton"
+                f"{option('--where')} draws more points until enough satisfy it, but this "
+                f"{family.name} set is made for one n and cannot grow; use a sequence such as "
+                "sobol or halton"
             )
         if (self.design.cube.skip or 0) > 1:  # A skip of 1 only drops the origin.
             context.warn(
@@ -215,11 +216,17 @@ def _resolve_shape(name: str, draw: DrawOptions, options: PointOptions) -> tuple
         dim = len(options.distribution.bounds)
     n = draw.count or implied_count(options.family)
     if name == "net" and options.family.parameters is None:
-        raise UsageError(f"net needs {option('--parameters FILE')}, with its generating matrices")
+        raise UsageError(
+            f"the family net needs {option('--parameters FILE')}, a file with its generating "
+            "matrices"
+        )
     if not dim:
-        raise UsageError(f"give the dimension with {option('-d')}")
+        raise UsageError(
+            f"the dimension is missing; set it with {option('-d')}, or name the columns with "
+            f"{option('--var')}"
+        )
     if not n:
-        raise UsageError(f"give the number of points with {option('-n')}")
+        raise UsageError(f"the number of points is missing; set it with {option('-n')}")
     return dim, n
 
 
@@ -243,13 +250,14 @@ def _resolve_randomization(
     if wants_randomness and not is_random:
         raise UsageError(
             f"{option('--seed')} and {option('--replicates')} would have no effect with "
-            f"{option('--randomize none')}"
+            f"{option('--randomize none')}; leave them out, or choose a randomisation"
         )
     if not is_random or draw.seed is not None:
         return randomize, draw.seed
     if draw.shard:
         raise UsageError(
-            f"random shards fit together only if they share a seed; give {option('--seed')}"
+            "randomised shards fit together only if they share a seed; use the same "
+            f"{option('--seed')} for every shard"
         )
     return randomize, draw_seed(context)
 
@@ -258,7 +266,10 @@ def _shard_rows(n: int, draw: DrawOptions) -> range:
     """Return the rows of the shard among those of all replicates; without a shard, all of them."""
     total = n * (draw.replicates or 1)
     if total >= _MAX_ROWS:
-        raise UsageError("the replicates together must have fewer than 2^62 points")
+        raise UsageError(
+            f"the replicates together must have fewer than 2^62 points; reduce {option('-n')} or "
+            f"{option('--replicates')}"
+        )
     part, parts = draw.shard or (1, 1)
     return range(total * (part - 1) // parts, total * part // parts)
 

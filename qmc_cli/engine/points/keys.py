@@ -25,7 +25,7 @@ _DRAWN_SEED_BYTES = 4  # gives a seed of at most ten decimal digits
 def draw_seed(context: Context) -> int:
     """Draw a seed from the operating system, and tell the user, so that the run can be repeated."""
     seed = int.from_bytes(os.urandom(_DRAWN_SEED_BYTES))
-    context.note(f"drew the seed {seed}; {option(f'--seed {seed}')} repeats this run")
+    context.note(f"drew the seed {seed}; use {option(f'--seed {seed}')} to repeat this run")
     return seed
 
 

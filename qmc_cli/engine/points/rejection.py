@@ -105,9 +105,10 @@ def find_accepted(
         needed = design.n
     if needed > _MAX_ROWS:
         raise UsageError(
-            f"{option('--where')} must test every point up to the last one wanted, and {needed} is "
-            f"over its limit of {show_count(_MAX_ROWS)}; lower {option('-n')}, or in place of "
-            f"{option('--shard')} give each part its own {option('--seed')}"
+            f"{option('--where')} must test all earlier points, so it has a limit of "
+            f"{show_count(_MAX_ROWS)} rows, but this run ends at row {needed}; reduce "
+            f"{option('-n')}, or replace {option('--shard')} with a different "
+            f"{option('--seed')} for each part"
         )
     while True:
         available = design.limit if design.is_sequence else min(design.n, design.limit)
@@ -115,14 +116,26 @@ def find_accepted(
         if found.limit >= needed:
             return found
         if found.tested < available:
-            raise _too_few_error(found, f"under 1 in {_MAX_TESTS_PER_POINT} is too few")
+            raise _too_few_error(
+                found,
+                (
+                    f"the search stops below 1 in {_MAX_TESTS_PER_POINT}; check the condition, or "
+                    "narrow the ranges of the variables"
+                ),
+            )
         if available == design.limit:
-            raise _too_few_error(found, "they are all there are")
+            raise _too_few_error(
+                found,
+                (
+                    f"the family has no more points; reduce {option('-n')}, or use a longer "
+                    "sequence such as sobol"
+                ),
+            )
         design = replace(design, n=2 * design.n)  # Try again among more, and finer, centred points.
 
 
 def _too_few_error(found: AcceptedPoints, reason: str) -> QmcError:
     return QmcError(
-        f"{option('--where')} holds at {found.limit} of the first {found.tested} points, "
-        f"and {reason}"
+        f"{option('--where')} is true at {found.limit} of the first {found.tested} points, and "
+        f"{reason}"
     )

@@ -49,7 +49,7 @@ def test_the_seed_decides_and_threads_do_not(qmc):
         qmc(f"thin all.npy -n 50 --seed {s} --threads {t}").out for s, t in ((0, 1), (0, 3), (1, 1))
     )
     assert first == again != other
-    assert "from 3000" in qmc("thin all.npy -n 3001", status=1).err
+    assert "from a sample of 3000" in qmc("thin all.npy -n 3001", status=1).err
 
 
 ROWS = [

@@ -182,7 +182,7 @@ def test_t_value():
     ]:
         assert score(points, "t-value", base=base).value == oracles.t_value(points, base)
     assert score(Faure(3).block(0, 243).round(8), "t-value").value == 0
-    with pytest.raises(QmcError, match="64 and 128"):
+    with pytest.raises(QmcError, match="64 or 128"):
         score(Sobol(2).block(0, 100), "t-value")
 
 

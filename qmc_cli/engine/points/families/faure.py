@@ -27,7 +27,7 @@ def _check_faure_base(base: int, dim: int, *, is_option: bool) -> None:
         valid_base = next_prime(max(base, dim))
         remedy = option(f"--base {valid_base}") if is_option else f"base={valid_base}"
         raise UsageError(
-            f"Faure's base must be a prime of at least {dim}, the dimension; try {remedy}"
+            f"Faure's base must be a prime that is at least the dimension, {dim}; try {remedy}"
         )
 
 
@@ -41,7 +41,9 @@ class Faure(Digital):
     base: int | None = field(default=None, kw_only=True)
 
     name: ClassVar[str] = "faure"
-    summary: ClassVar[str] = "a (0, d)-sequence; best at powers of its prime base"
+    summary: ClassVar[str] = (
+        "a sequence for few dimensions; best when n is a power of its base, a prime of at least d"
+    )
     accepts: ClassVar[tuple[str, ...]] = ("order", "base", "interlace")
 
     def __post_init__(self) -> None:

@@ -40,7 +40,7 @@ class Grid(Family):
     side: int  # the number of cells along each axis
 
     name: ClassVar[str] = "grid"
-    summary: ClassVar[str] = "for contrast: the midpoints of m^d equal cells"
+    summary: ClassVar[str] = "a regular grid of m^d cell midpoints, for comparison"
 
     @classmethod
     def build(cls, request: FamilyRequest) -> Family:
@@ -50,8 +50,8 @@ class Grid(Family):
             above = (side + 1) ** dim
             above_text = show_count(above) if above < MAX_INDEX else f"{side + 1}^{dim}"
             raise UsageError(
-                f"a grid in {dim} dimensions has m^{dim} points, and {request.n} is not such a "
-                f"power; the nearest are {side**dim} and {above_text}"
+                f"a grid in {dim} dimensions needs m^{dim} points for a whole number m, not "
+                f"{request.n}; the nearest sizes are {side**dim} and {above_text}"
             )
         return cls(dim, side)
 

@@ -34,8 +34,8 @@ def _check_coprime(bases: tuple[int, ...]) -> None:
             if prime in base_with_prime:
                 earlier = base_with_prime[prime]
                 raise UsageError(
-                    f"the bases must be pairwise coprime, but {earlier} and {base} "
-                    f"share the factor {math.gcd(earlier, base)}"
+                    f"no two bases may have a common factor, but {earlier} and {base} share the "
+                    f"factor {math.gcd(earlier, base)}"
                 )
             base_with_prime[prime] = base
 
@@ -55,8 +55,9 @@ def _alignment_warning(bases: list[int], n: int) -> str | None:
     if 2 * n > period:
         return None
     return (
-        f"up to {period // 2} points, the Halton coordinates in bases {p} and {q} lie along a "
-        f"line or a few; scramble them with {option('--randomize owen')}"
+        f"with {period // 2} points or fewer, the Halton coordinates in bases {p} and {q} are "
+        "strongly correlated: their points lie along a few lines; scramble them with "
+        f"{option('--randomize owen')}"
     )
 
 
@@ -70,7 +71,9 @@ class Halton(Digital):
     bases: tuple[int, ...] | None = field(default=None, kw_only=True)
 
     name: ClassVar[str] = "halton"
-    summary: ClassVar[str] = "good at any count; scramble it past 6 dimensions"
+    summary: ClassVar[str] = (
+        "a sequence that is good for any n; randomise it in more than 6 dimensions"
+    )
     accepts: ClassVar[tuple[str, ...]] = ("order", "base")
 
     def __post_init__(self) -> None:
@@ -88,7 +91,8 @@ class Halton(Digital):
         bases = request.options.base
         if bases and len(bases) != request.dim:
             raise UsageError(
-                f"{option('--base')} gives {len(bases)} bases, but {request.dim} are needed"
+                f"{option('--base')} lists {len(bases)} bases, but this dimension needs "
+                f"{request.dim}"
             )
         return cls(request.dim, bases=bases, order=request.options.order or "natural")
 
@@ -124,7 +128,7 @@ class VanDerCorput(Halton):
     """The radical inverses in one base, by default 2. It is balanced at the powers of that base."""
 
     name: ClassVar[str] = "van-der-corput"
-    summary: ClassVar[str] = "one dimension, in any base"
+    summary: ClassVar[str] = "a sequence in one dimension, in any base"
     max_dim: ClassVar[int] = 1
 
     @classmethod

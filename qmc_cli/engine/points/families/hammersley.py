@@ -18,6 +18,8 @@ from qmc_cli.engine.points.families.lattice import Lattice
 from qmc_cli.engine.points.families.net import Net
 from qmc_cli.engine.points.family import DerivedPointSet, Family, FamilyRequest, KeySource, PointSet
 from qmc_cli.records import NetParameters
+from qmc_cli.errors import UsageError
+from qmc_cli.messages import option
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,19 @@ class Hammersley(Family):
     bases: tuple[int, ...] | None = field(default=None, kw_only=True)
 
     name: ClassVar[str] = "hammersley"
-    summary: ClassVar[str] = "i/n, then Halton: more even, but n is fixed"
+    summary: ClassVar[str] = "like halton but more even; the set cannot be extended later"
     accepts: ClassVar[tuple[str, ...]] = ("base",)
     randomizations: ClassVar[tuple[str, ...]] = DIGITAL_RANDOMIZATIONS
 
     @classmethod
     def build(cls, request: FamilyRequest) -> Family:
-        return cls(request.dim, request.n, bases=request.options.base)
+        bases = request.options.base
+        if bases and len(bases) != request.dim - 1:
+            raise UsageError(
+                "hammersley needs one base for each coordinate after the first, so "
+                f"{option('--base')} must list {request.dim - 1}, not {len(bases)}"
+            )
+        return cls(request.dim, request.n, bases=bases)
 
     @cached_property
     def _halton(self) -> Halton | None:

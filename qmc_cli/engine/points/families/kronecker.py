@@ -29,7 +29,9 @@ class Kronecker(Family):
     """
 
     name: ClassVar[str] = "kronecker"
-    summary: ClassVar[str] = "multiples of the square roots of primes; any count"
+    summary: ClassVar[str] = (
+        "a simple sequence for any n, from multiples of the square roots of primes"
+    )
 
     @cached_property
     def _alpha(self) -> Words:

@@ -56,7 +56,9 @@ class Lattice(Family):
     vector: tuple[int, ...]
 
     name: ClassVar[str] = "lattice"
-    summary: ClassVar[str] = "rank-1 lattice for any count; best for periodic integrands"
+    summary: ClassVar[str] = (
+        "a rank-1 lattice (a slanted grid) for any n; best for smooth periodic functions"
+    )
     accepts: ClassVar[tuple[str, ...]] = ("vector", "korobov", "parameters")
 
     def __post_init__(self) -> None:
@@ -64,7 +66,10 @@ class Lattice(Family):
         vector = tuple(integer("a component", z) for z in self.vector)
         self._set_fields(n=integer("n", self.n, 1), vector=vector)
         if len(vector) != self.dim:
-            raise UsageError(f"the vector has {len(vector)} components, but {self.dim} are needed")
+            raise UsageError(
+                f"the lattice vector has {len(vector)} components, but it needs {self.dim}, one "
+                "for each dimension"
+            )
         if self.n > MAX_INDEX:
             raise UsageError(f"a lattice has at most {show_count(MAX_INDEX)} points")
 
@@ -77,7 +82,7 @@ class Lattice(Family):
         given = [name for name in cls.accepts if getattr(options, name) is not None]
         if len(given) > 1:
             raise UsageError(
-                f"give only one of {option('--vector')}, {option('--korobov')} and "
+                f"use only one of {option('--vector')}, {option('--korobov')} and "
                 f"{option('--parameters')}"
             )
         if options.vector is not None:
@@ -117,7 +122,8 @@ class Lattice(Family):
             if common_factor > 1:
                 return (
                     f"component {j} of the vector shares the factor {common_factor} with n = {n}, "
-                    f"so that coordinate takes only {n // common_factor} of the n values"
+                    f"so that coordinate takes only {n // common_factor} of the {n} possible "
+                    "values; choose components that have no factor in common with n"
                 )
         return None
 
@@ -146,7 +152,8 @@ def _build_from_file(parameters: LatticeParameters, request: FamilyRequest) -> F
     if modulus and modulus % request.n != 0:
         smaller = ", or a smaller power of two" if is_power(modulus, 2) else ""
         raise UsageError(
-            f"the file's vector is for {show_count(modulus)} points{smaller}, not {request.n}"
+            f"the vector in the {option('--parameters')} file is made for {show_count(modulus)} "
+            f"points{smaller}, not {request.n}; change {option('-n')}"
         )
     return Lattice(request.dim, request.n, parameters.vector[: request.dim])
 
@@ -168,8 +175,9 @@ class LatticeSequence(Family):
         max_dim = len(self._parameters_in_use.vector)
         if self.dim > max_dim:
             raise UsageError(
-                f"the extensible lattice has {max_dim} dimensions, not {self.dim}; build a vector "
-                f"with 'qmc lattice --extensible' and give it with {option('--parameters')}"
+                f"the extensible lattice has only {max_dim} dimensions, not {self.dim}; build a "
+                "longer vector with 'qmc lattice --extensible -f lddata', and load it with "
+                f"{option('--parameters')}"
             )
 
     @property

@@ -92,7 +92,9 @@ class Net(Digital):
     is_polynomial_lattice: bool = False
 
     name: ClassVar[str] = "net"
-    summary: ClassVar[str] = "a digital net or polynomial lattice from --parameters"
+    summary: ClassVar[str] = (
+        "a digital net or polynomial lattice of your own, from --parameters FILE"
+    )
     accepts: ClassVar[tuple[str, ...]] = ("order", "parameters", "interlace")
 
     @classmethod
@@ -103,12 +105,16 @@ class Net(Digital):
             return Sobol(request.dim, order=order, table=parameters)
         if not isinstance(parameters, NetParameters | PolynomialLatticeParameters):
             raise UsageError(
-                f"net needs {option('--parameters FILE')}, with its generating matrices"
+                f"the family net needs {option('--parameters FILE')}, a file with its generating "
+                "matrices"
             )
         base = parameters.base
         check_base(base)
         if not is_prime(base):
-            raise UsageError(f"a digital net needs a prime base, and the file's is {base}")
+            raise UsageError(
+                f"a digital net needs a prime base, but the {option('--parameters')} file has the "
+                f"base {base}"
+            )
         if isinstance(parameters, NetParameters):
             return cls(request.dim, parameters, order=order)
         polynomials = parameters.vector[: request.dim]
@@ -172,7 +178,7 @@ class Net(Digital):
             return None
         return (
             f"this net is made for {show_count(self.limit)} points, and its first {n} are not "
-            f"balanced; leave out {option('-n')}"
+            f"evenly spread; leave out {option('-n')} to get the whole net"
         )
 
     def generating_matrices(self) -> Matrices:

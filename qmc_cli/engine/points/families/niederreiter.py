@@ -71,7 +71,7 @@ class Niederreiter(Digital):
     order: str = field(default="gray", kw_only=True)
 
     name: ClassVar[str] = "niederreiter"
-    summary: ClassVar[str] = "base 2, as in GSL and Boost; best at powers of 2"
+    summary: ClassVar[str] = "the base 2 sequence of GSL and Boost; best when n is a power of 2"
     accepts: ClassVar[tuple[str, ...]] = ("order", "interlace")
 
     @classmethod

@@ -28,7 +28,7 @@ class Random(Family):
     keys: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
 
     name: ClassVar[str] = "random"
-    summary: ClassVar[str] = "for contrast: independent uniform points"
+    summary: ClassVar[str] = "independent random points (plain Monte Carlo), for comparison"
     randomizations: ClassVar[tuple[str, ...]] = ()
     is_random: ClassVar[bool] = True
     is_even: ClassVar[bool] = False
@@ -60,7 +60,9 @@ class LatinHypercube(Random):
     n: int
 
     name: ClassVar[str] = "lhs"
-    summary: ClassVar[str] = "for contrast: a Latin hypercube"
+    summary: ClassVar[str] = (
+        "a Latin hypercube, which is even in each single coordinate, for comparison"
+    )
     is_even: ClassVar[bool] = True
 
     @classmethod

@@ -88,7 +88,7 @@ class Sobol(Digital):
     table: SobolParameters | None = field(default=None, kw_only=True, repr=False)
 
     name: ClassVar[str] = "sobol"
-    summary: ClassVar[str] = "the usual choice; best at powers of 2"
+    summary: ClassVar[str] = "the usual choice; best when n is a power of 2"
     accepts: ClassVar[tuple[str, ...]] = ("order", "parameters", "interlace")
 
     @classmethod
