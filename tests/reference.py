@@ -10,7 +10,11 @@ def reference():
     names = cli.list_commands(root)
     pages = [root, *(click.Context(cli.get_command(root, n), root, n) for n in names)]
     links = ", ".join(f"[{name}](#qmc-{name})" for name in names)
-    return f"# Command reference\n\nMade from `--help` by `make reference`: {links}.\n" + "".join(
+    introduction = (
+        "This page has the full `--help` of every command. For a short help, run `qmc COMMAND -h`.\n"
+        "`make reference` generates the page, so do not edit it by hand."
+    )
+    return f"# Command reference\n\n{introduction}\n\nThe commands are {links}.\n" + "".join(
         f"\n## {page.command_path}\n\n```text\n{page.get_help()}\n```\n" for page in pages
     )
 

@@ -12,30 +12,19 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import click
 
 from qmc_cli import __version__
 from qmc_cli.cli import exit_statuses
-from qmc_cli.cli.help import Command, write_help
-from qmc_cli.display.text import escape_unprintable
+from qmc_cli.cli.help import Command
+from qmc_cli.cli.help_pages import COMMANDS, QMC
+from qmc_cli.cli.message_lines import message_line
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.messages import for_command_line
 from qmc_cli.signals import ENDING_SIGNALS, Signalled, unwind_on
 
-# Each command and its line of help, listed here so that `qmc --help` imports none of them.
-COMMANDS = {
-    "generate": "Write low-discrepancy points",
-    "discrepancy": "Score how evenly points are spread",
-    "integrate": "Integrate a function by MC, QMC and randomised QMC",
-    "compare": "Show how errors or discrepancies fall as n grows",
-    "optimize": "Search for the best design of exactly n points",
-    "sensitivity": "Estimate a function's Sobol' indices",
-    "lattice": "Search for a lattice's generating vector",
-    "thin": "Pick the rows of a large sample that best stand for it",
-    "plot": "Draw points in the terminal or to a file",
-}
 # The commands that evaluate an integrand, which may be the user's own code.
 _INTEGRAND_COMMANDS = ("integrate", "compare", "sensitivity")
 
@@ -72,31 +61,19 @@ class _LazyGroup(Command, click.Group):
             return None  # Click itself deals with shell completion and with an unknown option.
         from qmc_cli.engine import choice_hint
 
-        hint = choice_hint(cmd_name, COMMANDS) or f"; try {', '.join(COMMANDS)}"
+        hint = choice_hint(cmd_name, COMMANDS) or f"; the commands are {', '.join(COMMANDS)}"
         raise click.UsageError(f"there is no command '{cmd_name}'{hint}", ctx)
 
-    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_help(self, ctx, formatter, {"Commands": list(COMMANDS.items())})
 
-
-@click.group("qmc", _LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="qmc %(version)s")
+@click.group("qmc", _LazyGroup, page=QMC)
+@click.version_option(__version__, message="qmc %(version)s", help="Show the version, and exit.")
 def cli() -> None:
-    """Quasi-Monte Carlo from the command line.
-
-    qmc generate sobol -d 5 -n 1024 --seed 7 -o points.csv
-    qmc generate faure -d 3 -n 243 | qmc discrepancy
-    qmc integrate 'exp(x1 * x2)'
-    qmc compare builtin:keister -d 6
-
-    Every command has its own -h. Exit status: 0 done, 1 bad input or a failed run, 2 bad usage,
-    3 a threshold or tolerance was not met.
-    """
+    """Do nothing, since each command does its own work."""
 
 
 def _print_error(message: str) -> None:
     """Write an error to standard error, with its control characters made harmless."""
-    lines = map(escape_unprintable, f"qmc: error: {message}".split("\n"))
+    lines = map(message_line, f"qmc: error: {message}".split("\n"))
     with suppress(OSError):
         click.echo("\n".join(lines), err=True)
 
@@ -106,9 +83,9 @@ def _describe(error: click.UsageError | QmcError | MemoryError | OSError) -> str
     if isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "qmc"
         one_line = " ".join(for_command_line(error.format_message()).split())
-        return f"{one_line}\nSee '{command} -h'."
+        return f"{one_line}\nSee '{command} --help' for every option, or -h for a short help."
     if isinstance(error, MemoryError):
-        return "out of memory; try fewer points or dimensions"
+        return "there is not enough memory for this run; use fewer points or dimensions"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return str(error)
@@ -124,7 +101,8 @@ def run(arguments: list[str]) -> int:
     except click.exceptions.Exit as done:  # as after --help or --version
         return done.exit_code
     except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
+        assert error.ctx is not None
+        click.echo(cast(Command, cli).get_brief_help(error.ctx), err=True)
         return exit_statuses.BAD_USAGE
     except (click.UsageError, UsageError) as error:
         _print_error(_describe(error))

@@ -76,8 +76,8 @@ class CommandOption(click.Option):
         last = shlex.quote(texts[-1])
         joined = ",".join(texts)
         if self.declared.kind.takes_a_list and self._value_of(joined, ctx):
-            which = "both" if len(texts) == 2 else "them all"
-            advice = f"to give {which} as a list, write {flag} {shlex.quote(joined)}"
+            which = "both" if len(texts) == 2 else "all the values"
+            advice = f"to use {which}, write {flag} {shlex.quote(joined)}"
         else:
             advice = self.declared.if_repeated.format(first=first, last=last)
         return (

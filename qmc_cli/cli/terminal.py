@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from qmc_cli.cli.message_lines import message_line
 from qmc_cli.cli.option import repeated_option_warnings
 from qmc_cli.cli.standard_input import has_waiting_input, is_input_named
-from qmc_cli.display.text import escape_unprintable
 from qmc_cli.engine import Context, as_command
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.write.destination import Output, open_output
@@ -77,7 +77,7 @@ class Terminal:
         self._printed.add(message)
         self.clear()
         with suppress(OSError):
-            print(f"qmc: {kind}: {escape_unprintable(message)}", file=sys.stderr)
+            print(message_line(f"qmc: {kind}: {message}"), file=sys.stderr)
 
     def warn(self, message: str) -> None:
         """Show a warning, and keep it for the report."""
@@ -98,7 +98,7 @@ class Terminal:
         """
         if self._unread_input_advice and has_waiting_input():
             self.note(
-                f"the data on standard input was not read, and plays no part in the result; "
+                f"the data on standard input was not read, so it does not affect the result; "
                 f"{self._unread_input_advice}"
             )
             self._unread_input_advice = None
@@ -185,7 +185,7 @@ class CommonOptions:
     def requested_format(self) -> str | None:
         """The format that --format or --json asks for, or None if neither was given."""
         if self.json and self.format not in (None, "json"):
-            raise UsageError(f"--json conflicts with --format {self.format}")
+            raise UsageError(f"--json conflicts with --format {self.format}; use only one of them")
         return "json" if self.json else self.format
 
     @contextmanager

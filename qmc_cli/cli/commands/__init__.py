@@ -1,4 +1,4 @@
 """The commands, one in each file. A command parses, calls its public function, and renders.
 
-The docstring of each `command` is its help; `cli/help.py` explains the layout.
+The purpose and the examples in each command's help are in `cli/help_pages.py`.
 """

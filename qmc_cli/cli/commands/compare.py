@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli import help_pages
 from qmc_cli.cli.options.common import common_options, plot_option
 from qmc_cli.cli.options.declared import options_from
 from qmc_cli.cli.options.integrands import IntegrandCommand, call_with_integrand
@@ -16,23 +17,14 @@ from qmc_cli.cli.views.report import FORMATS, choose_report_format, write_report
 from qmc_cli.engine import compare
 
 
-@click.command("compare", IntegrandCommand, common="-d -n --method --family --exact --plot")
+@click.command("compare", IntegrandCommand, page=help_pages.COMPARE)
 @click.argument("integrand", required=False)
-@options_from(compare)
 @common_options(FORMATS, plot_option)
+@options_from(compare)
 def command(integrand: str | None, plot: str | None, common: CommonOptions, **options: Any) -> int:
-    """Show how errors or discrepancies fall as n grows.
-
-    qmc compare 'exp(x1 + x2)' --exact '(e - 1)^2'
-    qmc compare builtin:keister -d 6 --family sobol,lattice --plot errors.png
-    qmc compare builtin:genz-gaussian -d 5 --method mc,rqmc,midpoint,simpson
-    qmc compare --measure star -d 3
-
-    INTEGRAND is as for qmc integrate.
-    """
     format = choose_report_format(common)
     with (
-        common.start("compare makes its own points") as run,
+        common.start("compare makes its own points, so you can remove the pipe") as run,
         open_picture(plot, common, options) as picture,
     ):
         rows = call_with_integrand(compare, integrand, options)

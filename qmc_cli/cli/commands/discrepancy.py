@@ -4,22 +4,22 @@ from typing import Any
 
 import click
 
-from qmc_cli.cli import exit_statuses
+from qmc_cli.cli import exit_statuses, help_pages
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import common_options, files_argument, files_pipe_advice
 from qmc_cli.cli.options.declared import keywords_from, options_from
 from qmc_cli.cli.terminal import CommonOptions
 from qmc_cli.cli.views.discrepancy import discrepancy_report
 from qmc_cli.cli.views.report import FORMATS, choose_report_format, write_report
-from qmc_cli.engine import MEASURES, score
+from qmc_cli.engine import score
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.table_files import TableFiles
 
 
-@click.command("discrepancy", Command, listings=lambda: {"Measure names": list(MEASURES.items())})
+@click.command("discrepancy", Command, page=help_pages.DISCREPANCY)
 @files_argument
-@options_from(score)
 @common_options(FORMATS)
+@options_from(score)
 def command(
     files: tuple[str, ...],
     measure: tuple[str, ...] | None,
@@ -27,20 +27,10 @@ def command(
     common: CommonOptions,
     **options: Any,
 ) -> int:
-    """Score how evenly points are spread.
-
-    qmc generate sobol -d 8 -n 256 | qmc discrepancy
-    qmc discrepancy a.csv b.parquet -m star,mixture
-    qmc discrepancy design.txt --max 0.05 && echo proved
-    qmc discrepancy subset.csv --against all.csv
-
-    Reads standard input by default, and knows the format by content. A value is exact, between
-    proved bounds, or an estimate, and says which. 'random' is what independent points would score.
-    """
     format = choose_report_format(common)
     paths = files or ("-",)
     if [*paths, against].count("-") > 1:
-        raise UsageError("standard input can be read only once")
+        raise UsageError("standard input can be read only once; use a file for the other inputs")
     with common.start(files_pipe_advice(files)) as run:
         reference = TableFiles([against]) if against else None  # read once, for all the files
         keywords = keywords_from(options | {"against": reference})
@@ -51,6 +41,6 @@ def command(
         status = 0
         threshold = options["max"]
         if threshold is not None and not all(row.proves(threshold) for _, row in scores):
-            run.context.warn(f"not proved to be at most {threshold}")
+            run.context.warn(f"the score is not proved to be at most --max {threshold}")
             status = exit_statuses.NOT_MET
         return write_report(discrepancy_report(scores, status), format, run)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qmc_cli.cli import exit_statuses
+from qmc_cli.cli import exit_statuses, help_pages
 from qmc_cli.cli.options.common import common_options, result_plot_option
 from qmc_cli.cli.options.declared import options_from
 from qmc_cli.cli.options.integrands import IntegrandCommand, call_with_integrand
@@ -23,7 +23,7 @@ from qmc_cli.engine import (
     is_program,
 )
 
-_PIPE_ADVICE = "integrate makes its own points, and takes results from a pipe with --values -"
+_PIPE_ADVICE = "to read results from the pipe, use --values -; to read points, use --points -"
 
 
 def _default_methods(integrand: str | None, options: dict[str, Any]) -> list[str] | None:
@@ -36,28 +36,11 @@ def _default_methods(integrand: str | None, options: dict[str, Any]) -> list[str
     return list(DEFAULT_METHODS)
 
 
-@click.command("integrate", IntegrandCommand, common="-d --bounds --var --method --seed")
+@click.command("integrate", IntegrandCommand, page=help_pages.INTEGRATE)
 @click.argument("integrand", required=False)
-@options_from(integrate)
 @common_options(FORMATS, result_plot_option)
+@options_from(integrate)
 def command(integrand: str | None, plot: str | None, common: CommonOptions, **options: Any) -> int:
-    """Integrate a function by MC, QMC and randomised QMC.
-
-    qmc integrate 'exp(x1 * x2)'
-    qmc integrate 'sum(x^2)' -d 10 --bounds -1:1 --rtol 1e-6
-    qmc integrate model.py:payoff -d 12 --dist brownian --method adaptive
-    qmc integrate 'sum(x)' -d 4 --dist normal --statistic mean,sd,p99 --plot -
-    qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db
-    qmc generate sobol -d 3 -n 64 -r 8 | ./model | qmc integrate --values -
-
-    INTEGRAND is usually a formula in NumPy's names. Its variables are x1, x2, ... (or x, y, z), the
-    whole point x, or the names of --var and --bounds. It may have steps and several outputs, as in
-    'r = a + b; area = pi * r^2, rim = 2 * pi * r'. It can also be FILE.py[:NAME], MODULE:NAME,
-    builtin:NAME or a lambda. Or it is exec:COMMAND, a program that gets each {NAME} filled in and
-    prints its result last; without any {NAME}, it reads points as CSV and prints a line for each.
-    An integrand is code, and runs with your rights. With --bounds the result is an integral, and
-    with --dist or --var it is a mean.
-    """
     format = choose_report_format(common)
     names_methods = any(options[name] for name in ("method", "family", "randomize"))
     options["method"] = options["method"] or _default_methods(integrand, options)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli import help_pages
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import common_options
 from qmc_cli.cli.options.declared import keywords_from, options_from, value_or_default
@@ -29,19 +30,10 @@ def _command_line(options: dict[str, Any]) -> str:
     return f"{line} --format lddata"
 
 
-@click.command("lattice", Command)
-@options_from(search_lattice)
+@click.command("lattice", Command, page=help_pages.LATTICE)
 @common_options(_FORMATS)
+@options_from(search_lattice)
 def command(common: CommonOptions, **options: Any) -> int:
-    """Search for a rank-1 lattice's generating vector.
-
-    qmc lattice -d 10 -n 1021
-    qmc lattice -d 100 -n 2^16 --weights 0.9^j --extensible -f lddata -o z.txt
-    qmc generate lattice --parameters z.txt -n 2^12 --seed 1
-
-    The merit in row j is P2 of the first j components: the squared worst-case error for smooth
-    periodic integrands. Smaller is better.
-    """
     format = choose_report_format(common, _FORMATS)
     with common.start() as run:
         rows = search_lattice(**keywords_from(options))

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli import help_pages
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import common_options, files_argument, files_pipe_advice
 from qmc_cli.cli.options.plot import overlay_options, reading_options
@@ -19,7 +20,7 @@ from qmc_cli.formats.write.destination import choose_format
 _FORMATS = ("text", *figures.FORMATS)
 
 
-@click.command("plot", Command)
+@click.command("plot", Command, page=help_pages.PLOT)
 @files_argument
 @overlay_options
 @reading_options
@@ -27,16 +28,6 @@ _FORMATS = ("text", *figures.FORMATS)
 def command(
     files: tuple[str, ...], reading: ReadOptions, common: CommonOptions, **options: Any
 ) -> None:
-    """Draw points in the terminal or to a file.
-
-    qmc generate sobol -d 2 -n 256 | qmc plot
-    qmc generate sobol -d 2 -n 16 --seed 1 | qmc plot --boxes 2x8,4x4,8x2 -o net.png
-    qmc plot sobol.csv random.csv --worst-box -o both.svg
-    qmc plot results.csv --columns cost
-
-    Reads standard input by default. In more than two dimensions it draws the pairwise projections.
-    One column is drawn as a histogram, with its cumulative curve.
-    """
     format = choose_format(common.format, common.output, _FORMATS)
     if format != "text":
         figures.picture_format(format, common.output)  # fails early if it cannot be drawn

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli import help_pages
 from qmc_cli.cli.options.common import common_options, plot_option
 from qmc_cli.cli.options.declared import keywords_from, options_from
 from qmc_cli.cli.options.integrands import IntegrandCommand, call_with_integrand
@@ -18,7 +19,7 @@ from qmc_cli.errors import UsageError
 from qmc_cli.formats.write import layout
 from qmc_cli.formats.write.destination import choose_format
 
-_PIPE_ADVICE = "sensitivity makes its own points, and takes results from a pipe with --values -"
+_PIPE_ADVICE = "to read the results of a --design from the pipe, use --values -"
 _DESIGN_ONLY_FORMATS = [name for name in layout.FORMATS if name not in FORMATS]
 
 
@@ -27,34 +28,31 @@ def _write_design(plot: str | None, common: CommonOptions, options: dict[str, An
 
     format = choose_format(common.requested_format, common.output, layout.FORMATS)
     if plot:
-        raise UsageError("--design has no plot; give --plot with --values")
+        raise UsageError(
+            "--design has no plot, since it only writes points; use --plot later, with --values"
+        )
     if format not in layout.FORMATS:
-        raise UsageError(f"--design writes only {', '.join(layout.FORMATS)}")
+        raise UsageError(
+            f"--design cannot write {format}; it writes only {', '.join(layout.FORMATS)}"
+        )
     with common.start() as run:
         write_design(sensitivity(**keywords_from(options), _as_stream=True), format, run)
 
 
-@click.command("sensitivity", IntegrandCommand, common="-d --var -n --workers --seed --plot")
+@click.command("sensitivity", IntegrandCommand, page=help_pages.SENSITIVITY)
 @click.argument("integrand", required=False)
-@options_from(sensitivity)
 @common_options(FORMATS, plot_option, unlisted_formats=_DESIGN_ONLY_FORMATS)
+@options_from(sensitivity)
 def command(integrand: str | None, plot: str | None, common: CommonOptions, **options: Any) -> None:
-    """Estimate a function's Sobol' indices.
-
-    qmc sensitivity builtin:ishigami --second-order --plot indices.png
-    qmc sensitivity 'a * exp(-k)' --var a=normal:5,1 --var k=uniform:0,2
-    qmc sensitivity model.py:run -d 8 -n 256 --workers 4 --surrogate
-    qmc sensitivity --design -d 3 -n 64 | ./model | qmc sensitivity --values -
-
-    INTEGRAND is as for qmc integrate. A variable's first-order index is the share of the variance
-    that it explains alone; its total index adds its interactions.
-    """
     if options["design"] and not (integrand or options["values"]):
         _write_design(plot, common, options)
         return
     format = choose_report_format(common)
     if format not in FORMATS:
-        raise UsageError(f"{format} is for --design; a report is one of {', '.join(FORMATS)}")
+        raise UsageError(
+            f"the format {format} applies only to --design; write the indices as one of "
+            f"{', '.join(FORMATS)}"
+        )
     with common.start(_PIPE_ADVICE) as run, open_picture(plot, common, options) as picture:
         rows = call_with_integrand(sensitivity, integrand, options)
         if picture:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli import help_pages
 from qmc_cli.cli.help import Command
 from qmc_cli.cli.options.common import (
     common_options,
@@ -21,10 +22,10 @@ from qmc_cli.formats.write.layout import FORMATS, make_recipe
 from qmc_cli.formats.write.rows import write_rows
 
 
-@click.command("thin", Command)
+@click.command("thin", Command, page=help_pages.THIN)
 @files_argument
-@options_from(thin)
 @common_options(FORMATS, text_output_options)
+@options_from(thin)
 def command(
     files: tuple[str, ...],
     seed: int | None,
@@ -33,17 +34,6 @@ def command(
     common: CommonOptions,
     **options: Any,
 ) -> None:
-    """Pick the rows of a large sample that best keep its distribution.
-
-    qmc thin draws.csv -n 256 --seed 1 -o fixture.csv
-    qmc thin chain-*.csv -n 500 --columns 'theta*'
-    qmc thin particles.parquet -n 500 --weights w -o few.parquet
-    qmc thin draws.csv -n 256 | qmc discrepancy --against draws.csv
-
-    It balances the numeric columns, or those of --columns, on any scale. Rows keep their order and
-    all their cells. Several files, or standard input, make one sample; Stan's warm-up is left out.
-    The gain over a random subset is largest in few dimensions.
-    """
     format = choose_format(common.format, common.output, FORMATS)
     with common.start(files_pipe_advice(files)) as run:
         guard = run.prepare_for_data(format, no_header, escape_formulas)
@@ -55,7 +45,9 @@ def command(
         for note in seed_notes:
             run.context.note(note)
         if column := options["weights"] or options["log_weight"]:
-            run.context.note(f"the rows kept count alike; do not weight them by '{column}' again")
+            run.context.note(
+                f"the kept rows have equal weights; do not weight them by '{column}' again"
+            )
 
         weighting = keywords_from({name: options[name] for name in ("weights", "log_weight")})
         recipe_options = {"count": options["n"], "columns": options["columns"], **weighting}

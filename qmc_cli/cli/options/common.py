@@ -14,27 +14,39 @@ from qmc_cli.engine.options.declaration import Section, flag, optional
 from qmc_cli.engine.options.kinds import File, Integer, OneOf
 
 _MAX_DIGITS = 17  # This many significant digits always read back as the same float.
+# What the help says about the formats whose names do not explain them.
+_FORMAT_REMARKS = {
+    "value": "The value format prints only the main number, for use in scripts.",
+    "arrows": "The arrows format is Arrow's stream format, for pipes.",
+    "lddata": "The lddata format is what qmc generate reads with --parameters.",
+}
 
 _OUTPUT = optional(
-    File(), Section.OUTPUT, "Replaced only once the run succeeds. Default: standard output."
+    File(),
+    Section.OUTPUT,
+    "Write to FILE instead of standard output. An existing file is replaced only once the run "
+    "succeeds.",
 )
-_JSON = flag(Section.OUTPUT, "Short for --format json.")
-_QUIET = flag(Section.EVERYWHERE, "No warnings, notes or progress.")
-_NO_HEADER = flag(Section.OUTPUT, "Leave out the column names.")
+_JSON = flag(Section.OUTPUT, "Write JSON. This is short for --format json.")
+_QUIET = flag(Section.GENERAL, "Hide warnings, notes and progress.")
+_NO_HEADER = flag(Section.OUTPUT, "Leave out the line of column names.")
 _ESCAPE_FORMULAS = flag(
-    Section.OUTPUT, "Put ' before text that a spreadsheet would run, such as =A1 or -O2."
+    Section.OUTPUT,
+    "Put ' before text that a spreadsheet would run as a formula, such as =A1 or -O2.",
 )
 _PRECISION = optional(
     Integer("P", maximum=_MAX_DIGITS),
     Section.OUTPUT,
-    "Significant digits. Default: the shortest that read back exactly.",
+    "Round the numbers to P significant digits. Default: the fewest digits that read back as "
+    "exactly the same number.",
 )
-_PLOT = optional(File(), Section.OUTPUT, "Also draw it to a PNG, SVG or PDF file.")
+_PLOT = optional(File(), Section.OUTPUT, "Also draw the result to a PNG, SVG or PDF file.")
 _RESULT_PLOT = optional(
     File(),
     Section.OUTPUT,
-    "Draw the output's histogram and cumulative curve to a PNG, SVG or PDF file, or with - in the "
-    "terminal. For a sweep or many outputs, draw the estimates as a curve with a band.",
+    "Draw the output's histogram to a PNG, SVG or PDF file, or with - in the terminal. The "
+    "picture includes the cumulative curve. For a sweep or many outputs, it shows the estimates "
+    "as a curve with an error band instead.",
 )
 
 text_output_options = together(
@@ -50,7 +62,7 @@ files_argument = click.argument(
 
 def files_pipe_advice(files: Sequence[str]) -> str | None:
     """Return how to read a pipe as well. Without any files, the pipe is read anyway."""
-    return "to read it as well, add - to the files" if files else None
+    return "to read standard input as well, add - to the files" if files else None
 
 
 def bundled(name: str, record: type, options: Decorator) -> Decorator:
@@ -76,10 +88,12 @@ def common_options(
     The first of `formats` is the default. The `unlisted_formats` are accepted too, but the help
     leaves them out. `more` has further options, which the help lists after the format.
     """
+    remarks = "".join(f" {_FORMAT_REMARKS[name]}" for name in formats if name in _FORMAT_REMARKS)
     format_option = optional(
         OneOf("NAME", [*formats, *unlisted_formats]),
         Section.OUTPUT,
-        f"{', '.join(formats)}. Default: by the extension of -o, else {formats[0]}.",
+        f"Write the output as {', '.join(formats[:-1])} or {formats[-1]}.{remarks} Default: the "
+        f"format that the extension of -o shows, or else {formats[0]}.",
     )
     options = [
         click_option("output", _OUTPUT, "-o", "--output", default="-"),

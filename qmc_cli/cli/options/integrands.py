@@ -58,7 +58,7 @@ class IntegrandCommand(Command):
                 is_allowed = other == name or (other, name) == ("values", "output")
                 if name in _WRITTEN_FILES and not is_allowed:
                     victim = "the journal" if other == "journal" else f"the file of --{other}"
-                    message = f"--{name} would replace {victim}, {path}; name another file"
+                    message = f"--{name} would replace {victim}, {path}; use another file name"
                     raise click.UsageError(message, ctx)
         return super().invoke(ctx)
 

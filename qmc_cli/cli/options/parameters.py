@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from qmc_cli.cli.help import HELP_OPTIONS
 from qmc_cli.cli.option import CommandOption, warn_when_started
 from qmc_cli.engine.options.typed_parameters import read_parameters, using_parameters
 
@@ -35,7 +36,7 @@ class ParametersOption(CommandOption):
         self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
     ) -> tuple[Any, list[str]]:
         pairs, args = super().handle_parse_result(ctx, opts, args)
-        if ctx.resilient_parsing or opts.get("help") is True:
+        if ctx.resilient_parsing or any(opts.get(each.name or "") is True for each in HELP_OPTIONS):
             return pairs, args
         integrand = _last_text(opts.get("integrand"))
         swept = _last_text(opts.get("sweep")).partition("=")[0].strip() or None

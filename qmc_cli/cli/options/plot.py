@@ -17,7 +17,7 @@ class _BoxShape(Unchecked):
     def parse(self, text: str) -> Any:
         match = re.fullmatch(r"([1-9]\d{0,3})(?:x([1-9]\d{0,3}))?", text)
         if not match:
-            raise ValueError(f"'{text}' is not ACROSSxUP, such as 4x16")
+            raise ValueError(f"'{text}' is not a grid of boxes; write ACROSSxUP, such as 4x16")
         across, up = match.groups()
         return int(across), int(up or across)
 
@@ -25,10 +25,20 @@ class _BoxShape(Unchecked):
 _BOXES = optional(
     ListOf("AxB[,...]", _BoxShape()),
     Section.OVERLAYS,
-    "A net's elementary boxes: A across and B up. Several shapes stand side by side.",
+    "Draw a grid of A boxes across and B boxes up, to see whether the boxes contain equally many "
+    "points. Several grids, as in 2x8,4x4, are drawn side by side. For a digital net such as "
+    "sobol, these are its elementary boxes.",
 )
-_WORST_BOX = flag(Section.OVERLAYS, "The box that sets the star discrepancy.")
-_TIME_LIMIT = optional(AtLeast("S", 0), Section.OVERLAYS, "Seconds to search for it. Default: 10.")
+_WORST_BOX = flag(
+    Section.OVERLAYS,
+    "Draw the box from the origin whose fraction of the points differs most from its volume. That "
+    "difference is the star discrepancy.",
+)
+_TIME_LIMIT = optional(
+    AtLeast("S", 0),
+    Section.OVERLAYS,
+    "Search for the worst box for at most S seconds. Default: 10.",
+)
 
 overlay_options = together(
     click_option("boxes", _BOXES),

@@ -27,8 +27,11 @@ WeightsOption = Option[float | Sequence[float] | Callable[[int], float] | None, 
 
 COUNT = Integer("N")
 SEED = Integer("S", minimum=0)
-DRAWN_SEED_HELP = "Any integer from 0. Default: one is drawn and reported."
-DRAWN_SEED_DOC = "An integer from 0. By default one is drawn."
+DRAWN_SEED_HELP = (
+    "Set the random seed, so that the run can be repeated. S is any integer from 0. Default: a "
+    "seed is drawn and reported."
+)
+DRAWN_SEED_DOC = "The random seed, which is any integer from 0. By default a seed is drawn."
 
 
 def dim_option(section: Section) -> Single[int]:
@@ -36,18 +39,23 @@ def dim_option(section: Section) -> Single[int]:
     return optional(
         Integer("D"),
         section,
-        "Dimension, unless something else fixes it.",
-        doc="The number of coordinates, unless another argument fixes it.",
+        "Set the dimension, which is the number of variables. You can leave it out if the rest of "
+        "the command shows the dimension, as --var does.",
+        doc="The dimension, which is the number of variables. You can leave it out if another "
+        "argument shows the dimension, as `variables` does.",
     )
 
 
-def weights_option(section: Section, purpose: str) -> WeightsOption:
+def weights_option(section: Section, purpose: str, default: str = "") -> WeightsOption:
     """Declare a weight for each coordinate. `purpose` is the first sentence of the help."""
+    ending = f" Default: {default}." if default else ""
     return optional(
         Weights(),
         section,
-        f"{purpose} One number, a list, or a formula in j such as 1/j^2.",
-        doc=f"{purpose} One number, a list, or a function of the coordinate j, counted from 1.",
+        f"{purpose} Write one number, a list, or a formula in the coordinate's position j, such as "
+        f"1/j^2.{ending}",
+        doc=f"{purpose} Pass one number, a list, or a function of the coordinate's position j, "
+        f"counted from 1.{ending}",
     )
 
 
@@ -56,9 +64,11 @@ class ThreadArguments(Arguments):
 
     threads: Single[int] = optional(
         Integer("K"),
-        Section.EVERYWHERE,
-        "Default: the cores available; at most twice that. Never changes a result.",
-        doc="The number of threads; by default, the cores available. It never changes a result.",
+        Section.GENERAL,
+        "Use K threads, up to twice the number of cores. The number of threads never changes a "
+        "result. Default: one for each available core.",
+        doc="The number of threads, which never changes a result. By default there is one for "
+        "each available core.",
     )
 
     def context(self) -> Context:
@@ -87,8 +97,9 @@ class DtypeArguments(Arguments):
         "float64",
         FloatType(),
         Section.OUTPUT,
-        "float64 (default) or float32.",
-        doc='"float64" or "float32". With float32, rounding never carries a coordinate up to 1.',
+        "Write the numbers as float64 or float32. Default: float64.",
+        doc='The type of the numbers, "float64" or "float32". With float32, rounding never '
+        "carries a coordinate up to 1.",
     )
 
 
@@ -98,25 +109,30 @@ class ReadArguments(Arguments):
     columns: Several[str] = optional(
         ListOf("LIST", ColumnName()),
         Section.INPUT,
-        "The columns to use: names, patterns such as 'theta*', positions from 1, or ranges such as "
-        "2-5 and 8-.",
+        "Use only these columns. LIST has names, patterns such as 'theta*', positions counted "
+        "from 1, or ranges such as 2-5 and 8-, separated by commas.",
+        doc='The columns to use, as names, patterns such as "theta*", positions counted from 1, '
+        'or ranges such as "2-5" and "8-".',
     )
     header: Flag = flag(
         Section.INPUT,
-        "The first row names the columns, even if it looks like a point.",
-        doc="A file's first row names the columns, even if it looks like a point.",
+        "Treat the first row of the file as column names, even if it looks like a point.",
     )
     encoding: Single[str] = optional(
         Encoding("NAME"),
         Section.INPUT,
-        "Default: UTF-8, UTF-16 or Windows-1252, by content.",
-        doc="A file's encoding. By default its content shows UTF-8, UTF-16 or Windows-1252.",
+        "Read the file in this text encoding. Default: UTF-8, UTF-16 or Windows-1252, detected "
+        "from the content.",
+        doc="The text encoding of the file. By default UTF-8, UTF-16 or Windows-1252 is detected "
+        "from the content.",
     )
     decimal: Single[str] = optional(
         OneOf("MARK", ("point", "comma")),
         Section.INPUT,
-        "point or comma, for a file that does not show what 1,234 means.",
-        doc='The decimal mark, "point" or "comma", for a file that does not show what 1,234 means.',
+        "Set the file's decimal mark to point or comma. This is needed only if the file does not "
+        "show what a number such as 1,234 means.",
+        doc='The decimal mark of the file, "point" or "comma". This is needed only if the file '
+        "does not show what a number such as 1,234 means.",
     )
 
     def read_options(self) -> ReadOptions:
@@ -131,9 +147,10 @@ class ResultsReadArguments(ReadArguments):
     columns: Several[str] = optional(
         ReadArguments.columns.kind,
         Section.VALUES,
-        "Its value columns, by name, pattern or position. Default: all but the inputs.",
-        doc="The outputs among the columns of `values`; by default, all but the inputs. For a "
-        "plain array, the names of its outputs.",
+        "Choose the columns of --values that are outputs, by name, pattern or position. Default: "
+        "all columns but the inputs.",
+        doc="The columns of `values` that are outputs; by default, all but the inputs. For a "
+        "plain array, this names its outputs.",
     )
     header: Flag = ReadArguments.header.listed_under(Section.VALUES)
     encoding: Single[str] = ReadArguments.encoding.listed_under(Section.VALUES)

@@ -14,6 +14,7 @@ from qmc_cli.engine.options.compound_kinds import Sizes
 from qmc_cli.engine.options.declaration import Arguments, Option, Section, Single, optional
 from qmc_cli.engine.options.integrands import FUNCTION, FunctionOption, IntegrandAndExactArguments
 from qmc_cli.engine.options.kinds import AtLeast, OneOf
+from qmc_cli.engine.options.listings import measure_listing
 from qmc_cli.engine.options.measures import L2_WEIGHTS, Q
 from qmc_cli.engine.options.methods import MethodArguments
 from qmc_cli.engine.options.points import PointArguments
@@ -28,10 +29,11 @@ class SizeArguments(Arguments):
     n: Option[int | Sequence[int] | None, Sequence[int] | None] = optional(
         Sizes("A..B|LIST"),
         Section.METHODS,
-        "Each family's good sizes in a range, or a list. Default: 2^6..2^16, and with --measure "
-        "2^4..2^10.",
-        doc="A list of sizes, or a range with no step, for each family's good sizes within it. By "
-        "default they run from 2^6 to 2^16, and with a measure from 2^4 to 2^10.",
+        "Compare at these numbers of points, written as a range A..B or as a list. In a range, "
+        "each family uses the sizes that suit it. Default: 2^6..2^16, or 2^4..2^10 with --measure.",
+        doc="The numbers of points at which to compare. Pass a list, or a range with no step, in "
+        "which each family uses the sizes that suit it. By default they run from 2^6 to 2^16, or "
+        "from 2^4 to 2^10 with a `measure`.",
     )
 
 
@@ -46,17 +48,23 @@ class CompareArguments(
     """A function whose errors are compared, or a measure of discrepancy in its place."""
 
     function: FunctionOption = FUNCTION
-    dim: Single[int] = dim_option(Section.INTEGRAND)
+    dim: Single[int] = dim_option(Section.VARIABLES)
     _: KW_ONLY
     measure: Single[str] = optional(
         OneOf("NAME", _COMPARED_MEASURES),
-        Section.MEASURES,
-        f"In place of INTEGRAND, compare {', '.join(COMPARED_FAMILIES)} (or --family) by one of "
-        f"{', '.join(_COMPARED_MEASURES)}.",
-        doc=f"In place of a function, compare families by one of {', '.join(_COMPARED_MEASURES)}.",
+        Section.COMPARED_MEASURES,
+        "Compare the families by a measure of unevenness, such as star, instead of by an "
+        "INTEGRAND. The table below lists the measures. Without --family, the families are "
+        f"{', '.join(COMPARED_FAMILIES)}.",
+        doc="A measure of unevenness by which to compare the families, instead of a function. It "
+        f"is one of {', '.join(_COMPARED_MEASURES)}.",
+        listing=lambda: measure_listing(_COMPARED_MEASURES),
     )
     time_limit: Single[float] = optional(
-        AtLeast("S", 0), Section.MEASURES, "Seconds for all the searches together. Default: 10."
+        AtLeast("S", 0),
+        Section.COMPARED_MEASURES,
+        "Search for the worst boxes for at most S seconds in all. Default: 10.",
+        doc="The most seconds for all the searches for the worst box together; by default 10.",
     )
-    q: Single[float] = Q
-    weights: WeightsOption = L2_WEIGHTS
+    q: Single[float] = Q.listed_under(Section.COMPARED_MEASURES)
+    weights: WeightsOption = L2_WEIGHTS.listed_under(Section.COMPARED_MEASURES)

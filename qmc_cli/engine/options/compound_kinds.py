@@ -77,7 +77,7 @@ class Shard(Kind[tuple[int, int]]):
     def parse(self, text: str) -> tuple[int, int]:
         match = re.fullmatch(r"(\d{1,18})/(\d{1,18})", text)
         if not match or not 1 <= int(match[1]) <= int(match[2]):
-            raise ValueError(f"'{text}' is not I/K with I from 1 to K")
+            raise ValueError(f"'{text}' is not I/K with I from 1 to K; for part 2 of 8, write 2/8")
         return int(match[1]), int(match[2])
 
     def check(self, name: str, value: Any) -> tuple[int, int]:
@@ -87,10 +87,10 @@ class Shard(Kind[tuple[int, int]]):
         return numbers[0], numbers[1]
 
 
-def _parse_assignment(text: str) -> tuple[str, str]:
+def _parse_assignment(text: str, form: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not name.strip() or not equals:
-        raise ValueError(f"'{text}' is not NAME=VALUE")
+        raise ValueError(f"'{text}' is not of the form {form}")
     text.encode()  # This refuses bytes that the locale could not decode.
     return name.strip(), value
 
@@ -109,7 +109,7 @@ class Assignments(Kind[tuple[tuple[str, T], ...]]):
         self.example = example
 
     def parse(self, text: str) -> tuple[str, Any]:
-        name, value = _parse_assignment(text)
+        name, value = _parse_assignment(text, self.metavar)
         return name, self.item.parse(value)
 
     def check(self, name: str, value: Any) -> tuple[tuple[str, T], ...]:
@@ -134,7 +134,7 @@ class Parameters(Kind[Mapping[str, Any]]):
     is_repeatable = True
 
     def parse(self, text: str) -> tuple[str, str]:
-        return _parse_assignment(text)
+        return _parse_assignment(text, self.metavar)
 
     def check(self, name: str, value: Any) -> Mapping[str, Any]:
         if not isinstance(value, Mapping):
@@ -151,7 +151,7 @@ class SeedOrDraw(Kind[int | None]):
     def check(self, name: str, value: Any) -> int | None:
         if value is None or (isinstance(value, str) and value == "draw"):
             return None
-        return checks.integer(f"{name} (left out, it is drawn)", value, 0)
+        return checks.integer(name, value, 0)
 
 
 class Sizes(Kind[Sequence[int]]):
@@ -229,7 +229,7 @@ class TypedWeights:
         try:
             return self._weight(j)
         except ValueError as error:
-            raise UsageError(f"Invalid value for '{option('--weights')}': {error}") from None
+            raise UsageError(f"invalid value for {option('--weights')}: {error}") from None
 
     def as_argument(self) -> Any:
         """Return what a Python caller would pass: a function of j, or a list."""
@@ -255,6 +255,6 @@ class Weights(Kind[Any]):
     def check(self, name: str, value: Any) -> Any:
         if isinstance(value, str):
             raise UsageError(
-                f"{name} takes no text; give a list, or a function such as lambda j: 1 / j"
+                f"{name} cannot be text; pass a list, or a function such as lambda j: 1 / j"
             )
         return value.as_argument() if isinstance(value, TypedWeights) else value

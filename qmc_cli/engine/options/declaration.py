@@ -5,7 +5,7 @@ The options of a public function are the attributes of a subclass of `Arguments`
     class GenerateArguments(PointArguments, kw_only=False):
         family: Always[str] = required(OneOf("FAMILY", FAMILIES), doc="The family of points.")
         _: KW_ONLY
-        replicates: Single[int] = optional(Integer("R"), Section.POINTS, "R randomisations.")
+        replicates: Single[int] = optional(Integer("R"), Section.POINTS, "Write R replicates.")
 
 The last line gives the command `--replicates R` with its help, and the function the keyword
 `replicates` with its check and its line of `help()`. The function itself receives an instance, in
@@ -43,10 +43,10 @@ T = TypeVar("T")
 Given = TypeVar("Given")
 Checked = TypeVar("Checked")
 
-# Extra sections for a command's help: for each title, a paragraph or rows of a name and a meaning.
-Listing = Mapping[str, Sequence[tuple[str, str]] | str]
+# Tables for a command's help: for each title, rows of a name and its meaning.
+Listing = Mapping[str, Sequence[tuple[str, str]]]
 NO_DEFAULT = inspect.Parameter.empty
-ONE_VALUE_ONLY = "it takes one value, so run the command once for each"
+ONE_VALUE_ONLY = "to use several values, run the command once for each"
 
 
 class Section(Enum):
@@ -55,22 +55,28 @@ class Section(Enum):
     POINTS = "Points"
     DESIGN = "Design"
     SEARCH = "Search"
-    ROWS = "Rows"
-    OVERLAYS = "Overlays"
-    INTEGRAND = "Integrand"
-    SLOW_MODELS = "Slow models"
-    INDICES = "Indices"
-    METHODS = "Methods"
-    ESTIMANDS = "What to estimate (outputs go by their names, or y1, y2, ...)"
-    ACCURACY = "Accuracy"
-    VALUES = "Another program's values"
-    MEASURES = "Measures"
-    FAMILY = "Family options"
-    TRANSFORMS = "Transforms"
-    INPUT = "Input"
-    TARGET = "Outside the unit cube"
+    ROWS = "Rows to keep"
+    OVERLAYS = "Boxes to draw over the points"
+    MEASURES = "Scoring"
+    VARIABLES = "Variables and their distributions"
+    TARGET = "Points that are not uniform on the unit cube"
+    FORMULAS = "Conditions and computed columns"
+    CONSTANTS = "Constants"
+    ESTIMANDS = "What to estimate (refer to an output by its name, or as y1, y2, ...)"
+    INDICES = "Which indices to estimate"
+    METHODS = "Method and sample size"
+    ACCURACY = "Running until a tolerance is met"
+    CORRELATIONS = "Correlated variables"
+    CHECKS = "Checking the problem and the error"
+    COMPARED_MEASURES = "Comparing discrepancies instead of errors"
+    INPUT = "Reading the input"
     OUTPUT = "Output"
-    EVERYWHERE = "Everywhere"
+    SLOW_MODELS = "Slow or unreliable models"
+    VALUES = "Working with another program's files"
+    CALLING = "Calling a Python function"
+    TRANSFORMS = "Adjusting the points"
+    FAMILY = "Settings of particular families"
+    GENERAL = "General"
 
 
 class Option(Generic[Given, Checked]):
@@ -78,11 +84,13 @@ class Option(Generic[Given, Checked]):
 
     kind: how the value is parsed from the command line, and how it is checked.
     section, help: its place and its text in the command's help. Without a section it has no flag,
-        as for a command's positional argument.
+        as for a command's positional argument. The first sentence of `help` says what the option
+        does. The short help shows only that sentence, and the one that starts with "Default:".
     doc: its text in the function's docstring, if that must differ from `help`.
     default: the function's default. None and False mean that the option was not given.
     needs_flag: whether the command refuses to run without it.
-    listing: makes a further section for the end of the command's help, only when help is shown.
+    listing: makes the table of the option's values, which --help shows after the option's section.
+    appendix: makes tables that are too long for that place, and so come at the end of --help.
     if_repeated: advice for a user who gives the flag twice, although it takes one value. In it,
         {first} and {last} stand for the two values.
     """
@@ -97,6 +105,7 @@ class Option(Generic[Given, Checked]):
         default: object = None,
         needs_flag: bool = False,
         listing: Callable[[], Listing] = dict,
+        appendix: Callable[[], Listing] = dict,
         if_repeated: str = ONE_VALUE_ONLY,
     ) -> None:
         self.kind = kind
@@ -106,6 +115,7 @@ class Option(Generic[Given, Checked]):
         self.default = default
         self.needs_flag = needs_flag
         self.listing = listing
+        self.appendix = appendix
         self.if_repeated = if_repeated
 
     def listed_under(self, section: Section, help: str = "") -> Self:
@@ -113,7 +123,6 @@ class Option(Generic[Given, Checked]):
         moved = copy(self)
         moved.section = section
         moved.help = help or self.help
-        moved.listing = dict  # The original's listing belongs to its own command's help.
         return moved
 
     def is_default(self, value: object) -> bool:

@@ -13,6 +13,7 @@ from qmc_cli.engine.estimation.statistics.requests import parse_statistics
 from qmc_cli.engine.options.compound_kinds import Assignments
 from qmc_cli.engine.options.declaration import Arguments, Option, Section, Several, Single, optional
 from qmc_cli.engine.options.kinds import Finite, Repeated, Text
+from qmc_cli.engine.options.listings import statistic_listing
 from qmc_cli.engine.options.points import TextsByName
 
 
@@ -22,30 +23,36 @@ class EstimandArguments(Arguments):
     statistic: Several[str] = optional(
         Repeated("LIST", Text()),
         Section.ESTIMANDS,
-        f"What to estimate, separated by commas: {list_statistics(with_glosses=True)}.",
-        doc=f"One or a list of {list_statistics(with_glosses=True)}. Each gets a row.",
+        "Estimate these statistics of the output, such as mean,sd,p95. The table below lists "
+        "them. Default: mean.",
+        doc="One statistic or a list of statistics, each of which gets a row. The default is the "
+        f"mean. The choices are {list_statistics(with_glosses=True)}.",
+        listing=statistic_listing,
     )
     derive: TextsByName = optional(
         Assignments("NAME=EXPR", Text()),
         Section.ESTIMANDS,
-        "Add a row that is a function of the outputs' means and SDs, such as r=y1/y2 or "
-        "cv=sd(y1)/y1. Repeat the option for more rows.",
-        doc='{"ratio": "y1 / y2", ...}, further rows that are functions of the means of the '
-        'outputs, and of their SDs, as in "sd(y1) / y1".',
+        "Also estimate a formula of the outputs' means and standard deviations, such as 'r=y1/y2' "
+        "or 'cv=sd(y1)/y1'. Repeat the option for more formulas.",
+        doc='Formulas of the outputs\' means to estimate too, as {"ratio": "y1 / y2", ...}. '
+        'Each gets a row. A formula may use standard deviations, as in "sd(y1) / y1".',
     )
     log_weight: Single[str] = optional(
         Text("OUTPUT"),
         Section.ESTIMANDS,
-        "It is a logarithm, such as a log-likelihood: its row is the log of the mean of its "
-        "exponential, and that weights the other outputs.",
-        doc="An output that is a logarithm, such as a log-likelihood. Its row is the log of the "
-        "mean of its exponential, and that exponential weights the other outputs.",
+        "Treat OUTPUT as the logarithm of a weight, such as a log-likelihood. The other outputs "
+        "are weighted by exp(OUTPUT). The row of OUTPUT itself shows the logarithm of the mean "
+        "weight.",
+        doc="An output that is the logarithm of a weight, such as a log-likelihood. The other "
+        "outputs are weighted by its exponential. Its own row is the logarithm of the mean weight.",
     )
     control: Option[Mapping[str, float] | None, tuple[tuple[str, float], ...] | None] = optional(
         Assignments("OUTPUT=MEAN", Finite()),
         Section.ESTIMANDS,
-        "Its mean is known, so it is a control variate for the others; repeat it.",
-        doc='{"y2": mean, ...}, outputs of known mean, as control variates for the others.',
+        "Use an output whose true mean you know to reduce the error of the other outputs (a "
+        "control variate). Repeat the option for more controls.",
+        doc='Outputs whose true means you know, as {"y2": mean, ...}. They serve as control '
+        "variates, which reduce the error of the other outputs.",
     )
 
     def estimands(self, constants: Mapping[str, Any]) -> Estimands:

@@ -19,6 +19,7 @@ from qmc_cli.engine.options.common import (
 from qmc_cli.engine.options.compound_kinds import Assignments, Parameters, Shard
 from qmc_cli.engine.options.declaration import Always, Option, Section, Single, optional, required
 from qmc_cli.engine.options.kinds import Integer, OneOf, Text, Unchecked
+from qmc_cli.engine.options.listings import randomization_listing
 from qmc_cli.engine.options.points import PointArguments, TextsByName
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 from qmc_cli.engine.points.generate import DrawOptions
@@ -31,56 +32,72 @@ class GenerateArguments(
 ):
     """Which points to take from which family, and how to randomise them."""
 
-    family: Always[str] = required(OneOf("FAMILY", FAMILIES), doc=f"One of {', '.join(FAMILIES)}.")
+    family: Always[str] = required(
+        OneOf("FAMILY", FAMILIES),
+        doc=f"The family of points, which is one of {', '.join(FAMILIES)}.",
+    )
     dim: Single[int] = dim_option(Section.POINTS)
     n: Single[int] = optional(
         COUNT,
         Section.POINTS,
-        "Points in one set: 1024, 2^10 or 1e6.",
-        doc="The number of points in one set.",
+        "Write N points, such as 1024, 2^10 or 1e6. With -r, each replicate has N points.",
+        doc="The number of points in each replicate.",
     )
     _: KW_ONLY
     seed: Single[int] = optional(
-        SEED, Section.POINTS, "Any integer from 0. On its own it picks the best randomisation."
+        SEED,
+        Section.POINTS,
+        "Randomise the points, in a way that the same S repeats. S is any integer from 0. Without "
+        "--randomize, the family's best randomisation is used.",
+        doc="The random seed, which is any integer from 0. Without `randomize`, a seed selects "
+        "the family's best randomisation.",
     )
     randomize: Single[str] = optional(
         OneOf("KIND", RANDOMIZATIONS),
         Section.POINTS,
-        "none, shift (modulo 1), digital-shift, lms (linear matrix scramble) or owen (nested "
-        "uniform).",
+        "Choose how to randomise the points, from the table below. Randomised points are still "
+        "evenly spread.",
+        doc='How to randomise the points: "none", "shift" (add one random vector, modulo 1), '
+        '"digital-shift" (add it digit by digit), "lms" (linear matrix scramble) or "owen" '
+        "(nested uniform scramble).",
+        listing=lambda: randomization_listing(RANDOMIZATIONS),
     )
     replicates: Single[int] = optional(
         Integer("R"),
         Section.POINTS,
-        "R independent randomisations, after a 'replicate' column.",
-        doc="The number of independent randomisations.",
+        "Write R replicates, which are independently randomised copies of the point set. A first "
+        "column, 'replicate', numbers them.",
+        doc="The number of replicates, which are independently randomised copies of the point set.",
     )
     where: Option[Condition | Sequence[Condition] | None, Any] = optional(
         Unchecked("EXPR", is_repeatable=True),
-        Section.POINTS,
-        "The first n points of the sequence that satisfy it, such as 'a < b'. If you repeat it, "
-        "all the conditions must hold.",
-        doc='Keep the first n points that satisfy this condition, which is text such as "a < b" or '
-        "a function. If it is a list, all its conditions must hold.",
+        Section.FORMULAS,
+        "Write the first n points of the sequence that satisfy a condition, such as 'a < b'. If "
+        "you repeat the option, all the conditions must hold.",
+        doc='Keep the first n points that satisfy this condition, which is text such as "a < b" '
+        "or a function. In a list of conditions, all must hold.",
     )
     derive: TextsByName = optional(
         Assignments("NAME=EXPR", Text(), '{"total": "qty * price"}'),
-        Section.POINTS,
-        "Add a column that is computed from the others, such as 'total=qty*price'. You can repeat "
-        "it, and use the column in later formulas and in --where.",
+        Section.FORMULAS,
+        "Add a column that is computed from the others, such as 'total=qty*price'. Repeat the "
+        "option for more columns. Later formulas and --where can use the new column.",
         doc='Further columns, each computed from those before it, as in {"total": "qty * price"}.',
     )
     param: Single[Mapping[str, Any]] = optional(
         Parameters("NAME=VALUE"),
-        Section.POINTS,
-        "A constant that distributions, bounds and formulas can use. You can repeat it.",
-        doc='{"name": value, ...}, constants that distributions, bounds and formulas can use.',
+        Section.FORMULAS,
+        "Define a constant that distributions, bounds and formulas can use. Repeat the option for "
+        "more constants.",
+        doc='Constants that distributions, bounds and formulas can use, as {"name": value, ...}.',
     )
     shard: Single[tuple[int, int]] = optional(
         Shard("I/K"),
         Section.POINTS,
-        "Part I (from 1) of K; the parts in order are the whole.",
-        doc="(i, k) gives part i of k, counted from 1. The parts in order are the whole.",
+        "Split the points into K parts, and write only part I, counted from 1. The K parts in "
+        "order make up the whole set.",
+        doc="A pair (i, k), to split the points into k parts and return only part i, counted from "
+        "1. The k parts in order make up the whole set.",
     )
 
     def draw_options(self) -> DrawOptions:

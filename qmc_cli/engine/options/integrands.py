@@ -43,15 +43,15 @@ _MAX_WORKERS = 1024  # A larger number is surely a slip, and would exhaust the m
 _MAX_TIMEOUT = (
     1e7  # Seconds. This is as good as no limit, and far longer waits overflow the timers.
 )
-_CALL_MEANINGS = "; ".join(f"{name}, {meaning}" for name, meaning in CALLS.items())
+_CALL_MEANINGS = "; ".join(f'"{name}" for {meaning}' for name, meaning in CALLS.items())
 
 FUNCTION: FunctionOption = optional(
     Unchecked(),
-    doc="A function that takes one point, one argument for each coordinate, or an (n, d) array. It "
-    "returns one value for each point, several, or a dict that names them. It may also be text, as "
-    'on the command line: an expression such as "exp(x1 * x2)", "FILE.py:NAME", "MODULE:NAME", '
-    '"builtin:keister", or a program such as "exec:./model {x1} {x2}". For a program, n and '
-    "replicates default to 64 and 8.",
+    doc="A function that takes one point, one argument for each coordinate, or an (n, d) array. "
+    "For each point it returns one value, several values, or a dict of named values. You may also "
+    'pass text, as on the command line: a formula such as "exp(x1 * x2)", "FILE.py:NAME", '
+    '"MODULE:NAME", "builtin:keister", or a program such as "exec:./model {x1} {x2}". For a '
+    "program, `n` defaults to 64 and `replicates` to 8.",
 )
 
 
@@ -60,18 +60,22 @@ class CallArguments(Arguments):
 
     param: Single[Mapping[str, Any]] = optional(
         Parameters("NAME=VALUE"),
-        Section.INTEGRAND,
-        "A constant for the integrand, which any number or formula may use too; repeat it, or "
-        "write a=1,b=2.",
-        doc='{"name": value, ...}, keywords for the function, and constants for any formula, '
-        "limit, distribution or statistic that is given as text.",
-        listing=lambda: {"Built-in integrands, as builtin:NAME": describe_builtins()},
+        Section.CONSTANTS,
+        "Define a constant for the function, such as k=3. Formulas and the numbers in other "
+        "options can use the constant too. For several constants, repeat the option or write "
+        "a=1,b=2.",
+        doc='Constants, as {"name": value, ...}. The function gets them as keywords. Any formula, '
+        "limit, distribution or statistic that is written as text can use them too.",
+        appendix=lambda: {"Built-in test functions, for builtin:NAME": describe_builtins()},
     )
     call: Single[str] = optional(
         OneOf("HOW", ["auto", *CALLS]),
-        Section.INTEGRAND,
-        f"Default: found by probing. {_CALL_MEANINGS}.",
-        doc=f"How to call the function, which by default is found by probing: {_CALL_MEANINGS}.",
+        Section.CALLING,
+        "Say how the function takes its arguments, from the table below. Default: auto, which "
+        "finds out by trial calls.",
+        doc=f"How the function takes its arguments: {_CALL_MEANINGS}. By default, trial calls "
+        "find this out.",
+        listing=lambda: {"Ways to call the function, for --call": list(CALLS.items())},
     )
 
 
@@ -80,9 +84,11 @@ class ExactArguments(Arguments):
 
     exact: Several[float] = optional(
         ListOf("X[,X...]", Finite()),
-        Section.INTEGRAND,
-        "The known value of each output, or row.",
-        doc="The known value of each output, or with statistics, of each of a method's rows.",
+        Section.CHECKS,
+        "State the true value, to measure the actual error. List one value for each output, or "
+        "with --statistic for each row of a method.",
+        doc="The true value, for measuring the actual error. Pass one value for each output, or "
+        "with statistics, for each row of a method.",
     )
 
 
@@ -90,32 +96,36 @@ class RunArguments(Arguments):
     """Whether and where the integrand runs, and what becomes of its results and failures."""
 
     dry_run: Flag = flag(
-        Section.INTEGRAND,
-        "State the variables and the evaluations planned, and evaluate nothing.",
-        doc="Evaluate nothing, and return no rows. Their `problem` has the `variables` as they "
-        "were understood, and the `evaluations` planned.",
+        Section.CHECKS,
+        "Show how the variables were understood and how many evaluations are planned, without "
+        "evaluating the function.",
+        doc="Evaluate nothing, and return an empty list of rows. Its `problem` has the "
+        "`variables` as they were understood, and the `evaluations` planned.",
     )
     workers: Single[int] = optional(
         Integer("K", maximum=_MAX_WORKERS),
         Section.SLOW_MODELS,
-        "Run the integrand on K local processes.",
-        doc="Run the function on this many local processes. If it draws random numbers of its own, "
-        "each process gets fresh ones, and a seed no longer repeats the run.",
+        "Evaluate the function in K processes on this machine.",
+        doc="The number of processes on this machine that evaluate the function. If the function "
+        "draws random numbers of its own, each process gets fresh ones, and a seed no longer "
+        "repeats the run.",
     )
     scheduler: FileOption = optional(
         Address("ADDRESS"),
         Section.SLOW_MODELS,
-        "Run it on a Dask cluster that you trust; a scheduler file will do.",
-        doc="Run the function on the Dask cluster at this address, or in this scheduler file. You "
-        "must trust that cluster.",
+        "Evaluate the function on a Dask cluster. ADDRESS is the scheduler's address, or a "
+        "scheduler file. Use only a cluster that you trust.",
+        doc="The address or the scheduler file of a Dask cluster on which to evaluate the "
+        "function. Use only a cluster that you trust.",
     )
     journal: FileOption = optional(
         File(),
         Section.SLOW_MODELS,
-        "Keep each result in this SQLite file, and evaluate only what it lacks.",
-        doc="An SQLite file that keeps each result, so that a later run evaluates only what it "
-        "lacks. One stored point is evaluated again first. If its value differs, or the function's "
-        "code has changed, the journal is refused.",
+        "Record each result in this SQLite file, so that an interrupted run can resume. A later "
+        "run evaluates only the points that the file lacks.",
+        doc="An SQLite file that records each result, so that a later run evaluates only the "
+        "points that the file lacks. One stored point is evaluated again first. If its value "
+        "differs, or the function's code has changed, the journal is rejected.",
     )
     trust_journal: Flag = flag(
         Section.SLOW_MODELS,
@@ -124,21 +134,24 @@ class RunArguments(Arguments):
     on_failure: Option[str | float | None, OnFailure] = optional(
         FailureAction("WHAT"),
         Section.SLOW_MODELS,
-        "stop (default); skip, for the result given success; or a number to stand in.",
-        doc='"stop" (the default), "skip" for the result given success, or a number to use in '
-        "place of each failed evaluation. Rows then have `failures`.",
+        "Choose what happens when an evaluation fails. Use stop to end the run, skip to estimate "
+        "from the successful evaluations only, or a number to replace each failed result. "
+        "Default: stop.",
+        doc='What happens when an evaluation fails. Use "stop" (the default) to end the run, '
+        '"skip" to estimate from the successful evaluations only, or a number to replace each '
+        "failed result. Rows then have `failures`.",
     )
     retries: Single[int] = optional(
         Integer("K", minimum=0),
         Section.SLOW_MODELS,
-        "Try a failed evaluation K more times.",
+        "Try a failed evaluation up to K more times.",
         doc="How many more times a failed evaluation is tried.",
     )
     timeout: Single[float] = optional(
         Positive("S", may_be_infinite=True),
         Section.SLOW_MODELS,
-        "End an evaluation after S seconds, as a failure.",
-        doc="The seconds after which an evaluation is ended, and counts as a failure.",
+        "Stop an evaluation after S seconds, and count it as a failure.",
+        doc="The seconds after which an evaluation is stopped, and counts as a failure.",
     )
 
     def failure_policy(self) -> FailurePolicy:
@@ -175,5 +188,5 @@ class IntegrandArguments(CallArguments, RunArguments):
 class IntegrandAndExactArguments(IntegrandArguments, CallArguments, ExactArguments, RunArguments):
     """The options that need an integrand, with its known answer among them.
 
-    The bases are all listed to put --exact between --call and --dry-run in the help.
+    The bases are all listed to put --exact before --dry-run in the help.
     """

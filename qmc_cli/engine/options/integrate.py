@@ -40,6 +40,8 @@ from qmc_cli.engine.options.sweep import Sweep
 from qmc_cli.engine.options.where import WhereArguments
 from qmc_cli.errors import UsageError
 
+SweepOption = Option[Mapping[str, Iterable[Any]] | str | None, tuple[SweepStep, ...] | None]
+
 
 class AccuracyArguments(Arguments):
     """How many points to use: a fixed number, or as many as a tolerance needs."""
@@ -47,46 +49,57 @@ class AccuracyArguments(Arguments):
     n: Single[int] = optional(
         COUNT,
         Section.METHODS,
-        "Points in one set. Default: the good size nearest 4096; for a program, 64.",
+        "Use N points in each replicate. Default: about 4096 (the nearest size that suits the "
+        "family), or 64 for an exec: program.",
+        doc="The number of points in each replicate. By default it is the size nearest to 4096 "
+        "that suits the family, or 64 for a program.",
     )
     confidence: Always[float] = CONFIDENCE
     tol: Single[float] = optional(
         AtLeast("T", 0),
         Section.ACCURACY,
-        "As --rtol, but absolute; with both, either will do.",
-        doc="Grow n until the half-width of the interval is at most this.",
+        "Add points until the margin of error (the number after +/-) is at most T.",
+        doc="Add points until the margin of error (half the width of the interval) is at most "
+        "this.",
     )
     rtol: Single[float] = optional(
         AtLeast("T", 0),
         Section.ACCURACY,
-        "Grow n until the relative half-width is at most T.",
-        doc="Grow n until the half-width is at most this times the estimate. With `tol` too, "
-        "meeting either is enough.",
+        "Add points until the margin of error is at most T times the estimate. If you also use "
+        "--tol, meeting either tolerance is enough.",
+        doc="Add points until the margin of error is at most this times the estimate. If you also "
+        "pass `tol`, meeting either tolerance is enough.",
     )
     max_evaluations: Single[int] = optional(
         COUNT,
         Section.ACCURACY,
-        "Then stop and exit 3. Default: 2^26.",
-        doc="The most evaluations for meeting a tolerance; by default 2^26. When they run out, a "
-        "QmcError is raised, whose `rows` are the estimates reached.",
+        "Use at most N evaluations to meet the tolerance. If they are not enough, the result so "
+        "far is printed, and the exit status is 3. Default: 2^26.",
+        doc="The most evaluations to use for meeting a tolerance; by default 2^26. If they are "
+        "not enough, a QmcError is raised, whose `rows` are the estimates so far.",
     )
     time_limit: Single[float] = optional(
         AtLeast("S", 0),
         Section.ACCURACY,
-        "Likewise after S seconds, with the last complete size.",
-        doc="The most seconds for meeting a tolerance. The error then has the rows of the last "
-        "complete size.",
+        "Use at most S seconds to meet the tolerance. If they are not enough, the result of the "
+        "last completed sample size is printed, and the exit status is 3.",
+        doc="The most seconds to use for meeting a tolerance. If they are not enough, a QmcError "
+        "is raised, whose `rows` are those of the last completed sample size.",
     )
     bound: Flag = flag(
-        Section.ACCURACY,
-        "Add the Koksma-Hlawka bound for qmc, with the variation estimated.",
-        doc="Add the Koksma-Hlawka bound for qmc, as `variation`, `discrepancy`, `bound` and "
-        "`bound_kind`. The variation is estimated, unless it is given.",
+        Section.CHECKS,
+        "Show the Koksma-Hlawka bound on the error of the qmc method. The bound is the function's "
+        "variation times the points' discrepancy (a measure of their unevenness). Without "
+        "--variation, the variation is estimated.",
+        doc="Add the Koksma-Hlawka bound on the error of the qmc method. Rows then have "
+        "`variation`, `discrepancy`, `bound` and `bound_kind`. The variation is estimated, unless "
+        "you pass it.",
     )
     variation: Several[float] = optional(
         ListOf("V[,V...]", AtLeast("", 0)),
-        Section.ACCURACY,
-        "The integrand's Hardy-Krause variation, which makes that bound a proof.",
+        Section.CHECKS,
+        "State the function's Hardy-Krause variation, so that the Koksma-Hlawka bound is proved "
+        "and not estimated.",
     )
 
     def stopping_rule(self, estimands: Estimands, exact: tuple[float, ...] | None) -> StoppingRule:
@@ -117,8 +130,25 @@ class AccuracyArguments(Arguments):
                 )
 
 
+class SweepArguments(Arguments):
+    """The constant for whose values the run is repeated."""
+
+    sweep: SweepOption = optional(
+        Sweep("NAME=VALUES"),
+        Section.CONSTANTS,
+        "Repeat the run for each value of a constant, always on the same points. VALUES is a list "
+        "such as 90,100,120, or a range FIRST:LAST:STEP.",
+        doc='Repeat the run for each value of a constant, as in {"name": [value, ...]}, always on '
+        "the same points. Rows then have `sweep`, the value. Each value gets its own `journal` "
+        "and `save` file, with NAME=VALUE before the extension.",
+        if_repeated="only one parameter can be swept, so run the command once for each value of "
+        "the other",
+    )
+
+
 class IntegrateArguments(
     IntegrandAndExactArguments,
+    SweepArguments,
     MethodArguments,
     AccuracyArguments,
     EstimandArguments,
@@ -131,46 +161,37 @@ class IntegrateArguments(
     """A function to integrate, or the values that another program computed."""
 
     function: FunctionOption = FUNCTION
-    dim: Single[int] = dim_option(Section.INTEGRAND)
+    dim: Single[int] = dim_option(Section.VARIABLES)
     _: KW_ONLY
     values: Always[Any] = optional(
         Unchecked("FILE", is_file=True, is_repeatable=True),
         Section.VALUES,
-        "In place of INTEGRAND: a 'replicate' column, and the values computed on 'generate -r' "
-        "points. Repeat it for several files; - is a pipe.",
-        doc="In place of a function, the values computed on the points of generate(replicates=r). "
-        'They are an (r, n) or (r, n, outputs) array, or named columns or files with "replicate" '
-        "among them. With them you may give `on_failure`, and the `n` (to count missing rows), "
+        "Read function values that another program computed, instead of evaluating an INTEGRAND. "
+        "The values must be for the points of 'qmc generate -r R', and FILE must keep their "
+        "'replicate' column. Repeat the option for several files, or use - for standard input.",
+        doc="Values that were computed on the points of generate(replicates=r), to use instead of "
+        "a function. Pass an (r, n) or (r, n, outputs) array, or named columns or files that "
+        'include "replicate". You may add `on_failure`, and the `n` (to count missing rows), '
         "`bounds` and `variables` that made the points.",
     )
     points: Always[Any] = optional(
         Unchecked("FILE", is_file=True, is_repeatable=True),
         Section.VALUES,
-        "Evaluate INTEGRAND on the points in FILE, as they are; - is a pipe. There is an error bar "
-        "only if a 'replicate' column labels independent randomisations.",
-        doc="Evaluate the function on these points, as they are: an (n, d) array, named columns or "
-        'files. There is an interval only for an (r, n, d) array or a column "replicate", which '
-        "must hold independent randomisations. With `bounds` the result is an integral.",
-    )
-    sweep: Option[Mapping[str, Iterable[Any]] | str | None, tuple[SweepStep, ...] | None] = (
-        optional(
-            Sweep("NAME=VALUES"),
-            Section.INTEGRAND,
-            "Repeat the run, on the same points, for each value of a parameter. VALUES is a list "
-            "such as 90,100,120, or FIRST:LAST:STEP.",
-            doc='{"name": [value, ...]} repeats the run, on the same points, for each value of '
-            "that parameter. Rows then have `sweep`, the value. Each value gets its own `journal` "
-            "and `save` file, with NAME=VALUE before the extension.",
-            if_repeated="only one parameter can be swept, so repeat the command for the other",
-        )
+        "Evaluate the function on the points in FILE, exactly as they are. Use - for standard "
+        "input. The result has an error bar only if a 'replicate' column labels independently "
+        "randomised point sets.",
+        doc="Points on which to evaluate the function, exactly as they are. Pass an (n, d) array, "
+        "named columns or files. The result has an interval only if an (r, n, d) array or a "
+        '"replicate" column marks independently randomised point sets. With `bounds`, the result '
+        "is an integral.",
     )
     save: FileOption = optional(
         File(),
         Section.OUTPUT,
-        "Also write the inputs and outputs of the best method to FILE, which --values reads back. "
-        "Its extension chooses among the formats of generate.",
-        doc="A file that gets the inputs and outputs of the best method, and that `values` reads "
-        "back. Its extension chooses the format, such as .csv or .parquet.",
+        "Also write the inputs and outputs of the best method to FILE, which --values can read "
+        "back. The extension of FILE chooses any format that qmc generate writes.",
+        doc="A file in which to save the inputs and outputs of the best method. `values` can read "
+        "it back. Its extension, such as .csv or .parquet, chooses the format.",
     )
     # The command sets this in order to draw the result. The rows then have `output_values`.
     _keeps_values: Flag = flag()

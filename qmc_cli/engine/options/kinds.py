@@ -106,9 +106,9 @@ class Integer(Kind[int]):
     def parse(self, text: str) -> int:
         number = compile_formula(text)({})
         if isinstance(number, float) and number > _MAX_EXACT_FLOAT:
-            raise ValueError(f"'{text}' is too large")
+            raise ValueError(f"'{text}' is too large to be an exact whole number")
         if number % 1:
-            raise ValueError(f"'{text}' is not a whole number; write 1024, 2^10 or 1e6")
+            raise ValueError(f"'{text}' is not a whole number, such as 1024, 2^10 or 1e6")
         if number < self.minimum or self._is_too_large(int(number)):
             if self.maximum is None:
                 raise ValueError(f"'{text}' must be at least {self.minimum}")
@@ -210,7 +210,7 @@ class Encoding(Kind[str]):
     def check(self, name: str, value: Any) -> str:
         encoding = checks.text(name, value)
         if not _is_text_encoding(encoding):
-            raise UsageError(f"there is no {name} {value!r}; {self._EXAMPLES}")
+            raise UsageError(f"{value!r} is not a known {name}; {self._EXAMPLES}")
         return encoding
 
 

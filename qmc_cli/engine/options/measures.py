@@ -8,8 +8,14 @@ from qmc_cli.engine.options.common import WeightsOption, weights_option
 from qmc_cli.engine.options.declaration import Section, Single, optional
 from qmc_cli.engine.options.kinds import AtLeast
 
-Q: Single[float] = optional(AtLeast("Q", 1), Section.MEASURES, "The exponent of lq, from 1.")
-L2_WEIGHTS: WeightsOption = weights_option(Section.MEASURES, "Weights for the L2 measures.")
+Q: Single[float] = optional(
+    AtLeast("Q", 1),
+    Section.MEASURES,
+    "Set the exponent of the lq measure, which must be at least 1.",
+)
+L2_WEIGHTS: WeightsOption = weights_option(
+    Section.MEASURES, "Set the importance of each coordinate in the L2 measures."
+)
 
 
 def score_options(

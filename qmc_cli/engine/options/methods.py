@@ -21,6 +21,7 @@ from qmc_cli.engine.options.declaration import (
     with_default,
 )
 from qmc_cli.engine.options.kinds import Finite, Integer, SomeOf
+from qmc_cli.engine.options.listings import family_listing, method_listing, randomization_listing
 from qmc_cli.engine.points.catalog import FAMILIES, RANDOMIZATIONS
 
 SeedOption = Option[int | Literal["draw"] | None, int | None]
@@ -31,7 +32,8 @@ TRUE_RANDOMIZATIONS = [name for name in RANDOMIZATIONS if name != "none"]
 REPLICATES: Single[int] = optional(
     Integer("R", maximum=_MAX_REPLICATES),
     Section.METHODS,
-    "Independent randomisations. Default: 16; for a program, 8.",
+    "Use R replicates, which are independently randomised copies of the point set. The "
+    "differences between their results give the error bar. Default: 16, or 8 for an exec: program.",
 )
 SEED: SeedOption = with_default(
     "draw", SeedOrDraw("S"), Section.METHODS, DRAWN_SEED_HELP, doc=DRAWN_SEED_DOC
@@ -40,7 +42,7 @@ CONFIDENCE: Always[float] = with_default(
     0.95,
     Finite("P"),
     Section.METHODS,
-    "Of the intervals. Default: 0.95.",
+    "Set the confidence level of the error bars. Default: 0.95.",
     doc="The confidence level of the intervals.",
 )
 
@@ -51,20 +53,31 @@ class MethodArguments(Arguments):
     method: Several[str] = optional(
         SomeOf(METHODS),
         Section.METHODS,
-        f"Of {', '.join(METHODS)}. Default: the first three. adaptive is most often the best.",
-        doc=f"One or a list of {', '.join(METHODS)}.",
+        f"Choose the methods, from {', '.join(METHODS)}. Separate several methods by commas. The "
+        "adaptive method is most often the most accurate. See the table of methods below. "
+        "Default: mc,qmc,rqmc.",
+        doc=f"One method or a list of methods, from {', '.join(METHODS)}. Here mc is plain Monte "
+        "Carlo, qmc uses evenly spread points, and rqmc randomises those points to get an error "
+        "bar.",
+        listing=method_listing,
     )
     family: Several[str] = optional(
         SomeOf(FAMILIES),
         Section.METHODS,
-        f"Of {', '.join(FAMILIES)}. Default: sobol.",
-        doc="One or a list of the families that `generate` has. By default sobol.",
+        "Choose the families of points for qmc and rqmc, such as sobol,lattice. See the table of "
+        "families below. Default: sobol.",
+        doc="One family of points or a list of families, from those that `generate` has. The "
+        "default is sobol.",
+        listing=family_listing,
     )
     randomize: Several[str] = optional(
         SomeOf(RANDOMIZATIONS),
         Section.METHODS,
-        f"Of {', '.join(TRUE_RANDOMIZATIONS)}. Default: shift, and owen where the family has it.",
-        doc=f"One or a list of {', '.join(TRUE_RANDOMIZATIONS)}.",
+        "Choose how rqmc randomises the points, such as lms,owen. See the table of randomisations "
+        "below. Default: shift, and also owen if the family supports it.",
+        doc="One randomisation or a list of randomisations, from "
+        f"{', '.join(TRUE_RANDOMIZATIONS)}.",
+        listing=lambda: randomization_listing(TRUE_RANDOMIZATIONS),
     )
     replicates: Single[int] = REPLICATES
     seed: SeedOption = SEED

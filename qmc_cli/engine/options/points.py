@@ -18,7 +18,6 @@ from qmc_cli.engine.options.compound_kinds import Assignments, Bounds
 from qmc_cli.engine.options.declaration import (
     Arguments,
     Flag,
-    Listing,
     Option,
     Section,
     Several,
@@ -28,6 +27,7 @@ from qmc_cli.engine.options.declaration import (
 )
 from qmc_cli.engine.options.distribution_kind import DistributionLike, DistributionText, load_data
 from qmc_cli.engine.options.kinds import File, Integer, ListOf, OneOf, Positive, Unchecked
+from qmc_cli.engine.options.listings import distribution_listing
 from qmc_cli.engine.points.design import CubeOptions, PointOptions
 from qmc_cli.engine.points.family import FamilyOptions
 from qmc_cli.records import LabelledMatrix
@@ -44,63 +44,58 @@ DistributionOption = Option[DistributionLike | None, str | None]
 TextsByName = Option[Mapping[str, DistributionLike] | None, tuple[tuple[str, str], ...] | None]
 
 
-def _distribution_listing() -> Listing:
-    from qmc_cli.engine.distributions.notation import FORMS
-
-    return {
-        "Distributions, for --dist and --var": f"{', '.join(FORMS)}. Parameters may be named, and "
-        "low= and high= truncate, as in normal:mean=30,sd=8,low=0. Most continuous ones also take "
-        "mean=,sd=; normal, lognormal, uniform, gumbel and weibull take two percentiles, as in "
-        "lognormal:p10=20,p90=80; uniform and integers take step=. Dirichlet shares are named "
-        "together, as in --var a,b,c=dirichlet:1,2,3."
-    }
-
-
 class MarginalArguments(Arguments):
     """The distribution of each coordinate. Without any of these, the domain is the unit cube."""
 
     bounds: BoundsOption = optional(
         Bounds("A:B,..."),
-        Section.TRANSFORMS,
-        "The limits of all coordinates, or of each; they may be named, as in r=0:1,phi=0:pi. In "
-        "an integral they may be inf, or use earlier coordinates, as in 0:1,0:x.",
-        doc="The limits, in place of the unit cube: (low, high) for all coordinates, a list with a "
-        'pair for each, or {"name": (low, high), ...}. In an integral a limit may be infinite, or '
-        'a formula of earlier coordinates, as in [(0, 1), (0, "x")].',
+        Section.VARIABLES,
+        "Set the range of the variables, which is otherwise 0 to 1. Write one A:B for all "
+        "variables, or one for each. The ranges may be named, as in r=0:1,phi=0:pi. In an "
+        "integral, a limit may be inf or may use earlier variables, as in 0:1,0:x.",
+        doc="The range of the variables, which is otherwise 0 to 1. Pass (low, high) for all "
+        'variables, a list with a pair for each, or {"name": (low, high), ...}. In an integral, a '
+        'limit may be infinite or may be a formula of earlier variables, as in [(0, 1), (0, "x")].',
     )
     dist: DistributionOption = optional(
         DistributionText("NAME[:P,...]"),
-        Section.TRANSFORMS,
-        "One distribution for all columns; they are listed below.",
-        doc="One distribution for all coordinates: an object of scipy.stats, or text such as "
+        Section.VARIABLES,
+        "Use one distribution for all variables, such as normal:0,1. The distributions are listed "
+        "at the end of this help.",
+        doc="One distribution for all variables. Pass an object of scipy.stats, or text such as "
         '"normal:0,2", "lognormal:p10=20,p90=80", "uniform:0,1,step=0.01" or '
-        '"normal:mean=30,sd=8,low=0", where low and high truncate it. The forms for one column are '
-        "uniform[:LOW,HIGH], loguniform:LOW,HIGH, normal[:MEAN,SD], lognormal[:MU,SIGMA] (of the "
-        "logarithm), exponential[:MEAN], triangular:LOW,MODE,HIGH, pert:LOW,MODE,HIGH, "
-        "trapezoid:A,B,C,D, arcsine:LOW,HIGH, weibull:SHAPE,SCALE, gumbel:LOC,SCALE, "
-        "gamma:SHAPE,SCALE, beta:A,B[,LOW,HIGH], student:DF[,LOC,SCALE], bernoulli:P, "
-        "binomial:N,P, poisson:MEAN, integers:LOW,HIGH, logintegers:LOW,HIGH, choice:A,B,..., "
-        "weighted:A=W,B=W,..., dates:FIRST,LAST, empirical:FILE[,COLUMN] and scipy.NAME[:P,...]. "
-        "Those for all columns together are simplex, sphere, ball, box-muller and "
-        "brownian[:pca|bridge|steps]. In `variables`, dirichlet:A,B,... makes several columns.",
-        listing=_distribution_listing,
-        if_repeated="to give each column its own, repeat --var, as in --var x1={first} "
+        '"normal:mean=30,sd=8,low=0", where low and high truncate the distribution. The forms for '
+        "one variable are uniform[:LOW,HIGH], loguniform:LOW,HIGH, normal[:MEAN,SD], "
+        "lognormal[:MU,SIGMA] (of the logarithm), exponential[:MEAN], triangular:LOW,MODE,HIGH, "
+        "pert:LOW,MODE,HIGH, trapezoid:A,B,C,D, arcsine:LOW,HIGH, weibull:SHAPE,SCALE, "
+        "gumbel:LOC,SCALE, gamma:SHAPE,SCALE, beta:A,B[,LOW,HIGH], student:DF[,LOC,SCALE], "
+        "bernoulli:P, binomial:N,P, poisson:MEAN, integers:LOW,HIGH, logintegers:LOW,HIGH, "
+        "choice:A,B,..., weighted:A=W,B=W,..., dates:FIRST,LAST, empirical:FILE[,COLUMN] and "
+        "scipy.NAME[:P,...]. The forms for all variables together are simplex, sphere, ball, "
+        "box-muller and brownian[:pca|bridge|steps]. In `variables`, dirichlet:A,B,... makes "
+        "several variables.",
+        if_repeated="for a different distribution in each column, use --var x1={first} "
         "--var x2={last}",
+        appendix=distribution_listing,
     )
     variables: TextsByName = optional(
         Assignments("NAME=DIST", DistributionText(), '{"k": "normal:5,1"}'),
-        Section.TRANSFORMS,
-        "A named column with its own distribution; repeat it. The parameters of uniform, "
-        "normal and lognormal may use earlier variables, as in e=normal:0,w.",
-        doc='Named columns, as {"name": "DIST", ...}, each in one of the forms for one column, '
-        "or an object of scipy.stats. The parameters of uniform, normal and lognormal may use "
-        'earlier variables, as in "normal:0,w". Shares are {"a,b,c": "dirichlet:2,3,5"}.',
+        Section.VARIABLES,
+        "Add a named variable with its own distribution, such as load=normal:5,1 or "
+        "k=uniform:0,2. Repeat the option for each variable. The parameters of uniform, normal "
+        "and lognormal may use earlier variables, as in e=normal:0,w.",
+        doc='Named variables, as {"name": "DIST", ...}. Each DIST is a form for one variable (see '
+        "`dist`) or an object of scipy.stats. The parameters of uniform, normal and lognormal may "
+        'use earlier variables, as in "normal:0,w". Fractions that sum to 1 are named together, '
+        'as in {"a,b,c": "dirichlet:2,3,5"}.',
     )
     vars: FileOption = optional(
         File(),
-        Section.TRANSFORMS,
-        "Those from a file: NAME=DIST on each line, or SALib's 'name low high'.",
-        doc="A file of variables, with NAME=DIST or SALib's 'name low high' on each line.",
+        Section.VARIABLES,
+        "Read the variables from FILE, one NAME=DIST on each line. SALib's lines of the form "
+        "'name low high' work too.",
+        doc="A file of variables, with one NAME=DIST on each line. SALib's lines of the form "
+        "'name low high' work too.",
         if_repeated="to use both files, join them into one",
     )
 
@@ -129,32 +124,43 @@ class MarginalArguments(Arguments):
 class DependenceArguments(Arguments):
     """How the coordinates depend on one another."""
 
-    cov: Option[ArrayLike | Path | None, Any] = optional(
-        Unchecked("FILE", is_file=True),
-        Section.TRANSFORMS,
-        "A covariance matrix for normal columns; its labels are matched to --var. With brownian, "
-        "that of k paths: d is k times the dates, and all k come at each date.",
-        doc="A covariance matrix for normal coordinates, as an array, a data frame or a file. Its "
-        'labels are matched to the variables. With "brownian" it is that of several paths.',
-    )
     corr: CorrelationOption = optional(
         Unchecked("A:B=R|FILE", is_repeatable=True),
-        Section.TRANSFORMS,
-        "Correlate any columns, by a Gaussian copula; repeat it, or give a matrix.",
-        doc='A Gaussian copula, as {"a:b": 0.5, ...} or as a correlation matrix, given like `cov`.',
+        Section.CORRELATIONS,
+        "Set the correlation of the variables A and B to R, such as a:b=0.5. Repeat the option "
+        "for more pairs, or read a correlation matrix from FILE. The variables keep their "
+        "distributions: they are made from normal variables that have this correlation (a "
+        "Gaussian copula).",
+        doc='Correlations between variables, as {"a:b": 0.5, ...} or as a matrix in any form that '
+        "`cov` takes. The variables keep their distributions: they are made from normal variables "
+        "that have these correlations (a Gaussian copula).",
     )
     rank_corr: CorrelationOption = optional(
         Unchecked("A:B=R|FILE", is_repeatable=True),
-        Section.TRANSFORMS,
-        "As --corr, but R is Spearman's rank correlation.",
-        doc="As `corr`, but the numbers are Spearman's rank correlations.",
+        Section.CORRELATIONS,
+        "Set Spearman's rank correlation of the variables A and B to R. It is written in the same "
+        "ways as --corr.",
+        doc="Spearman's rank correlations between variables, in the same forms as `corr`.",
     )
     nearest_corr: Flag = flag(
-        Section.TRANSFORMS,
-        "Replace correlations that are impossible together by the nearest valid ones.",
+        Section.CORRELATIONS,
+        "Replace correlations that are impossible together with the nearest valid ones.",
+    )
+    cov: Option[ArrayLike | Path | None, Any] = optional(
+        Unchecked("FILE", is_file=True),
+        Section.CORRELATIONS,
+        "Read a covariance matrix for normal variables from FILE. Its labels are matched to the "
+        "names of --var. With --dist brownian, the matrix is the covariance of k paths: d is then "
+        "k times the number of dates, and the values of all k paths come together at each date.",
+        doc="A covariance matrix for normal variables, as an array, a data frame or a file. Its "
+        'labels are matched to the names of the variables. With dist="brownian", it is the '
+        "covariance of several paths.",
     )
     horizon: Single[float] = optional(
-        Positive("T"), Section.TRANSFORMS, "The last time of brownian. Default: 1."
+        Positive("T"),
+        Section.VARIABLES,
+        "Set the time at which the path of --dist brownian ends. Default: 1.",
+        doc='The time at which the path of dist="brownian" ends. By default it is 1.',
     )
 
 
@@ -200,51 +206,68 @@ class FamilyArguments(Arguments):
     order: Single[str] = optional(
         OneOf("gray|natural", ("gray", "natural")),
         Section.FAMILY,
-        "Default: gray for sobol and niederreiter, else natural.",
-        doc='The order of the points: by default "gray" for sobol and niederreiter, and "natural" '
-        "for the others.",
+        "List the points in Gray-code order or in natural order. Default: gray for sobol and "
+        "niederreiter, and natural for the other families.",
+        doc='The order of the points. By default it is "gray" (Gray-code order) for sobol and '
+        'niederreiter, and "natural" for the other families.',
     )
     base: Several[int] = optional(
         ListOf("B[,B...]", Integer(minimum=2)),
         Section.FAMILY,
-        "Van der Corput's or Faure's base; Halton's coprime bases.",
+        "Set the number base of van-der-corput or faure. For halton, list a base for each "
+        "coordinate; the bases must have no common factors.",
     )
     vector: Several[int] = optional(
         ListOf("Z1,Z2,...", Integer()),
         Section.FAMILY,
-        "The lattice i*z/n mod 1. Default: the bundled extensible vector if n is a power of 2 or "
-        "--skip is given, else one built for n.",
-        doc="The generating vector z of the lattice i*z/n mod 1.",
+        "Set the generating vector z of a lattice, whose point i is i*z/n modulo 1. Default: the "
+        "bundled extensible vector if n is a power of 2 or --skip is used, and otherwise a vector "
+        "that is built for n.",
+        doc="The generating vector z of a lattice, whose point i is i*z/n modulo 1.",
     )
     korobov: Single[int] = optional(
         Integer("A"),
         Section.FAMILY,
-        "The lattice with z = (1, A, A^2, ...).",
-        doc="The number a, for the lattice with z = (1, a, a^2, ...).",
+        "Use the lattice whose generating vector is (1, A, A^2, ...).",
+        doc="The number a, for the lattice whose generating vector is (1, a, a^2, ...).",
     )
     parameters: FileOption = optional(
         File(),
         Section.FAMILY,
-        "A lattice, digital net or Sobol' table in the format of LDData, LatNet Builder or Joe and "
-        "Kuo.",
+        "Read a lattice, a digital net or a table of Sobol' direction numbers from FILE. The file "
+        "has the format of LDData, of LatNet Builder, or of Joe and Kuo.",
+        doc="A file with a lattice, a digital net or a table of Sobol' direction numbers. It has "
+        "the format of LDData, of LatNet Builder, or of Joe and Kuo.",
     )
     interlace: Single[int] = optional(
         Integer("K"),
         Section.FAMILY,
-        "A net of order K, for sobol, faure, niederreiter, net.",
-        doc="The order of a higher-order net, for sobol, faure, niederreiter and net.",
+        "Make a net of order K by interlacing digits, which can reduce the error for very smooth "
+        "functions. It applies to sobol, faure, niederreiter and net.",
+        doc="The order of a higher-order net, which can reduce the error for very smooth "
+        "functions. It applies to sobol, faure, niederreiter and net.",
     )
     skip: Single[int] = optional(
         Integer("K", minimum=0),
-        Section.FAMILY,
-        "Start at index K. Default: 0, so the origin is kept.",
-        doc="The index of the first point. By default it is 0, so the origin is kept.",
+        Section.TRANSFORMS,
+        "Skip the first K points of the sequence. Default: 0, so the first point (the origin) is "
+        "kept.",
+        doc="The number of points to skip at the start of the sequence. By default it is 0, so "
+        "the first point (the origin) is kept.",
     )
     center: Flag = flag(
-        Section.TRANSFORMS, "Move unrandomised points to the centres of their cells."
+        Section.TRANSFORMS,
+        "Move unrandomised points from the corners of their grid cells to the centres.",
     )
-    tent: Flag = flag(Section.TRANSFORMS, "The baker's map 1 - |2u - 1|; it helps lattices.")
-    antithetic: Flag = flag(Section.TRANSFORMS, "Follow each u by 1 - u; n counts both.")
+    tent: Flag = flag(
+        Section.TRANSFORMS,
+        "Replace each coordinate u with 1 - |2u - 1| (the tent or baker's map). This makes "
+        "lattices more accurate for smooth functions that are not periodic.",
+    )
+    antithetic: Flag = flag(
+        Section.TRANSFORMS,
+        "Follow each point u with its mirror image 1 - u. Both points count towards n.",
+    )
 
     def family_options(self) -> FamilyOptions:
         parameters = None

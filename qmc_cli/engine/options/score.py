@@ -21,6 +21,7 @@ from qmc_cli.engine.options.declaration import (
     required,
 )
 from qmc_cli.engine.options.kinds import AtLeast, Integer, SomeOf, Unchecked
+from qmc_cli.engine.options.listings import measure_listing
 from qmc_cli.engine.options.measures import L2_WEIGHTS, Q, score_options
 from qmc_cli.engine.options.points import (
     BoundsOption,
@@ -44,66 +45,80 @@ class ScoreArguments(MarginalArguments, ReadArguments, ThreadArguments, kw_only=
 
     points: Always[Any] = required(
         Unchecked(),
-        doc="An (n, d) array, a data frame, a dict of columns, or a file in any format that the "
-        'command reads. Replicates are an (r, n, d) array, or are told apart by a "replicate" '
-        "column.",
+        doc="The points to score. Pass an (n, d) array, a data frame, a dict of columns, or a "
+        "file in any format that the command reads. For replicates, pass an (r, n, d) array or "
+        'include a "replicate" column.',
     )
     # Python's default is one measure. The command passes None, and so reports several.
     measure: Option[str | Sequence[str] | None, str | tuple[str, ...]] = Option(
         _Measures(MEASURES),
         Section.MEASURES,
-        f"Default: {','.join(DEFAULT_MEASURES)}; with --max, star.",
-        doc=f"One of {', '.join(MEASURES)}; or a list of them; or None for the command's defaults.",
+        "Choose the measures, such as star,mixture,min-distance. The table below lists them. "
+        f"Default: {','.join(DEFAULT_MEASURES)}, or only star with --max.",
+        doc=f"One measure or a list of measures, from {', '.join(MEASURES)}. None selects the "
+        "command's defaults.",
         default="star",
+        listing=lambda: measure_listing(MEASURES),
     )
     _: KW_ONLY
     time_limit: Single[float] = optional(
         AtLeast("S", 0),
         Section.MEASURES,
-        "Seconds for the searches on one point set. Default: 10.",
-        doc="The seconds for the searches on one point set; by default 10. A search that is cut "
-        "short gives bounds.",
+        "Search for the worst box for at most S seconds for each point set. A search that is cut "
+        "short gives bounds instead of an exact value. Default: 10.",
+        doc="The most seconds to search for the worst box of one point set; by default 10. A "
+        "search that is cut short gives bounds instead of an exact value.",
     )
     tol: Single[float] = optional(
         AtLeast("T", 0),
         Section.MEASURES,
-        "Stop a search once its bounds are within T of each other.",
-        doc="Stop a search once its bounds are this close.",
+        "Stop a search once its lower and upper bounds are within T of each other.",
+        doc="Stop a search once its lower and upper bounds are this close.",
     )
     max: Single[float] = optional(
         AtLeast("X", 0),
         Section.MEASURES,
-        "Exit 3 unless every value is proved to be at most X.",
-        doc="Stop a search once it is known whether the value is at most this. The result's "
-        "proves(max) then tells.",
+        "Exit with status 3 unless every value is proved to be at most X.",
+        doc="Stop a search once it is known whether the value is at most this. Call the result's "
+        "proves(max) for the answer.",
     )
     q: Single[float] = Q
     base: Single[int] = optional(
         Integer("B", minimum=2),
         Section.MEASURES,
-        "The base of t-value. Default: the prime that n is a power of.",
+        "Set the number base for the t-value measure. Default: the prime of which n is a power.",
     )
     weights: WeightsOption = L2_WEIGHTS
     bounds: BoundsOption = MarginalArguments.bounds.listed_under(
-        Section.TARGET, "The points fill this box."
+        Section.TARGET,
+        "Score the points as a sample of this box, instead of the unit cube. Write one A:B for "
+        "all columns, or one for each.",
     )
     levels: Single[int] = optional(
         Integer("Q"),
         Section.TARGET,
-        "Values are design levels 1..Q, meaning (level - 1/2)/Q.",
-        doc="A number Q. The values are then design levels 1..Q, which mean (level - 1/2) / Q.",
+        "Read the values as design levels from 1 to Q. Level k stands for the coordinate (k - "
+        "1/2)/Q.",
+        doc="A number Q, to read the values as design levels from 1 to Q. Level k stands for the "
+        "coordinate (k - 1/2) / Q.",
     )
     dist: DistributionOption = MarginalArguments.dist.listed_under(
-        Section.TARGET, "Score against this distribution, named as in generate."
+        Section.TARGET,
+        "Score how well every column follows this distribution, such as normal:0,1. The "
+        "distributions are listed at the end of this help.",
     )
     variables: TextsByName = MarginalArguments.variables.listed_under(
-        Section.TARGET, "One column's distribution; repeat it."
+        Section.TARGET,
+        "Score the column NAME against its own distribution. Repeat the option for each column.",
     )
     vars: FileOption = MarginalArguments.vars.listed_under(Section.TARGET)
     against: Always[Any] = optional(
         Unchecked("FILE", is_file=True),
         Section.TARGET,
-        "Score against another sample (star and l2-star).",
+        "Score how well the points match the sample in FILE. This applies to the star and l2-star "
+        "measures.",
+        doc="Another sample, to score how well the points match it. This applies to the star and "
+        "l2-star measures.",
     )
 
     def distribution_options(self) -> DistributionOptions:
@@ -112,7 +127,8 @@ class ScoreArguments(MarginalArguments, ReadArguments, ThreadArguments, kw_only=
         options.refuse_weights("a score")
         if options.has_dependent_variables:
             raise UsageError(
-                "points can be scored only against a distribution with independent columns"
+                "points can be scored only against a distribution with independent columns; use "
+                "no joint distribution, and no parameter that depends on another variable"
             )
         return options
 

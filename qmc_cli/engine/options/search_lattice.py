@@ -17,26 +17,30 @@ class LatticeArguments(ThreadArguments, kw_only=False):
     dim: Always[int] = required(
         Integer("D"),
         Section.SEARCH,
-        "Dimension.",
+        "Set the dimension, which is the length of the vector.",
         doc="The number of coordinates.",
         needs_flag=True,
     )
     n: Always[int] = required(
         COUNT,
         Section.SEARCH,
-        "Points, up to 2^26.",
+        "Build the lattice for N points, up to 2^26.",
         doc="The number of points, up to 2^26.",
         needs_flag=True,
     )
     _: KW_ONLY
     weights: WeightsOption = weights_option(
-        Section.SEARCH, "Each coordinate's importance. Default: 1/j^2."
+        Section.SEARCH, "Set the importance of each coordinate.", "1/j^2"
     )
     search: Always[str] = with_default(
         "cbc",
         OneOf("cbc|korobov", ("cbc", "korobov")),
         Section.SEARCH,
-        "Component by component (default), or the best (1, a, a^2, ...).",
-        doc='"cbc" goes component by component, and "korobov" finds the best (1, a, a^2, ...).',
+        "Choose how to search: cbc picks the components one at a time, and korobov finds the best "
+        "vector of the form (1, a, a^2, ...). Default: cbc.",
+        doc='How to search: "cbc" picks the components one at a time, and "korobov" finds the '
+        "best vector of the form (1, a, a^2, ...).",
     )
-    extensible: Flag = flag(Section.SEARCH, "Make it good for every power of 2 up to n.")
+    extensible: Flag = flag(
+        Section.SEARCH, "Find one vector that is good for every power of 2 up to n."
+    )

@@ -23,6 +23,7 @@ from qmc_cli.engine.options.compound_kinds import Assignments
 from qmc_cli.engine.options.declaration import Always, Flag, Option, Section, Single, flag, optional
 from qmc_cli.engine.options.integrands import FUNCTION, FunctionOption, IntegrandArguments
 from qmc_cli.engine.options.kinds import ListOf, OneOf, Text, Unchecked
+from qmc_cli.engine.options.listings import family_listing, randomization_listing
 from qmc_cli.engine.options.methods import (
     CONFIDENCE,
     REPLICATES,
@@ -50,70 +51,83 @@ class SensitivityArguments(
     """A function to analyse; or a design to write for it; or that design with its results."""
 
     function: FunctionOption = FUNCTION
-    dim: Single[int] = dim_option(Section.INTEGRAND)
+    dim: Single[int] = dim_option(Section.VARIABLES)
     _: KW_ONLY
     group: GroupOption = optional(
         Assignments("NAME=A,B", ListOf("", Text()), '{"g": ["a", "b"]}'),
         Section.INDICES,
-        "These variables count as one; repeat it.",
-        doc='{"name": ["a", "b"], ...}, groups of variables that each count as one.',
+        "Treat several variables as one group, with one index. Repeat the option for more groups.",
+        doc='Groups of variables that are each treated as one, as {"name": ["a", "b"], ...}.',
     )
     second_order: Flag = flag(
         Section.INDICES,
-        "Add each pair's interaction.",
+        "Also estimate the interaction of each pair of variables.",
         doc='Add a row "a:b" for each pair, with its interaction as `second`.',
     )
     surrogate: Flag = flag(
         Section.INDICES,
-        "Cut the error with a control variate fitted to the same evaluations; far better for "
-        "smooth models, at some seconds' work.",
+        "Reduce the error by fitting an approximation to the same evaluations. The approximation "
+        "serves as a control variate. It takes some seconds to fit, and is far more accurate for "
+        "smooth models.",
     )
     n: Single[int] = optional(
         COUNT,
         Section.METHODS,
-        "Points in one set, each costing about 2d evaluations. Default: 4096; for a program, 64.",
+        "Use N points in each replicate. Each point costs 2^d evaluations for up to 5 variables, "
+        "and about 2d evaluations for more. Default: 4096, or 64 for an exec: program.",
     )
     confidence: Always[float] = CONFIDENCE
     family: Single[str] = optional(
         OneOf("NAME", FAMILIES),
         Section.METHODS,
-        "Default: sobol. It needs 2d dimensions.",
-        doc="A family that `generate` has, by default sobol. It needs 2 * dim coordinates.",
+        "Choose the family of points, which must support 2d dimensions. See the table of families "
+        "below. Default: sobol.",
+        doc="The family of points, from those that `generate` has. It must support 2 * dim "
+        "coordinates. The default is sobol.",
+        listing=family_listing,
     )
     randomize: Single[str] = optional(
         OneOf("KIND", TRUE_RANDOMIZATIONS),
         Section.METHODS,
-        "Default: the family's best.",
-        doc=f"One of {', '.join(TRUE_RANDOMIZATIONS)}. By default, the family's best.",
+        "Choose how to randomise the points. See the table of randomisations below. Default: the "
+        "family's best randomisation.",
+        doc=f"How to randomise the points: one of {', '.join(TRUE_RANDOMIZATIONS)}. The default "
+        "is the family's best.",
+        listing=lambda: randomization_listing(TRUE_RANDOMIZATIONS),
     )
     replicates: Single[int] = REPLICATES
     seed: SeedOption = SEED
     design: Flag = flag(
         Section.VALUES,
-        "In place of INTEGRAND: write the points to evaluate, in generate's formats.",
-        doc="In place of a function, return the points to evaluate, as a dict of columns.",
+        "Write the points for another program to evaluate, instead of evaluating an INTEGRAND. "
+        "They can have any format that qmc generate writes.",
+        doc="Return the points for you to evaluate, as a dict of columns, instead of evaluating a "
+        "function.",
     )
     values: Always[Any] = optional(
         Unchecked("FILE", is_file=True, is_repeatable=True),
         Section.VALUES,
-        "In place of INTEGRAND: that design with the results added as columns, its rows in any "
-        "order. Repeat it for several files; - is a pipe.",
-        doc="In place of a function, that design with the results added, as named columns or "
-        "files. With `surrogate`, repeat the arguments that made the design.",
+        "Read the points of --design with the results added as columns, instead of evaluating an "
+        "INTEGRAND. The rows may be in any order. Repeat the option for several files, or use - "
+        "for standard input.",
+        doc="The points of `design` with the results added, as named columns or files, to use "
+        "instead of a function. With `surrogate`, repeat the arguments that made the design.",
     )
 
     def sensitivity_options(self) -> SensitivityOptions:
         pairs = self.group or ()
         groups = dict(pairs)
         if len(groups) < len(pairs):
-            raise UsageError(f"each {marked_flag('group')} needs a name of its own")
+            raise UsageError(
+                f"two groups have the same name; use a new name for each {marked_flag('group')}"
+            )
         return SensitivityOptions(
             group=groups, second_order=self.second_order, surrogate=self.surrogate
         )
 
     def method_options(self) -> MethodOptions:
         if self.center:
-            raise UsageError(f"{marked_flag('center')} would bias the indices")
+            raise UsageError(f"{marked_flag('center')} would bias the indices; leave it out")
         return MethodOptions(
             family=(self.family or "sobol",),
             randomize=(self.randomize,) if self.randomize else None,

@@ -59,7 +59,7 @@ def _parse_sweep(text: str) -> tuple[SweepStep, ...]:
 
 def _steps_of(name: object, values: object) -> tuple[SweepStep, ...]:
     if not isinstance(name, str) or not name:
-        raise ValueError("the parameter needs a name")
+        raise ValueError("the parameter needs a name, as in k=1,2,3")
     if isinstance(values, str):
         pairs = _parse_values(values)
     elif isinstance(values, Iterable):
@@ -92,9 +92,11 @@ def _parse_values(text: str) -> list[tuple[SweepValue, str]]:
         return [(value, str(value)) for value in _parse_range(text)]
     words = [word.strip() for word in text.split(",")]
     if "" in words or "..." in words:
-        raise ValueError(f"'{text}' has a gap; list every value, or give FIRST:LAST:STEP")
+        raise ValueError(f"'{text}' has a gap; list every value, or write FIRST:LAST:STEP")
     if any("=" in word for word in words):
-        raise ValueError("only one parameter can be swept; run the command once for each other")
+        raise ValueError(
+            "only one parameter can be swept; run the command once for each value of the other"
+        )
     return [(_parse_value(word), word) for word in words]
 
 
@@ -117,14 +119,16 @@ def _parse_range(text: str) -> list[int] | list[float]:
         raise ValueError(f"'{text}' is not FIRST:LAST:STEP, such as 0:1:0.25")
     first, last, step = (Fraction(compile_formula(part)({})) for part in parts)
     if step == 0 or (last - first) / step < 0:
-        raise ValueError(f"in '{text}', the step does not lead from FIRST to LAST")
+        raise ValueError(
+            f"in '{text}', the step does not lead from FIRST to LAST; the order is FIRST:LAST:STEP"
+        )
     if abs(step) > abs(last - first) > 0:
         raise ValueError(
             f"in '{text}', the step is longer than the range; the order is FIRST:LAST:STEP"
         )
     count = math.floor((last - first) / step + _ROUNDING_SHARE) + 1
     if count > _MAX_VALUES:
-        raise ValueError(f"'{text}' has more than {_MAX_VALUES} values")
+        raise ValueError(f"'{text}' has more than {_MAX_VALUES} values; use a larger step")
     values = [first + k * step for k in range(count)]
     if first.denominator == 1 and step.denominator == 1:
         return [int(value) for value in values]

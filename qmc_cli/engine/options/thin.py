@@ -23,24 +23,27 @@ class ThinArguments(ReadArguments, ThreadArguments, kw_only=False):
 
     sample: Always[Any] = required(
         Unchecked(),
-        doc="An (m, d) array, a data frame, a dict of columns, a file or a list of files, on any "
-        "scale.",
+        doc="The sample, on any scale. Pass an (m, d) array, a data frame, a dict of columns, a "
+        "file or a list of files.",
     )
     n: Always[int] = required(
-        COUNT, Section.ROWS, "Rows to keep.", doc="The number of rows to keep.", needs_flag=True
+        COUNT, Section.ROWS, "Keep N rows.", doc="The number of rows to keep.", needs_flag=True
     )
     _: KW_ONLY
-    seed: Always[int] = required(SEED, Section.ROWS, DRAWN_SEED_HELP, doc="An integer from 0.")
+    seed: Always[int] = required(
+        SEED, Section.ROWS, DRAWN_SEED_HELP, doc="The random seed, which is any integer from 0."
+    )
     weights: Always[Any] = optional(
         Unchecked("COLUMN"),
         Section.ROWS,
-        "The rows' weights. Those kept then count alike, and may repeat.",
-        doc="The weights of the rows, as a column's name or a number for each row. The rows that "
-        "are kept then count alike, and may repeat.",
+        "Read the weight of each row from COLUMN. The kept rows then have equal weights, and a "
+        "row may be kept more than once.",
+        doc="The weights of the rows, as a column's name or as a number for each row. The kept "
+        "rows then have equal weights, and a row may be kept more than once.",
     )
     log_weight: Always[Any] = optional(
         Unchecked("COLUMN"),
         Section.ROWS,
-        "The same, from their logarithms.",
-        doc="The logarithms of the weights, in place of `weights`.",
+        "Read the logarithm of each row's weight from COLUMN, instead of using --weights.",
+        doc="The logarithms of the weights, to use instead of `weights`.",
     )

@@ -44,7 +44,7 @@ def read_parameters(
     pairs = [each for name, text in pairs for each in _split_pairs(name, text, integrand)]
     names = [name for name, _ in pairs]
     if len(set(names)) < len(names):
-        raise ValueError(f"--param names '{max(names, key=names.count)}' more than once")
+        raise ValueError(f"--param defines '{max(names, key=names.count)}' more than once")
     parameters = TypedParameters(warn)
     with using_parameters(parameters, swept):
         for name, text in pairs:
@@ -131,7 +131,10 @@ def _decide_to_compute(name: str, text: str, integrand: str, warn: Callable[[str
         return True
     as_formula = shlex.quote(f"{name}=({text})")
     if re.fullmatch(_TAKES_TEXT, integrand):
-        warn(f"--param {name} is the text '{text}'; to compute it, write --param {as_formula}")
+        warn(
+            f"--param {name} is passed on as the text '{text}'; to compute its value, write "
+            f"--param {as_formula}"
+        )
         return False
     word = re.escape(name)
     is_compared = re.search(rf"({_EQUALITY})\s*{word}\b|\b{word}\s*({_EQUALITY})", integrand)
@@ -146,7 +149,7 @@ def _decide_to_compute(name: str, text: str, integrand: str, warn: Callable[[str
 def _computed_value(name: str, text: str, later: Sequence[str]) -> float | int:
     """Return the value of a formula in other parameters, as an integer if it is a whole number."""
     if later:
-        raise ValueError(f"--param {name} uses {later[0]}, so give --param {later[0]} before it")
+        raise ValueError(f"--param {name} uses {later[0]}, so put --param {later[0]} before it")
     try:
         number = parse_real(text)
     except ValueError as error:

@@ -20,15 +20,15 @@ class WhereArguments(Arguments):
 
     where: Option[Condition | Sequence[Condition] | None, Any] = optional(
         Unchecked("EXPR", is_repeatable=True),
-        Section.INTEGRAND,
-        "Integrate over only the part where EXPR holds, such as 'x^2+y^2<1'. With distributions, "
-        "the result is given EXPR. The integrand is not called elsewhere. Repeat it for several "
-        "that must all hold.",
-        doc='A condition on the point, as text such as "x^2 + y^2 < 1" or a function, or a list of '
-        "conditions that must all hold. The result is the integral over that part of the bounds, "
-        "or with distributions the result given the condition. The function is not called "
-        "elsewhere. Rows then have `accepted`, the number of calls, and `share`, the share of the "
-        "domain in which the condition holds.",
+        Section.ESTIMANDS,
+        "Integrate only over the region where a condition holds, such as 'x^2+y^2<1'. With "
+        "distributions, the result is conditional on that region. The function is not evaluated "
+        "outside the region. If you repeat the option, all the conditions must hold.",
+        doc='A condition on the point, as text such as "x^2 + y^2 < 1" or as a function. In a '
+        "list of conditions, all must hold. The result is the integral over that region of the "
+        "bounds; with distributions, it is conditional on that region. The function is not "
+        "evaluated outside the region. Rows then have `accepted`, the number of evaluations, and "
+        "`share`, the fraction of the domain in which the condition holds.",
     )
 
     def restricted(self, request: RunRequest, parameters: Mapping[str, Any]) -> RunRequest:
@@ -39,11 +39,14 @@ class WhereArguments(Arguments):
 
         refuse(
             self.given("bound", "variation"),
-            f"cannot go with {option('--where')}, whose edge has no finite variation in general",
+            f"cannot be combined with {option('--where')}, because the jump at the edge of a "
+            "region usually makes the Koksma-Hlawka bound infinite",
         )
         conditions = self.where if isinstance(self.where, list | tuple) else [self.where]
         if not conditions:
-            raise UsageError(f"{option('--where')} is empty")
+            raise UsageError(
+                f"{option('--where')} is an empty list; add a condition, or leave it out"
+            )
         with about_conditions():
             sources = [make_source(condition, parameters) for condition in conditions]
         return replace(request, where=tuple(sources))
