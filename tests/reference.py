@@ -11,7 +11,7 @@ def reference():
     pages = [root, *(click.Context(cli.get_command(root, n), root, n) for n in names)]
     links = ", ".join(f"[{name}](#qmc-{name})" for name in names)
     introduction = (
-        "This page has the full `--help` of every command. For a short help, run `qmc COMMAND -h`.\n"
+        "This page has the full `--help` of every command. For a summary, run `qmc COMMAND -h`.\n"
         "`make reference` generates the page, so do not edit it by hand."
     )
     return f"# Command reference\n\n{introduction}\n\nThe commands are {links}.\n" + "".join(

@@ -50,11 +50,12 @@ class Command(click.Command):
     def __init__(
         self, *args: Any, page: HelpPage, listing: "Callable[[], Listing]" = dict, **settings: Any
     ) -> None:
-        super().__init__(*args, add_help_option=False, **settings)
+        super().__init__(*args, **settings)
         self.page = page
         self.listing = listing
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        """Return the parameters, with our two help options in place of click's one."""
         return [*self.params, *HELP_OPTIONS]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

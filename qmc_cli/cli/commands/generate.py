@@ -12,7 +12,7 @@ from qmc_cli.cli.options.declared import KindType, keywords_from, options_from
 from qmc_cli.cli.terminal import CommonOptions
 from qmc_cli.cli.user_prints import redirect_prints_to_stderr
 from qmc_cli.cli.views.points import write_points
-from qmc_cli.engine import generate
+from qmc_cli.engine import FAMILIES, generate
 from qmc_cli.engine.options.generate import GenerateArguments
 from qmc_cli.engine.options.listings import family_listing
 from qmc_cli.formats.write.destination import choose_format
@@ -21,7 +21,9 @@ from qmc_cli.formats.write.layout import FORMATS
 _FORMATS = (*FORMATS, "json")
 
 
-@click.command("generate", Command, page=help_pages.GENERATE, listing=family_listing)
+@click.command(
+    "generate", Command, page=help_pages.GENERATE, listing=lambda: family_listing(FAMILIES)
+)
 @click.argument("family", type=KindType(GenerateArguments.family.kind))
 @common_options(_FORMATS, text_output_options, precision_option)
 @options_from(generate)

@@ -109,8 +109,8 @@ class ReadArguments(Arguments):
     columns: Several[str] = optional(
         ListOf("LIST", ColumnName()),
         Section.INPUT,
-        "Use only these columns. LIST has names, patterns such as 'theta*', positions counted "
-        "from 1, or ranges such as 2-5 and 8-, separated by commas.",
+        "Use only these columns, chosen by name or position. LIST has names, patterns such as "
+        "'theta*', positions counted from 1, or ranges such as 2-5 and 8-, separated by commas.",
         doc='The columns to use, as names, patterns such as "theta*", positions counted from 1, '
         'or ranges such as "2-5" and "8-".',
     )

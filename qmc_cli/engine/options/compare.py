@@ -64,7 +64,8 @@ class CompareArguments(
         AtLeast("S", 0),
         Section.COMPARED_MEASURES,
         "Search for the worst boxes for at most S seconds in all. Default: 10.",
-        doc="The most seconds for all the searches for the worst box together; by default 10.",
+        doc="The limit on the seconds for all the searches for worst boxes together; by default "
+        "10.",
     )
     q: Single[float] = Q.listed_under(Section.COMPARED_MEASURES)
     weights: WeightsOption = L2_WEIGHTS.listed_under(Section.COMPARED_MEASURES)

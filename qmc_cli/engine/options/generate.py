@@ -47,8 +47,8 @@ class GenerateArguments(
     seed: Single[int] = optional(
         SEED,
         Section.POINTS,
-        "Randomise the points, in a way that the same S repeats. S is any integer from 0. Without "
-        "--randomize, the family's best randomisation is used.",
+        "Randomise the points; the same S always gives the same points. S is any integer from 0. "
+        "Without --randomize, the family's best randomisation is used.",
         doc="The random seed, which is any integer from 0. Without `randomize`, a seed selects "
         "the family's best randomisation.",
     )

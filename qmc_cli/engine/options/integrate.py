@@ -75,7 +75,7 @@ class AccuracyArguments(Arguments):
         Section.ACCURACY,
         "Use at most N evaluations to meet the tolerance. If they are not enough, the result so "
         "far is printed, and the exit status is 3. Default: 2^26.",
-        doc="The most evaluations to use for meeting a tolerance; by default 2^26. If they are "
+        doc="The limit on the evaluations for meeting a tolerance; by default 2^26. If they are "
         "not enough, a QmcError is raised, whose `rows` are the estimates so far.",
     )
     time_limit: Single[float] = optional(
@@ -83,7 +83,7 @@ class AccuracyArguments(Arguments):
         Section.ACCURACY,
         "Use at most S seconds to meet the tolerance. If they are not enough, the result of the "
         "last completed sample size is printed, and the exit status is 3.",
-        doc="The most seconds to use for meeting a tolerance. If they are not enough, a QmcError "
+        doc="The limit on the seconds for meeting a tolerance. If they are not enough, a QmcError "
         "is raised, whose `rows` are those of the last completed sample size.",
     )
     bound: Flag = flag(
@@ -178,8 +178,8 @@ class IntegrateArguments(
         Unchecked("FILE", is_file=True, is_repeatable=True),
         Section.VALUES,
         "Evaluate the function on the points in FILE, exactly as they are. Use - for standard "
-        "input. The result has an error bar only if a 'replicate' column labels independently "
-        "randomised point sets.",
+        "input, and --columns to choose the input columns. The result has an error bar only if a "
+        "'replicate' column labels independently randomised point sets.",
         doc="Points on which to evaluate the function, exactly as they are. Pass an (n, d) array, "
         "named columns or files. The result has an interval only if an (r, n, d) array or a "
         '"replicate" column marks independently randomised point sets. With `bounds`, the result '

@@ -210,7 +210,7 @@ class Encoding(Kind[str]):
     def check(self, name: str, value: Any) -> str:
         encoding = checks.text(name, value)
         if not _is_text_encoding(encoding):
-            raise UsageError(f"{value!r} is not a known {name}; {self._EXAMPLES}")
+            raise UsageError(f"there is no {name} {value!r}; {self._EXAMPLES}")
         return encoding
 
 

@@ -4,9 +4,10 @@ The names come from the registries, and so do the explanations where a registry 
 explanations are here. A table is made only when help is shown, since it may import a great deal.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from qmc_cli.engine.options.declaration import Listing
+from qmc_cli.engine.points.family import Family
 
 _METHODS = {
     "mc": "plain Monte Carlo: independent random points",
@@ -81,10 +82,8 @@ def method_listing() -> Listing:
     return {"Methods": [(name, _METHODS.get(name, "")) for name in METHODS]}
 
 
-def family_listing() -> Listing:
-    from qmc_cli.engine.points.catalog import FAMILIES
-
-    return {"Families of points": [(name, family.summary) for name, family in FAMILIES.items()]}
+def family_listing(families: Mapping[str, type[Family]]) -> Listing:
+    return {"Families of points": [(name, family.summary) for name, family in families.items()]}
 
 
 def randomization_listing(names: Iterable[str]) -> Listing:

@@ -34,6 +34,9 @@ REPLICATES: Single[int] = optional(
     Section.METHODS,
     "Use R replicates, which are independently randomised copies of the point set. The "
     "differences between their results give the error bar. Default: 16, or 8 for an exec: program.",
+    doc="The number of replicates, which are independently randomised copies of the point set. "
+    "The differences between their results give the interval. The default is 16, or 8 for a "
+    "program.",
 )
 SEED: SeedOption = with_default(
     "draw", SeedOrDraw("S"), Section.METHODS, DRAWN_SEED_HELP, doc=DRAWN_SEED_DOC
@@ -68,7 +71,7 @@ class MethodArguments(Arguments):
         "families below. Default: sobol.",
         doc="One family of points or a list of families, from those that `generate` has. The "
         "default is sobol.",
-        listing=family_listing,
+        listing=lambda: family_listing(FAMILIES),
     )
     randomize: Several[str] = optional(
         SomeOf(RANDOMIZATIONS),

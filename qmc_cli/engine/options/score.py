@@ -66,8 +66,8 @@ class ScoreArguments(MarginalArguments, ReadArguments, ThreadArguments, kw_only=
         Section.MEASURES,
         "Search for the worst box for at most S seconds for each point set. A search that is cut "
         "short gives bounds instead of an exact value. Default: 10.",
-        doc="The most seconds to search for the worst box of one point set; by default 10. A "
-        "search that is cut short gives bounds instead of an exact value.",
+        doc="The limit on the seconds spent searching for the worst box of one point set; by "
+        "default 10. A search that is cut short gives bounds instead of an exact value.",
     )
     tol: Single[float] = optional(
         AtLeast("T", 0),
@@ -105,7 +105,8 @@ class ScoreArguments(MarginalArguments, ReadArguments, ThreadArguments, kw_only=
     dist: DistributionOption = MarginalArguments.dist.listed_under(
         Section.TARGET,
         "Score how well every column follows this distribution, such as normal:0,1. The "
-        "distributions are listed at the end of this help.",
+        "distributions are listed at the end of this help; only those for a single column apply "
+        "here.",
     )
     variables: TextsByName = MarginalArguments.variables.listed_under(
         Section.TARGET,

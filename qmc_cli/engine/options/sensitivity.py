@@ -75,6 +75,8 @@ class SensitivityArguments(
         Section.METHODS,
         "Use N points in each replicate. Each point costs 2^d evaluations for up to 5 variables, "
         "and about 2d evaluations for more. Default: 4096, or 64 for an exec: program.",
+        doc="The number of points in each replicate; by default 4096, or 64 for a program. Each "
+        "point costs 2^d evaluations for up to 5 variables, and about 2d evaluations for more.",
     )
     confidence: Always[float] = CONFIDENCE
     family: Single[str] = optional(
@@ -84,7 +86,7 @@ class SensitivityArguments(
         "below. Default: sobol.",
         doc="The family of points, from those that `generate` has. It must support 2 * dim "
         "coordinates. The default is sobol.",
-        listing=family_listing,
+        listing=lambda: family_listing(FAMILIES),
     )
     randomize: Single[str] = optional(
         OneOf("KIND", TRUE_RANDOMIZATIONS),
