@@ -23,7 +23,7 @@ def integer(name: str, value: object, minimum: int | None = None) -> int:
     """Require an integer. The result is a Python int, since NumPy's overflow silently."""
     if isinstance(value, Integral) and (minimum is None or int(value) >= minimum):
         return int(value)
-    span = "" if minimum is None else f" from {minimum}"
+    span = "" if minimum is None else f" of at least {minimum}"
     raise UsageError(f"{name} must be an integer{span}, not {value!r}")
 
 
@@ -31,7 +31,7 @@ def number(name: str, value: object, minimum: float) -> float:
     """Require a real number of at least `minimum`. It may be infinite, but not NaN."""
     if isinstance(value, Real) and float(value) >= minimum:
         return float(value)
-    raise UsageError(f"{name} must be a number from {minimum}, not {value!r}")
+    raise UsageError(f"{name} must be a number of at least {minimum}, not {value!r}")
 
 
 def finite(name: str, value: object) -> float:
@@ -82,7 +82,9 @@ def by_position(name: str, value: Any) -> list[Any]:
     labels = getattr(value, "index", ())
     is_labelled = np.iterable(labels) and any(isinstance(label, str) for label in labels)
     if is_labelled or isinstance(value, Mapping | Set):
-        raise UsageError(f"{name} goes by position, so give a list, not a {type(value).__name__}")
+        raise UsageError(
+            f"{name} is read by position, so it must be a list, not a {type(value).__name__}"
+        )
     return list(value)
 
 
@@ -113,7 +115,10 @@ def weights_for(dim: int, weights: Any) -> list[float]:
         weights = [weights] * dim
     checked = [number("each of the weights", each, 0) for each in by_position("weights", weights)]
     if len(checked) != dim:
-        raise UsageError(f"{option('--weights')} has {len(checked)} weights for {dim} dimensions")
+        raise UsageError(
+            f"{option('--weights')} has {len(checked)} weights for {dim} dimensions; use one "
+            "weight for each dimension"
+        )
     if not any(checked):
         raise UsageError(f"at least one of {option('--weights')} must be above 0")
     return checked

@@ -219,7 +219,7 @@ def _check_implied_product(before: Sequence[Token], after: Sequence[Token]) -> N
     has_variable_exponent = any(token.kind == "name" for token in exponent)
     if right in ("e", "E") and before[-1].kind == "number" and not has_variable_exponent:
         raise TwoReadings(
-            f"'{left}{right}' has two readings; write a power of ten as in {left}e-3, and a "
+            f"'{left}{right}' is ambiguous; write a power of ten as in {left}e-3, and a "
             f"multiple of Euler's number as {left}*e"
         )
     while start > 0 and before[start - 1].text in ("+", "-"):
@@ -228,7 +228,7 @@ def _check_implied_product(before: Sequence[Token], after: Sequence[Token]) -> N
         head = source_of(before[operand_start(before, start - 2) : start])
         left = source_of(before[start:])
         raise TwoReadings(
-            f"'{head}{left}{right}' has two readings; write {head}({left}*{right}) or "
+            f"'{head}{left}{right}' is ambiguous; write {head}({left}*{right}) or "
             f"({head}{left})*{right}"
         )
 

@@ -113,8 +113,8 @@ def constants_for(text: str, names: Iterable[str]) -> dict[str, Number]:
         if name in CONSTANTS and float(number) != CONSTANTS[name]:
             # Scripts rely on the constants, so a parameter of the same name does not hide one.
             warn_about_parameter(
-                f"in '{text.strip()}', {name} is the constant {CONSTANTS[name]:.5f}; to use the "
-                "parameter there, give it another name"
+                f"in '{text.strip()}', {name} is the constant {CONSTANTS[name]:.5f}, not your "
+                "parameter; rename the parameter to use it there"
             )
             constants[name] = CONSTANTS[name]
             continue
@@ -133,7 +133,8 @@ def _unknown_name_error(text: str, name: str) -> ValueError:
         cause = f"the parameter {name} is {parameter_values()[name]!r:.40}"
     elif name == swept_parameter():
         return ValueError(
-            f"'{text}' is read once for the whole sweep, so it cannot use the swept {name}"
+            f"'{text}' is read once for the whole sweep, so it cannot use the swept parameter "
+            f"{name}"
         )
     elif name == text.strip() and not parameter_values():
         return ValueError(f"'{text}' is not a number")
@@ -147,7 +148,7 @@ def _function(name: str) -> "Function":
     from qmc_cli.engine.formula_functions import FUNCTIONS
 
     if name == "ifelse":  # This is how `translate` spells if(c, a, b).
-        raise ValueError("it cannot have a condition, but it can use min, max and abs")
+        raise ValueError("if() is not available here; use min, max or abs")
     if name not in FUNCTIONS:
         from qmc_cli.engine.spelling import did_you_mean
 
@@ -242,7 +243,9 @@ def _evaluate_text(text: str, variables: Mapping[str, Number]) -> Number:
         is_too_large = not math.isfinite(result)
     except KeyError as error:
         raise _unknown_name_error(text, error.args[0]) from None
-    except (ValueError, ZeroDivisionError, RecursionError):
+    except ZeroDivisionError:
+        raise ValueError(f"'{text}' is not a number: it divides by zero") from None
+    except (ValueError, RecursionError):
         raise ValueError(f"'{text}' is not a number") from None
     except OverflowError:
         is_too_large = True

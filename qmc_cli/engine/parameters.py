@@ -96,4 +96,6 @@ def parameter_option(name: str) -> str:
 def refuse_unused_parameters(names: Iterable[str]) -> None:
     """Raise UsageError if nothing has used one of these parameters."""
     if unused := unused_parameters(names):
-        raise UsageError(f"nothing uses {parameter_option(unused[0])}")
+        raise UsageError(
+            f"nothing uses {parameter_option(unused[0])}; check its spelling, or remove it"
+        )

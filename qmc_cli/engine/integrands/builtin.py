@@ -39,8 +39,15 @@ def _is_finite_number(value: object) -> bool:
 def find_builtin(name: str) -> type[Builtin]:
     """Return the class of the built-in with this name, or raise UsageError."""
     if name not in BUILTINS:
-        raise UsageError(f"there is no built-in '{name}'; they are {', '.join(BUILTINS)}")
+        raise UsageError(f"there is no built-in '{name}'; choose from {', '.join(BUILTINS)}")
     return BUILTINS[name]
+
+
+def describe_unknown_parameter(name: str, parameter: str) -> str:
+    """Say that the built-in of this name lacks a parameter, and list those that it has."""
+    known = ", ".join(parameter_names(find_builtin(name)))
+    listing = f"its parameters are {known}" if known else "it takes no parameters"
+    return f"{name} has no parameter '{parameter}'; {listing}"
 
 
 def make_builtin(name: str, dim: int, params: dict[str, Any]) -> Builtin:
@@ -49,9 +56,7 @@ def make_builtin(name: str, dim: int, params: dict[str, Any]) -> Builtin:
     known = parameter_names(builtin_class)
     for key, value in params.items():
         if key not in known:
-            raise UsageError(
-                f"{name} has no parameter '{key}'; it has {', '.join(known) or 'none'}"
-            )
+            raise UsageError(describe_unknown_parameter(name, key))
         # Only the g-function takes a number for each coordinate.
         is_vector = builtin_class is classics.SobolG and isinstance(value, tuple | list)
         numbers = value if is_vector else [value]

@@ -16,6 +16,7 @@ from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands.calling.failures import IntegrandError
 from qmc_cli.engine.integrands.calling.probing import candidate_integrands, probe, probe_points
 from qmc_cli.engine.integrands.calling.results import BoolArray
+from qmc_cli.engine.integrands.expressions.advice import FORMS_ADVICE
 from qmc_cli.engine.integrands.expressions.coordinates import coordinate_names
 from qmc_cli.engine.integrands.expressions.inspection import (
     mismatched_comparisons,
@@ -36,7 +37,7 @@ _WHERE = option("--where")
 _EXIT_MESSAGE = "the code of --where ended the process"
 
 # Where a message goes on to advice that holds for an integrand but not for a condition.
-_ADVICE_FOR_INTEGRANDS = re.compile(rf", and {option('--param')}|\. Give")
+_ADVICE_FOR_INTEGRANDS = re.compile(rf"\. To define|\. {re.escape(FORMS_ADVICE)}")
 _INTEGRAND = re.compile(r"the integrand|^function")
 
 # A spot check repeats two points of each block with single calls. In this dimension that takes
@@ -116,8 +117,8 @@ class Conditions:
                 break
         if not len(found):
             raise QmcError(
-                f"{_WHERE} holds at none of the {tested} points that were tried, all over the "
-                "domain; check that it can hold, and narrow the domain if its part is very small"
+                f"{_WHERE} is true at none of the {tested} points that were tried across the "
+                "domain; check the condition, or narrow the domain if the region is very small"
             )
         return found[:count]
 
@@ -139,7 +140,10 @@ def _evaluate(test: Integrand, x: Floats) -> BoolArray:
     if is_not_boolean.any():
         row = is_not_boolean.argmax()
         point = test.format_point(x[row])
-        raise UsageError(f"{_WHERE} must be true or false, and at {point} is {values[row]:g}")
+        raise UsageError(
+            f"{_WHERE} must be true or false, but at {point} it is {values[row]:g}; write a "
+            "comparison, such as 'x1 < 0.5'"
+        )
     return np.asarray(values == 1)
 
 
@@ -165,7 +169,7 @@ def _check_expression(source: IntegrandSource, distribution: Distribution) -> No
     unknown = coordinate_names(source.text, names, list(source.params)).keys() - set(names)
     if unknown:
         raise UsageError(
-            f"{_WHERE} uses '{min(unknown)}', which is no {option('--var')}; the variables are "
+            f"{_WHERE} uses '{min(unknown)}', which is not a {option('--var')}; the variables are "
             + join_names(names)
         )
     if mismatch := next(mismatched_comparisons(source.text, distribution.columns), None):
@@ -175,7 +179,7 @@ def _check_expression(source: IntegrandSource, distribution: Distribution) -> No
 def _load_test(source: IntegrandSource, distribution: Distribution) -> Integrand:
     """Load a condition, and check that it fits the variables. It is not evaluated."""
     if source.kind in ("builtin", "program"):
-        raise UsageError(f"{_WHERE} is an expression or a Python function")
+        raise UsageError(f"{_WHERE} must be a formula or a Python function")
     if source.kind == "expression":
         refuse_assignment_as_condition(source.text)
         if distribution.is_named:
@@ -197,8 +201,8 @@ def _probe_test(
         test = probe(source, distribution, None, warnings_only, x).integrand
     if len(test.outputs) > 1:
         raise UsageError(
-            f"{_WHERE} gives several values a point; join them with and, or with all(). A lone x "
-            f"is the whole point, and the first coordinate is {distribution.columns[0].name}"
+            f"{_WHERE} gives several values for each point; combine them with 'and' or all(). On "
+            f"its own, x is the whole point; the first coordinate is {distribution.columns[0].name}"
         )
     return replace(test, repeats_lone_point=True)
 

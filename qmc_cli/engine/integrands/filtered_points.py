@@ -81,15 +81,18 @@ def _refuse_derived_arguments(sources: Sequence[IntegrandSource], derived: Deriv
         for name in required_arguments(source.load(names), source.keywords) or ():
             if name in derived.formulas:
                 raise UsageError(
-                    f"a function of {_WHERE} gets only the variables, and {name} comes from "
-                    f"{option('--derive')}; give the condition as a formula, such as '{name} > 0'"
+                    f"a Python function in {_WHERE} gets only the variables, but {name} comes from "
+                    f"{option('--derive')}; write the condition as a formula, such as '{name} > 0'"
                 )
 
 
 def _compile_on_derived(text: str, derived: DerivedColumns) -> Formula:
     formula = derived.compile("where", text, _WHERE)
     if formula.column.kind != "boolean":
-        raise UsageError(f"{_WHERE} must be true or false, as a comparison is, and '{text}' is not")
+        raise UsageError(
+            f"{_WHERE} must be true or false, but '{text}' is not; write a comparison, such as 'x1 "
+            "< 0.5'"
+        )
     return formula
 
 

@@ -55,11 +55,11 @@ ResultListener = Callable[[PointResult], PointResult]
 
 # The calling conventions, which are the values of --call, with their descriptions for users.
 CALLS = {
-    "point": "f(x) with one point",
-    "args": "f(a, b, ...) with numbers",
-    "batch": "f(x) with an (n, d) array",
-    "columns": "f(x) with a (d, n) array",
-    "arrays": "f(a, b, ...) with a column each",
+    "point": "f(x), where x is an array that contains one point",
+    "args": "f(a, b, ...), with one number for each coordinate",
+    "batch": "f(x), where x is an (n, d) array with a row for each point",
+    "columns": "f(x), where x is a (d, n) array with a column for each point",
+    "arrays": "f(a, b, ...), with an array of n values for each coordinate",
 }
 # The conventions in which a call takes one point. In the others it takes a batch of points.
 POINTWISE = ("point", "args")
@@ -78,7 +78,9 @@ def load_function(source: IntegrandSource, columns: Sequence[Column]) -> Functio
     """Return the source's function for these variables. A formula may be rewritten for them."""
     dates = [column.name for column in columns if column.kind == "date"]
     if dates and source.kind == "builtin":
-        raise UsageError(f"a built-in integrand takes numbers, and {dates[0]} is a date")
+        raise UsageError(
+            f"the variable {dates[0]} is a date, but a built-in integrand takes only numbers"
+        )
     has_decimals = any(column.decimals is not None for column in columns)
     if (dates or has_decimals) and source.kind == "expression" and source.function is None:
         from qmc_cli.engine.integrands.typed.integrands import make_typed_expression

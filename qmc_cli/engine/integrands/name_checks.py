@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import Distribution
-from qmc_cli.engine.integrands.builtin import find_builtin, parameter_names
+from qmc_cli.engine.integrands.builtin import describe_unknown_parameter
 from qmc_cli.engine.integrands.calling.binding import hides_parameter_names, required_arguments
 from qmc_cli.engine.integrands.expressions.carets import names_around_carets
 from qmc_cli.engine.integrands.expressions.compiler import free_names
@@ -27,8 +27,23 @@ from qmc_cli.messages import option
 from qmc_cli.records import LabelledMatrix
 
 
+def _names_used_by(conditions: Sequence[IntegrandSource], names: Sequence[str]) -> set[str]:
+    """Return the variables that the conditions of --where use. A function gets them all."""
+    used: set[str] = set()
+    for condition in conditions:
+        if condition.kind != "expression":
+            return set(names)
+        used |= set(free_names(condition.text)) - set(condition.params)
+    uses_the_point = "x" in used and "x" not in names
+    return set(names) if uses_the_point else used
+
+
 def _report_expression_names(
-    source: IntegrandSource, distribution: Distribution, context: Context, flag: str
+    source: IntegrandSource,
+    conditions: Sequence[IntegrandSource],
+    distribution: Distribution,
+    context: Context,
+    flag: str,
 ) -> None:
     """Point out an expression's names that are no variable, and the variables that it ignores."""
     names = [column.name for column in distribution.columns]
@@ -42,8 +57,8 @@ def _report_expression_names(
             )
     if list(coordinates) == ["x"] and len(names) > 1 and not treats_x_as_a_number(source.text):
         context.warn(
-            f"{option(flag)} makes x the name of one coordinate, so x is not the whole point; "
-            f"write the coordinates by their names, {join_names(names)}"
+            f"{option(flag)} names a variable x, so x is that variable and not the whole point; "
+            f"refer to the variables by their names: {join_names(names)}"
         )
     if "x" in other_names:  # The expression works on the whole point.
         return
@@ -52,6 +67,7 @@ def _report_expression_names(
             f"d is not a variable of {option(flag)}, so it was read as the dimension, {len(names)}"
         )
     used = {names[j] for j in coordinates.values()} | distribution.linked_names
+    used |= _names_used_by(conditions, names)
     unused = [name for name in names if name not in used]
     if unused and flag != "--bounds":  # An integral over an angle often has no need of that angle.
         source_of_name = option(flag) if flag == "--var" else "the column"
@@ -72,13 +88,17 @@ def refuse_ambiguous_logic(text: str, distribution: Distribution) -> None:
     for left, right in names_around_carets(text):
         if left in events and right in events:
             raise UsageError(
-                f"'{left} ^ {right}' has two readings, since both are 0 or 1; write {left} != "
-                f"{right} for exclusive or, and {left}**{right} for a power"
+                f"'{left} ^ {right}' is ambiguous, since both variables are 0 or 1; write {left} "
+                f"!= {right} for exclusive or, or {left}**{right} for a power"
             )
 
 
 def check_variable_names(
-    source: IntegrandSource, distribution: Distribution, context: Context, flag: str = "--var"
+    source: IntegrandSource,
+    conditions: Sequence[IntegrandSource],
+    distribution: Distribution,
+    context: Context,
+    flag: str,
 ) -> None:
     """Check the names that `flag` gives to the variables against those in the integrand."""
     names = [column.name for column in distribution.columns]
@@ -86,11 +106,12 @@ def check_variable_names(
         refuse_ambiguous_logic(source.text, distribution)
         for mismatch in mismatched_comparisons(source.text, distribution.columns):
             context.warn(f"the integrand {mismatch}")
-        _report_expression_names(source, distribution, context, flag)
+        _report_expression_names(source, conditions, distribution, context, flag)
     elif source.kind != "program" and len(names) > 1 and hides_parameter_names(source.load(names)):
         context.warn(
-            f"the integrand takes *args and **kwargs, so {option(flag)} goes to it by position, "
-            "in the order given; a decorator shows the names if it uses functools.wraps"
+            f"the integrand takes *args and **kwargs, so the variables of {option(flag)} are "
+            "passed by position, in the order given; if the function has a decorator, add "
+            "functools.wraps to the decorator to pass them by name"
         )
 
 
@@ -98,13 +119,21 @@ def _why_not_taken(source: IntegrandSource, name: str) -> str:
     """Say that the integrand does not take the parameter of this name."""
     given = parameter_option(name)
     if source.kind == "program":
-        return f"the command has no '{{{name}}}' for {given}"
+        return (
+            f"the command has no placeholder '{{{name}}}' for {given}; add the placeholder, or "
+            "remove the parameter"
+        )
     if source.kind == "builtin":
-        known = ", ".join(parameter_names(find_builtin(source.text))) or "none"
-        return f"{source.text} has no parameter '{name}'; it has {known}"
+        return describe_unknown_parameter(source.text, name)
     if source.kind == "expression":
-        return f"the expression does not use {given}, and no other option does"
-    return f"{given} does not fit the integrand, which has no such argument, and no option uses it"
+        return (
+            f"the formula does not use {given}, and no other option does; check its spelling, or "
+            "remove it"
+        )
+    return (
+        f"nothing uses {given}: the integrand has no argument of that name; check its spelling, or "
+        "remove it"
+    )
 
 
 def check_parameters_and_steps(
@@ -126,7 +155,7 @@ def check_parameters_and_steps(
         if idle := unused_steps(tree):
             context.warn(
                 f"the integrand sets {join_names(idle)} without using it; only the last statement "
-                "is the result, and several outputs are joined by commas, as in 'a = x1, b = x2'"
+                "is the result. For several outputs, join them with commas, as in 'a = x1, b = x2'"
             )
     if unused := unused_parameters(name for name in given.params if name not in source.params):
         raise UsageError(_why_not_taken(source, unused[0]))
@@ -162,7 +191,7 @@ def check_matrix_labels(
         for j, label in enumerate(matrix.columns or matrix.rows):
             if label not in names and coordinates.get(label, j) != j:
                 raise UsageError(
-                    f"'{label}' is coordinate {j + 1} of the matrix but {coordinates[label] + 1} "
-                    f"of the integrand; to match them by name, give each as "
-                    f"{option('--var')} {label}=normal"
+                    f"'{label}' is coordinate {j + 1} of the matrix but coordinate "
+                    f"{coordinates[label] + 1} of the integrand; to match them by name, define "
+                    f"each variable, as in {option('--var')} {label}=normal"
                 )

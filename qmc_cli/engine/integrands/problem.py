@@ -5,6 +5,7 @@ both. It never evaluates the integrand, so a dry run can use it. The checks of n
 `name_checks.py`.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -74,10 +75,10 @@ def _refuse_unused_coordinates(source: IntegrandSource, dim: int) -> None:
         used = used_coordinates(source.text, list(source.params))
     if used is not None and len(used) < dim:
         raise UsageError(
-            f"the integrand uses {len(used)} of {dim} coordinates (x, y, z are x1, x2, x3), "
-            "and each of the others would multiply the integral by the width of "
-            f"{option('--bounds')}; name them from x or x1 on without a gap, or give "
-            f"{option(f'-d {dim}')} if that is meant"
+            f"the integrand uses {len(used)} of {dim} coordinates (x, y, z are x1, x2, x3), and "
+            f"each unused one would multiply the integral by the width of {option('--bounds')}. "
+            f"Use coordinates in order from x or x1, or add {option(f'-d {dim}')} if you mean "
+            f"{dim} dimensions"
         )
 
 
@@ -93,9 +94,12 @@ def _settle_dimension(source: IntegrandSource, points: PointOptions) -> int:
             f"{option('--dist')} {domain.dist} needs {option('-d')}, the number of its coordinates"
         )
     if not dim:
-        raise UsageError(f"the integrand does not show its dimension; give it with {option('-d')}")
+        raise UsageError(
+            "cannot tell how many inputs the integrand has; set the dimension with "
+            f"{option('-d')}, or define each input with {option('--var')}"
+        )
     if dim > MAX_DIM:
-        raise UsageError(f"the dimension is at most {MAX_DIM}, not {dim}")
+        raise UsageError(f"the dimension is {dim}, and the limit is {MAX_DIM}")
     volume_depends_on_dim = domain.volume(1) != 1 or domain.has_weights
     if is_guess and dim > 1 and volume_depends_on_dim:
         _refuse_unused_coordinates(source, dim)
@@ -106,7 +110,7 @@ def _domain_of_builtin(name: str, given: DistributionOptions) -> DistributionOpt
     """Return a built-in's own domain, and refuse options that would change its integral."""
     allowed = find_builtin(name).distributions
     if given and (given.dist not in allowed or given.cov or given.has_copula or given.horizon):
-        message = f"builtin:{name} has its own domain, which its value depends on"
+        message = f"builtin:{name} has its own domain, which cannot be changed"
         if len(allowed) > 1:
             message += f"; {option('--dist')} can be {', '.join(allowed)}"
         raise UsageError(message)
@@ -117,7 +121,10 @@ def _exact_value_of_builtin(source: IntegrandSource, dim: int) -> float | None:
     try:
         return make_builtin(source.text, dim, dict(source.params)).exact()
     except OverflowError:
-        raise UsageError(f"builtin:{source.text} overflows a float at this size") from None
+        raise UsageError(
+            f"the exact value of builtin:{source.text} overflows a float; reduce {option('-d')} or "
+            "the parameters"
+        ) from None
 
 
 def _candidate_integrands(
@@ -128,7 +135,7 @@ def _candidate_integrands(
         return candidate_integrands(source, distribution, call)
     if call:
         raise UsageError(
-            f"{option('--call')} is for Python functions; a program's command shows its call"
+            f"{option('--call')} applies to Python functions, not to an exec: program; remove it"
         )
     return [make_program(source, distribution.columns, context)]
 
@@ -146,11 +153,13 @@ def make_problem(
     call: str | None = None,
     exact: tuple[float, ...] | None = None,
     context: Context = SILENT,
+    where: Sequence[IntegrandSource] = (),
 ) -> Problem:
     """Join an integrand to the domain that the options describe.
 
     `call` and `exact` are the values of --call and --exact. Nothing is evaluated, so a Python
-    function has yet to be probed (`calling/probing.py`).
+    function has yet to be probed (`calling/probing.py`). The conditions of `where` serve only to
+    tell which variables are used.
     """
     given = source
     source = given.with_own_parameters()
@@ -170,7 +179,7 @@ def make_problem(
     distribution = domain.build(dim, context)
     check_parameters_and_steps(given, source, distribution, context)
     if distribution.is_named:
-        check_variable_names(source, distribution, context, _origin_of_names(domain))
+        check_variable_names(source, where, distribution, context, _origin_of_names(domain))
     else:
         check_matrix_labels(source, domain, [column.name for column in distribution.columns])
 

@@ -33,11 +33,10 @@ _WHERE = option("--where")
 _STRING_OR_X = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])x\b""")
 _NUMBERED_OUTPUT = r"y[1-9]\d*"
 _INSTEAD_OF_OUTPUT = (
-    "A condition is tested before the integrand is called, so write it in terms of the inputs. "
-    f"For the chance that an output exceeds T, give {option('--statistic above:T')}. For the mean "
-    "of an output v given that v > T, return the two outputs v*(v > T) and v > T, and give "
-    + option("--derive r=y1/y2")
-)
+    "A condition is tested before the integrand is called, so it can use only inputs. For the "
+    f"probability that an output exceeds T, use {option('--statistic above:T')}. For the mean of "
+    "an output v given v > T, return the two outputs v*(v > T) and v > T, and add "
+) + option("--derive r=y1/y2")
 
 
 def describe_condition(source: IntegrandSource) -> str:
@@ -75,8 +74,8 @@ def _refuse_crossed_names(sources: Sequence[IntegrandSource], distribution: Dist
         for name, j in own.items():
             if positions.setdefault(name, j) != j:
                 raise UsageError(
-                    f"between the integrand and {_WHERE}, {name} stands for both coordinate "
-                    f"{positions[name] + 1} and coordinate {j + 1}; put the arguments in one "
+                    f"the integrand and {_WHERE} disagree on whether {name} is coordinate "
+                    f"{positions[name] + 1} or coordinate {j + 1}; put the arguments in the same "
                     f"order, or name the variables with {option('--var')} or {option('--bounds')}"
                 )
 
@@ -90,7 +89,7 @@ def _refuse_results(
         if name in results or re.fullmatch(_NUMBERED_OUTPUT, name):
             message = f"{_WHERE} cannot use '{name}', which the integrand computes"
             if name in ("x", "y", "z"):
-                message += "; if you mean a coordinate, call them x1, x2, x3"
+                message += "; if you mean a coordinate, write x1, x2 or x3"
             raise UsageError(f"{message}. {_INSTEAD_OF_OUTPUT}")
 
 
@@ -152,8 +151,10 @@ def _joint_dimension(
     uses_only_y = all(_variable_names(each) & {"x", "y", "z"} == {"y"} for each in conditions)
     if uses_only_y and used == {0}:
         raise UsageError(
-            f"in {_WHERE}, y would be a second coordinate, which the integrand does not use; give "
-            f"{option('-d 2')} if that is meant. It is not the integrand's value. "
+            (
+                f"in {_WHERE}, y is not the integrand's value but a second coordinate, which the "
+                f"integrand does not use; add {option('-d 2')} if you mean that coordinate. "
+            )
             + _INSTEAD_OF_OUTPUT
         )
     for condition in conditions:
@@ -161,17 +162,17 @@ def _joint_dimension(
             more = _coordinates_shown(condition)
         if more is None:
             raise UsageError(
-                f"{_WHERE} takes the whole point, so the dimension does not show; give it with "
+                f"{_WHERE} uses the whole point, so the dimension is unknown; set it with "
                 + option("-d")
             )
         used |= more
     dim = max(used, default=0) + 1
     if domain.bounds and dim > 1 and len(used) < dim:
         raise UsageError(
-            f"the integrand and {_WHERE} use {len(used)} of {dim} coordinates (x, y, z "
-            "are x1, x2, x3), and each of the others would multiply the integral by the width of "
-            f"{option('--bounds')}; name them from x or x1 on without a gap, or give "
-            f"{option(f'-d {dim}')} if that is meant"
+            f"the integrand and {_WHERE} use {len(used)} of {dim} coordinates (x, y, z are x1, x2, "
+            "x3), and each unused one would multiply the integral by the width of "
+            f"{option('--bounds')}. Use coordinates in order from x or x1, or add "
+            f"{option(f'-d {dim}')} if you mean {dim} dimensions"
         )
     return dim
 
@@ -194,7 +195,7 @@ def make_restricted_problem(
     _refuse_results(where, steps, points.distribution.names)
     source, *where = _share_coordinate_names([source, *where], points)
     points = replace(points, dim=_joint_dimension(source, where, points) or points.dim)
-    problem = make_problem(source, points, call, context=context)
+    problem = make_problem(source, points, call, context=context, where=where)
     try:
         conditions = load_conditions(where, problem.distribution, context, is_dry_run)
     except UsageError as error:

@@ -176,8 +176,8 @@ def test_parameters_serve_distributions_formulas_and_conditions(qmc):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"qty": "1"}, "one named qty already"),
-        ({"replicate": "1"}, "kept for replicates"),
+        ({"qty": "1"}, "qty, which already exists"),
+        ({"replicate": "1"}, "reserved for replicates"),
         ({"a b": "1"}, "cannot name a column"),
         ({"a": "y + 1", "y": "qty"}, "uses y before it is defined"),
         ({"a": "x2"}, "the columns are"),

@@ -208,3 +208,13 @@ def test_the_dimension_is_never_guessed(qmc):
 
 def test_a_keyword_of_max_is_not_ignored(qmc):
     assert "key" in qmc("integrate --seed 1", "max(x1, -2 * x2, key=abs)", status=1).err
+
+
+def test_a_missing_module_is_reported_without_the_frames_of_importlib(qmc):
+    error = qmc("integrate no_such_model:f", status=1).err
+    assert error.endswith("No module named 'no_such_model'\n")
+
+
+def test_a_file_without_a_function_says_so(qmc, tmp_path):
+    (tmp_path / "model.py").write_text("y = 3\n")
+    assert "model.py defines no function" in qmc("integrate model.py", status=1).err

@@ -38,10 +38,10 @@ def test_a_name_goes_to_its_parameter(qmc, integrand, specs, exact):
 @pytest.mark.parametrize(
     "integrand, options, words",
     [
-        ("lambda a, b: a - b", f"--var {B} --var A=uniform:10,12", "b would go to a"),
-        ("lambda A, B: A - B", f"--var {B} --var {A}", "b would go to A"),
-        ("lambda a, b, /: a - b", f"--var {B} --var {A}", "in its order"),
-        ("lambda x, b=1: x[0] * b", f"--var {A} --var {B}", "b would go to x"),
+        ("lambda a, b: a - b", f"--var {B} --var A=uniform:10,12", "b as the argument a"),
+        ("lambda A, B: A - B", f"--var {B} --var {A}", "b as the argument A"),
+        ("lambda a, b, /: a - b", f"--var {B} --var {A}", "in the order of the arguments"),
+        ("lambda x, b=1: x[0] * b", f"--var {A} --var {B}", "b as the argument x"),
         ("lambda spot, rate=0.05: spot * rate", "--var rate=uniform", "--param spot="),
         ("a * b", f"--var {A} --var {B} --param b=2", "has the name of a variable"),
         ("x1 * x2", "--var x2=uniform --var k=uniform", "both be coordinate 1"),
@@ -212,3 +212,13 @@ def test_a_dry_run_evaluates_nothing_and_counts_right(qmc, line):
 def test_a_dry_run_needs_an_integrand(qmc):
     for line in ("integrate --values -", "compare -m star -d 2"):
         assert "--dry-run" in qmc(f"{line} --dry-run", status=2).err
+
+
+@pytest.mark.parametrize(
+    "condition, unused", [("b < 1", "c"), ("sum(x) < 12", None), ("lambda a, b, c: b < 1", None)]
+)
+def test_a_variable_that_only_a_condition_uses_is_not_called_unused(qmc, condition, unused):
+    result = qmc("integrate a --dry-run --where", condition, *variables(A, B, "c=uniform"))
+    assert result.err == (
+        f"qmc: note: the integrand does not use --var {unused}\n" if unused else ""
+    )

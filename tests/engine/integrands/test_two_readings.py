@@ -69,7 +69,7 @@ def test_a_tilde_under_and_still_means_not(qmc):
         ("generate sobol -n 2 --var a=uniform --derive b=a-mean(a)", "one row at a time"),
         ("integrate x1*x2 --bounds 0:1,0:x1 --param x1=3", "the coordinate or the parameter"),
         ("integrate b --var e=uniform --var w=uniform --var b=normal:e,w", "or the constant"),
-        ("integrate 1 --bounds 0:1,0:if(x<0.5,1,2)", "cannot have a condition"),
+        ("integrate 1 --bounds 0:1,0:if(x<0.5,1,2)", "if() is not available"),
         ("integrate a --var a=normal:1000,5%", "Write 8% as 0.08"),
         ("integrate a --var a=normal:mean(3),1", "the functions are"),
         ("integrate x*a --param a=2*b,b=3", "give --param b before"),

@@ -42,7 +42,8 @@ def _check_keywords(signature: inspect.Signature, keywords: Mapping[str, Any]) -
         default = getattr(signature.parameters.get(name), "default", None)
         if isinstance(default, bool) and isinstance(value, str) and value.lower() in _FALSE_WORDS:
             raise UsageError(
-                f"{option('--param')} gives {name} the text '{value}', which is true; write False"
+                f"{option('--param')} gives {name} the text '{value}', which Python treats as "
+                "true; write False"
             )
 
 
@@ -97,13 +98,16 @@ def _misplaced_variable_error(
     var = option("--var")
     if unknown := [other for other in names if other not in parameters]:
         cause = (
-            f"{var} {unknown[0]} is none of the integrand's parameters ({', '.join(parameters)})"
+            f"{var} {unknown[0]} is not one of the integrand's arguments ({', '.join(parameters)})"
         )
-        remedy = f"name each {var} after its parameter"
+        remedy = f"name each {var} after its argument"
     else:
         cause = "the integrand takes its arguments by position only"
-        remedy = f"put {var} in its order"
-    return UsageError(f"{cause}, and by position {name} would go to {target}; {remedy}")
+        remedy = f"put the {var} options in the order of the arguments"
+    return UsageError(
+        f"{cause}, and matching by position would pass the variable {name} as the argument "
+        f"{target}; {remedy}"
+    )
 
 
 def _check_positions(
@@ -132,8 +136,8 @@ def _bind_by_position(
     if not (takes_coordinates or takes_point):
         raise UsageError(
             f"the integrand takes {len(required)} arguments ({', '.join(required)}), but the "
-            f"dimension is {dim}; change {option('--var' if user_named else '-d')}, or give "
-            f"constants with {option('--param NAME=VALUE')}"
+            f"dimension is {dim}; change {option('--var' if user_named else '-d')} to match, or "
+            f"set constant arguments with {option('--param NAME=VALUE')}"
         )
     if user_named:
         targets = required if takes_coordinates else [required[0]] * dim
@@ -173,9 +177,8 @@ def bind(
         as_variable = option(f"--var {missing[0]}=DIST")
         as_constant = option(f"--param {missing[0]}=VALUE")
         raise UsageError(
-            f"the integrand also needs {', '.join(missing)}; add {as_variable} or a side of "
-            f"{option('--bounds')}, or a constant "
-            f"with {as_constant}"
+            f"the integrand also needs {', '.join(missing)}; add a variable with {as_variable} or "
+            f"in {option('--bounds')}, or a constant with {as_constant}"
         )
     if required is None:
         return Binding(takes_coordinates=True, takes_point=True)

@@ -4,6 +4,7 @@ A report shows the user's own traceback, without any of qmc's frames. The reason
 plain text, without the marks of `qmc_cli.messages`, since it may be stored in a journal.
 """
 
+import importlib
 import traceback
 
 import numpy as np
@@ -20,7 +21,7 @@ from qmc_cli.signals import raise_if_interrupted
 USER_CODE_EXCEPTIONS = (Exception, SystemExit)
 
 # A traceback leaves out the frames of qmc, of Python's import system and of typed text.
-_HIDDEN_FILE_PREFIXES = (str(PACKAGE_FOLDER), "<frozen", "<integrand")
+_HIDDEN_FILE_PREFIXES = (str(PACKAGE_FOLDER), importlib.__file__, "<frozen", "<integrand")
 
 # A message shows only the end of a program's standard error, and only the end of a long line.
 _MAX_STDERR_LINES = 8

@@ -87,8 +87,8 @@ def _allowed_calls(binding: Binding, call: str | None) -> tuple[Binding, list[st
     if call in PER_COORDINATE_CALLS:  # The coordinates may fill parameters that have defaults.
         return Binding(takes_coordinates=True, takes_point=False), [call]
     raise UsageError(
-        f"{option(f'--call {call}')} does not fit the integrand's arguments; "
-        f"{', '.join(calls)} would"
+        f"{option(f'--call {call}')} does not fit the integrand's arguments; use one of "
+        f"{', '.join(calls)}"
     )
 
 

@@ -92,8 +92,8 @@ class _Selector:
         if not batches or (launches and not runner.may_take_batches(first)):
             if batches:
                 self.context.note(
-                    "the integrand starts a program, so it gets one point at a time; "
-                    "'exec:COMMAND' would run that directly"
+                    "the integrand starts a program, so it is called with one point at a time; to "
+                    "run the program directly, use 'exec:COMMAND'"
                 )
             runner.x = runner.x[:2]  # The choice is made, so the other points are spared.
             return CallTrial(integrand, np.c_[first.values, second.values])
@@ -189,14 +189,15 @@ class _Selector:
             is_typed = integrand.source.kind in ("expression", "lambda")
             if runs_on_arrays and not trace.pitfalls and not is_typed:
                 self.context.note(
-                    "the integrand gives other values on arrays than on numbers; it gets numbers"
+                    "the integrand gives different values for arrays than for single numbers, so "
+                    "the values for single numbers are used"
                 )
         elif not can_trace and not trace.reduced_unit_axis:
-            argument = CALLS[matching.integrand.call].partition("with ")[2]
             self.context.note(
-                "the integrand gets one point at a time, since it uses code that cannot be traced; "
-                f"if it was written for {argument} and keeps the points apart, "
-                f"{_call_option(matching.integrand)} is faster"
+                "the integrand is called with one point at a time, since its code cannot be "
+                f"vectorised automatically. {_call_option(matching.integrand)} is faster if the "
+                "function treats each point separately when called as "
+                f"{CALLS[matching.integrand.call]}"
             )
         return CallTrial(best, single.values)
 
@@ -257,8 +258,8 @@ class _Selector:
         if self.runner.run(integrand.pointwise) is None:
             return None
         self.context.note(
-            "the integrand draws random numbers, so it gets one point at a time; if it draws "
-            f"afresh for each point of a batch, {_call_option(integrand)} is faster"
+            "the integrand draws random numbers, so it is called with one point at a time; if it "
+            f"draws new ones for each point of a batch, {_call_option(integrand)} is faster"
         )
         return replace(integrand.pointwise, short_sums=True)
 
@@ -266,13 +267,13 @@ class _Selector:
         n = len(self.runner.x)
         if len(integrand.unchecked(self.runner.x)) == n:
             return IntegrandError(
-                f"for {n} points the integrand returned a {n} by {n} array; does it combine a "
-                "column, as x[:, :1], with a row, as x[:, 0]?"
+                f"for {n} points the integrand returned a {n} by {n} array, not {n} values; check "
+                "whether it combines a column, such as x[:, :1], with a flat array, such as x[:, 0]"
             )
         return IntegrandError(
-            "the integrand fails on single points, and in a batch each value depends on the "
-            "other points, as a sample's mean or quantile does; so it has no integral. "
-            f"{_call_option(integrand)} averages it over batches all the same"
+            "the integrand has no integral: it fails on single points, and in a batch each value "
+            "depends on the other points, as a sample mean does. Compute each value from its own "
+            f"point, or add {_call_option(integrand)} to average over batches anyway"
         )
 
 

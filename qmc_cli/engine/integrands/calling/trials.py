@@ -173,7 +173,8 @@ class TrialRunner:
         integrand = failure.integrand
         if isinstance(failure.error, BadResult) and is_about_shape(failure.error):
             return IntegrandError(
-                f"called as {CALLS[integrand.call]} from {integrand.format_point(self.x[0])}, the "
-                f"integrand returned {failure.error}; it must return one value, or one row, a point"
+                f"the integrand returned {failure.error}, starting at "
+                f"{integrand.format_point(self.x[0])}; it must return one value, or one row of "
+                f"values, for each point. It was called as {CALLS[integrand.call]}"
             )
         return integrand.locate_failure(self.x, failure.error)

@@ -26,14 +26,20 @@ from qmc_cli.messages import option
 _FUNCTION = "|".join(COMMON_FUNCTIONS)
 _WORD = r"(?!(?:and|or|not|if|else|for|in|is|lambda)\b)\w+"
 
+# The advice of last resort. Messages about --where and --derive leave it out.
+FORMS_ADVICE = (
+    "Use a formula such as 'exp(x*y)', a lambda, FILE.py[:NAME], MODULE:NAME, builtin:NAME or "
+    "exec:COMMAND"
+)
+
 # Notation that we do not read, and what to write instead.
 _ADVICE = {
     r"(?<![\w\"'])\d{4}-\d\d-\d\d": 'Put a date in quotes, as in "{0}"',
-    r"^\s*\w+\([\w\s,]*\)\s*=(?!=)": "Leave out '{0}', and give only the formula after it",
-    r"(?<![\w.])\d+( \d{3})+\b": "Write the number {0} without blanks",
+    r"^\s*\w+\([\w\s,]*\)\s*=(?!=)": "Leave out '{0}', and write only the formula after it",
+    r"(?<![\w.])\d+( \d{3})+\b": "Write the number {0} without spaces",
     r"\?.*:": "Write c ? a : b as if(c, a, b)",
     r"\bif\b(?!\s*\()(?!.*\belse\b)|\bthen\b": "Write a choice as if(c, a, b), or as a if c else b",
-    r"\\[a-z]+": "LaTeX is not read; write as in sqrt(x)/2",
+    r"\\[a-z]+": "LaTeX is not supported; write plain text, as in sqrt(x)/2",
     r"(?<=[\s)*])d[xyz]\b": "Leave out '{0}'",
     r"\blambda\b(?![^:]*:)": "Python reserves the word lambda, so use another name, such as lam",
 }
@@ -90,7 +96,7 @@ def advice_on_syntax(text: str) -> str:
         return f"To compare, write ==, as in '{compared.strip()}'"
     if text.count("|") % 2 == 0 and "|" in text:
         return "Write |x| as abs(x), and a product with *"
-    return "Give an expression, a lambda, FILE.py[:NAME], MODULE:NAME or builtin:NAME"
+    return FORMS_ADVICE
 
 
 def _as_product(name: str, values: Collection[str]) -> str | None:
@@ -142,7 +148,7 @@ def _refuse_failed_formula(name: str, value: object) -> None:
     except ValueError as error:
         cause = str(error)
     else:
-        cause = f"that is the text '{value}'; give it as a number"
+        cause = f"its value is the text '{value}'; write it as a plain number"
     raise UsageError(f"the integrand computes with {option('--param')} {name}, but {cause}")
 
 

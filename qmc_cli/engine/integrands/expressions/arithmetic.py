@@ -148,7 +148,7 @@ def _call_with_extra_arguments(name: str, ufunc: np.ufunc, args: tuple[Any, ...]
         value, base = args
         return np.log(value) / np.log(base)
     noun = "arguments" if ufunc.nin > 1 else "argument"
-    raise UsageError(f"{name} takes {ufunc.nin} {noun}, and the integrand gives it {len(args)}")
+    raise UsageError(f"{name} takes {ufunc.nin} {noun}, but the integrand gives it {len(args)}")
 
 
 def call_function(name: str, function: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -164,5 +164,8 @@ def call_function(name: str, function: Any, /, *args: Any, **keywords: Any) -> A
     is_extremum = any(original is extremum for extremum in _EXTREMA)
     if is_extremum and len(args) > 1 and np.ndim(args[0]) == 0:
         max_or_min = name[-3:]
-        raise UsageError(f"np.{name}'s second argument is an axis; write {max_or_min}(a, b)")
+        raise UsageError(
+            f"np.{name}'s second argument is an axis; to compare two values, write {max_or_min}(a, "
+            "b)"
+        )
     return whole_numbers.call_without_overflow(name, function, args, keywords)

@@ -93,13 +93,13 @@ def _is_exclusive_or(tokens: Sequence[Token], position: int, steps: Collection[s
         if is_condition(left_tree) and right_tree and is_condition(right_tree):
             return True
         raise TwoReadings(
-            f"'{left} ^ {right}' has two readings; write logical_xor({left}, {right}) for "
-            f"exclusive or, and {left}**{right} for a power"
+            f"'{left} ^ {right}' is ambiguous; write logical_xor({left}, {right}) for "
+            f"exclusive or, or {left}**{right} for a power"
         )
     if _seems_to_join_comparisons(tokens, position):
         raise TwoReadings(
-            f"'{left} ^ {right}' between two comparisons has two readings; put each comparison in "
-            f"brackets for exclusive or, and write {left}**{right} for a power"
+            f"'{left} ^ {right}' between two comparisons is ambiguous; put each comparison in "
+            f"brackets for exclusive or, or write {left}**{right} for a power"
         )
     return False
 

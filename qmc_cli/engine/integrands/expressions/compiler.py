@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from qmc_cli.engine.integrands.expressions.advice import check_uses
+from qmc_cli.engine.integrands.expressions.advice import FORMS_ADVICE, check_uses
 from qmc_cli.engine.integrands.expressions.coordinates import coordinate_names
 from qmc_cli.engine.integrands.expressions.namespace import (
     names_for_expression,
@@ -85,7 +85,7 @@ def make_lambda(text: str, params: Mapping[str, Any]) -> Callable[..., Any]:
     """Return the function that a typed lambda defines."""
     tree = parse(text)
     own_names = {**names_for_lambda(), **params}
-    hint = f"give it with {option('--param')}"
+    hint = f"define it with {option('--param')}, or make it an argument of the lambda"
     scope = {name: resolve(name, own_names, hint) for name in unbound_names(tree)}
     function: Callable[..., Any] = _run(_compile(tree), scope | HELPERS)
     return function
@@ -127,9 +127,10 @@ def make_expression(
     names = unbound_names(tree)
     uses_the_point = "x" in names and "x" not in (*coordinates, *params)
     own_names = {**names_for_expression(), "d": len(columns), **params}
+    listing = "the only variable is" if len(columns) == 1 else "the variables are"
     hint = (
-        f"the coordinates are {join_names(columns, 3)}, and {option('--param')} gives constants; "
-        f"{option('--var')} and {option('--bounds')} can name the coordinates"
+        f"{listing} {join_names(columns)}. To define a name, use {option('--var')} or "
+        f"{option('--bounds')} for a variable, or {option('--param')} for a constant"
     )
     other_names = [name for name in names if name not in coordinates and name != "x"]
     variables = [*columns, *step_names(tree)]
@@ -168,7 +169,7 @@ def make_formula(
     except UsageError as error:
         # The messages are worded for an integrand, and the advice on its forms does not apply.
         message = error.message.replace("the integrand", subject)
-        raise UsageError(message.partition(". Give")[0]) from None
+        raise UsageError(message.partition(f". {FORMS_ADVICE}")[0]) from None
     if known is not None and len(other_names) == len(names):
         raise UsageError(f"{subject} uses no output; {hint}")
 
@@ -182,6 +183,6 @@ def make_formula(
         except (ArithmeticError, ValueError):
             return math.nan
         except Exception as error:
-            raise UsageError(f"{subject} gives no number ({error}); {hint}") from None
+            raise UsageError(f"{subject} does not give a number ({error}); {hint}") from None
 
     return formula

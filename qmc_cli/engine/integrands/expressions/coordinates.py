@@ -14,6 +14,7 @@ from qmc_cli.engine.integrands.expressions.parsing import parse
 from qmc_cli.engine.integrands.expressions.steps import refuse_hidden_names
 from qmc_cli.engine.integrands.expressions.trees import Tree, identifier, step_names, unbound_names
 from qmc_cli.errors import UsageError
+from qmc_cli.messages import option
 
 # An expression with one of these names is taken to treat x as a vector. d is the dimension.
 _VECTOR_NAMES = {*REDUCTIONS, "max", "min", "norm", "len", "dot", "linalg", "d"}
@@ -39,7 +40,10 @@ def _check_coordinates(coordinates: dict[str, int], dim: int) -> None:
     """Refuse a coordinate beyond the dimension, and two names for one coordinate."""
     for name, j in coordinates.items():
         if j >= dim:
-            raise UsageError(f"the integrand uses {name}, but the dimension is {dim}")
+            raise UsageError(
+                f"the integrand uses {name}, but the dimension is {dim}; check the name, or add "
+                f"inputs with {option('-d')} or {option('--var')}"
+            )
     indices = list(coordinates.values())
     if len(set(indices)) < len(indices):
         shared = max(indices, key=indices.count)

@@ -162,8 +162,8 @@ def refuse_inverted_events(text: str, events: Collection[str]) -> None:
             case ast.UnaryOp(ast.Invert(), ast.Name(name)) if name in events:
                 if not any(_is_masked(node, conjunction) for conjunction in conjunctions):
                     raise UsageError(
-                        f"the integrand has ~{name}, which is -1 or -2 for a whole number; for "
-                        f"the opposite event write (1 - {name}) or (not {name})"
+                        f"the integrand has ~{name}, which is -1 or -2 because {name} is an "
+                        f"integer; for the opposite event, write (1 - {name}) or (not {name})"
                     )
 
 

@@ -42,8 +42,8 @@ FILE_NAME = "<integrand>"
 # has terms.
 _MAX_DEPTH = 1000
 TOO_DEEP_MESSAGE = (
-    f"the integrand chains or nests more operations than Python can, about {_MAX_DEPTH}; "
-    "write a long sum as sum([a, b, ...]), and a product with prod"
+    f"the integrand chains or nests too many operations (the limit is about {_MAX_DEPTH}); write a "
+    "long sum as sum([a, b, ...]), and a long product as prod([a, b, ...])"
 )
 
 # As in sin^2(x) or sin²x.
@@ -77,31 +77,34 @@ def _check_operators(tree: ast.AST, source: str) -> None:
     """Refuse the operators that Python would read otherwise than a mathematician does."""
     if not all(map(is_condition, exclusive_ors(tree))):
         raise UsageError(
-            f"in '{source}', ^ between conditions binds less tightly than arithmetic; put the "
-            "exclusive or in brackets, as in 2*((a < 1) ^ (b < 1))"
+            f"in '{source}', the arithmetic would be done before the ^ between the conditions; put "
+            "the exclusive or in brackets, as in 2*((a < 1) ^ (b < 1))"
         )
     for node in ast.walk(tree):
         if isinstance(node, ast.Compare) and _lacks_brackets(node, source):
             words = source.replace("&", " and ").replace("|", " or ").split()
             raise UsageError(
-                f"& and | bind more tightly than a comparison: try '{' '.join(words)}'"
+                f"& and | would be applied before the comparisons; try '{' '.join(words)}'"
             )
         is_power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
         if is_power and isinstance(getattr(node, "right", None), ast.Set):
-            raise UsageError("an exponent goes in round brackets, as in e^(-x)")
+            raise UsageError("an exponent cannot be in braces; use round brackets, as in e^(-x)")
 
 
 def _check_function_names(tokens: Sequence[Token]) -> None:
     """Refuse two ways of naming a function that would otherwise give an obscure error."""
     text = source_of(token for token in tokens if token.kind != "string")
     if match := re.search(r"(?<![\w.])norm\.(\w+)", text):  # as in norm.cdf(x1)
-        ours = "; the normal distribution function is also normcdf" if match[1] == "cdf" else ""
-        raise UsageError(f"norm is a vector's length; SciPy's is scipy.stats.norm.{match[1]}{ours}")
+        ours = ", or normcdf" if match[1] == "cdf" else ""
+        raise UsageError(
+            "norm is the length of a vector here; for the normal distribution, write "
+            f"scipy.stats.norm.{match[1]}{ours}"
+        )
     if match := re.search(_POWER_OF_A_FUNCTION, text):
         name = match[1]
-        advice = f"a power of a function is written {name}(x)^2"
+        advice = f"a power cannot follow the name {name}; write the power as {name}(x)^2"
         if name in ("sin", "cos", "tan"):
-            advice += f", and its inverse arc{name}(x)"
+            advice += f", or the inverse function as arc{name}(x)"
         raise UsageError(advice)
 
 

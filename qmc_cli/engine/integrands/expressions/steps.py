@@ -44,8 +44,9 @@ def _join_lines(tokens: Sequence[Token]) -> list[Token]:
         if starts_a_line and is_complete and depth == 0 and token.text not in _CONTINUATIONS:
             if token.text in ("+", "-"):
                 raise UsageError(
-                    f"a line of the integrand starts with {token.text}; to continue the line "
-                    f"before, move the {token.text} to its end, and to start anew, end it with ;"
+                    f"a line of the integrand starts with {token.text}; to continue the previous "
+                    f"line, move the {token.text} to the end of that line, or to start a new "
+                    "statement, end that line with ;"
                 )
             result.append(symbol(";"))
         result.append(token._replace(gap=" ") if starts_a_line else token)
@@ -127,13 +128,10 @@ def check_order(tree: Tree) -> None:
 
 def _used_too_early(name: str, step: str | None) -> str:
     if name == step:
-        return (
-            f"the integrand uses {name} to set {name}; give the step another name, or write == "
-            "to compare"
-        )
+        return f"the integrand uses {name} to set {name}; rename the step, or write == to compare"
     return (
-        f"the integrand uses {name} before it sets it; put the step {name} = ... first, or if "
-        f"{name} is a variable, give that step another name"
+        f"the integrand uses {name} before it sets it; put the step {name} = ... first, or rename "
+        f"the step if {name} is a variable"
     )
 
 

@@ -75,8 +75,10 @@ def pick_function(module: ModuleType, name: str | None, label: str) -> Function:
     hint = f"it defines {join_names(defined, _MAX_LISTED_FUNCTIONS) or 'no function'}"
     if not name:
         name = _default_function_name(module, defined)
+    if name is None and not defined:
+        raise QmcError(f"{label} defines no function; add one, such as def f(x)")
     if name is None:
-        raise QmcError(f"say which function to take, as {label}:NAME; {hint}")
+        raise QmcError(f"{label} has several functions, so choose one with {label}:NAME; {hint}")
     found: Any = module
     for attribute in name.split("."):
         found = getattr(found, attribute, None)

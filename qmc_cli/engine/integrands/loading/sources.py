@@ -192,8 +192,8 @@ def _split_command(command: str) -> tuple[str, ...]:
     unquoted_parts = re.sub(_QUOTED, "_", command)
     if operator := re.search(_SHELL_OPERATOR, unquoted_parts):
         raise UsageError(
-            f"no shell runs the command, so '{operator[0]}' would be an argument; quote it, or put "
-            "the command in a script"
+            f"no shell runs the command, so '{operator[0]}' would be an argument; put the command "
+            f"in a script, or quote the '{operator[0]}' if you mean it as an argument"
         )
     return tuple(os.path.expanduser(word) if word.startswith("~/") else word for word in words)
 
@@ -211,7 +211,8 @@ def _check_expression_params(params: Mapping[str, Any]) -> None:
     for key, value in params.items():
         if isinstance(value, str) and value.lower() in ("true", "false"):
             raise UsageError(
-                f"{option('--param')} gives {key} the text '{value}'; write {value.title()}"
+                f"{option('--param')} gives {key} the text '{value}'; for a truth value, write "
+                f"{value.title()}"
             )
 
 

@@ -84,7 +84,7 @@ class _AsianCall(Builtin):
 class GeometricAsian(_AsianCall):
     """The call on the geometric mean of the fixings, as in Kemna and Vorst (1990)."""
 
-    summary = "a call on the geometric mean of d fixings"
+    summary = "the price of an Asian call option on the geometric mean of d prices"
 
     def __call__(self, x: Floats) -> Floats:
         return self._payoff(exp(row_sums(self._log_returns(x)) / self.dim))
@@ -99,7 +99,7 @@ class GeometricAsian(_AsianCall):
 class ArithmeticAsian(_AsianCall):
     """The call on the arithmetic mean of the fixings, as in Kemna and Vorst (1990)."""
 
-    summary = "a call on the mean of d fixings"
+    summary = "the price of an Asian call option on the mean of d prices"
 
     def __call__(self, x: Floats) -> Floats:
         return self._payoff(row_sums(exp(self._log_returns(x))) / self.dim)

@@ -15,6 +15,7 @@ from qmc_cli.engine.integrands.reference_functions.base import TWO_PI, Builtin, 
 from qmc_cli.engine.numerics.elementary import cos_turns, sin_turns
 from qmc_cli.errors import UsageError
 from qmc_cli.frozen import frozen
+from qmc_cli.messages import option
 
 # The terms of Keister's series fall like (d / 2)^k / (2k)! at first, and then like 4^-k / k!.
 # So this many are ample in every dimension where pi^(d/2) fits a float.
@@ -62,7 +63,10 @@ class SobolG(Builtin):
         if self.a is None:
             return
         if np.size(self.a) not in (1, self.dim) or np.min(self.a) < 0:
-            raise UsageError(f"sobol-g needs one a or {self.dim} of them, none negative")
+            raise UsageError(
+                f"the parameter a of sobol-g must be one number or {self.dim} numbers, and cannot "
+                "be negative"
+            )
 
     def __call__(self, x: Floats) -> Floats:
         a = np.arange(self.dim) if self.a is None else np.array(self.a)
@@ -86,7 +90,7 @@ class Ishigami(Builtin):
 
     def __post_init__(self) -> None:
         if self.dim != 3:
-            raise UsageError(f"ishigami has 3 dimensions, not {self.dim}")
+            raise UsageError(f"ishigami has 3 dimensions, not {self.dim}; remove {option('-d')}")
 
     def __call__(self, x: Floats) -> Floats:
         sin_x1, sin_x2 = sin_turns(x.T[:2] / TWO_PI)

@@ -31,7 +31,9 @@ class _Genz(Builtin):
     def __post_init__(self) -> None:
         is_shift_valid = self.u is None or 0 <= self.u <= 1
         if self.scale <= 0 or not is_shift_valid:
-            raise UsageError("the Genz families need a above 0, and u from 0 to 1")
+            raise UsageError(
+                "for a Genz function, the parameter a must be above 0, and u must be from 0 to 1"
+            )
 
     @property
     def scale(self) -> float:

@@ -182,7 +182,10 @@ class DateTranslator(Translator):
         for comparison, right in zip(node.ops, others, strict=True):
             is_search = isinstance(comparison, ast.In | ast.NotIn)
             if self.is_date(right) and is_search != isinstance(right, SEQUENCES):
-                raise UsageError(f"the integrand cannot compare dates as {quoted(node)} does")
+                raise UsageError(
+                    f"the integrand cannot compare dates as in {quoted(node)}; compare with one "
+                    "date, or use 'in' with a list of dates"
+                )
         return ast.Compare(left, node.ops, others)
 
     def _selection(self, node: ast.Call) -> ast.expr:

@@ -18,6 +18,7 @@ from qmc_cli.days import FIRST_DAY, LAST_DAY
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.joint import Distribution
 from qmc_cli.engine.integrands.calling.binding import Binding
+from qmc_cli.engine.integrands.expressions.advice import FORMS_ADVICE
 from qmc_cli.engine.integrands.expressions.compiler import make_expression
 from qmc_cli.engine.integrands.expressions.coordinates import coordinate_names
 from qmc_cli.engine.integrands.expressions.inspection import mismatched_comparisons
@@ -63,7 +64,7 @@ def _about(subject: str) -> Iterator[None]:
     try:
         yield
     except QmcError as error:
-        message = error.message.partition(". Give")[0]  # That advice is on an integrand's forms.
+        message = error.message.partition(f". {FORMS_ADVICE}")[0]
         message = message.replace(
             _FINITE_ADVICE,
             f"leave such points out with {option('--where')}, or give them a value, as in "
@@ -173,11 +174,17 @@ class DerivedColumns:
                 "total=qty*price"
             )
         if name == REPLICATE:
-            raise UsageError(f"the column name '{REPLICATE}' is kept for replicates; use another")
+            raise UsageError(
+                f"the column name '{REPLICATE}' is reserved for replicates; use another name"
+            )
         if name in self.params:
-            raise UsageError(f"{name} is given by both {_DERIVE} and {option('--param')}")
+            raise UsageError(
+                f"{name} is defined by both {_DERIVE} and {option('--param')}; rename one of them"
+            )
         if any(name == column.name for column in (*self.distribution.columns, *self.columns)):
-            raise UsageError(f"{_DERIVE} adds a column, and there is one named {name} already")
+            raise UsageError(
+                f"{_DERIVE} cannot add the column {name}, which already exists; use another name"
+            )
 
     def _check_order(self, text: str, undefined: Sequence[str]) -> None:
         """Refuse a column that is not yet defined, unless it is called, as in max=max(x)."""
@@ -217,8 +224,8 @@ class DerivedColumns:
             )
         if any(identifier(node) == "random" for node in ast.walk(tree)):
             raise UsageError(
-                "the integrand draws random numbers, which no seed would give again; add a "
-                f"{_VAR} for them, and use that"
+                "the integrand draws random numbers, which the seed cannot reproduce; add a "
+                f"{_VAR} with that distribution, and use it in the formula"
             )
         for node in ast.walk(tree):
             match node:
@@ -226,8 +233,9 @@ class DerivedColumns:
                     identifier(function) in _SUMMARIES and name in coordinates
                 ):
                     raise UsageError(
-                        f"the integrand sees one row at a time, so {identifier(function)}({name}) "
-                        f"cannot sum up the column; write that number in the formula"
+                        "the integrand is computed one row at a time, so "
+                        f"{identifier(function)}({name}) cannot summarise the column; write that "
+                        "number in the formula"
                     )
         if mismatch := next(mismatched_comparisons(text, columns), None):
             raise UsageError(f"the integrand {mismatch}")
@@ -260,7 +268,8 @@ class _Translation:
         params = self._derived.params
         if isinstance(result_of(tree), (*SEQUENCES, ast.Dict, ast.Lambda)):
             raise UsageError(
-                f"the integrand must be a formula with one value; give {_DERIVE} for each column"
+                f"the integrand must be a formula with one value; use a separate {_DERIVE} for "
+                "each column"
             )
         dates = DateTranslator(date_names(self._text, self._columns, params), params)
         is_date = dates.is_date(dates.translate_tree(tree))

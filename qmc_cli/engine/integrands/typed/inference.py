@@ -142,8 +142,8 @@ class TypeInference(Translator):
         value_type = value_types.of_choice(self._items(nodes))
         if value_type is None:
             raise UsageError(
-                f"the integrand gives text at some points and a number at others, in "
-                f"{quoted(original)}; a column holds only one of them"
+                "the integrand gives text at some points and a number at others, in "
+                f"{quoted(original)}; a column must be all text or all numbers"
             )
         return value_type
 

@@ -249,13 +249,13 @@ def test_one_draw_a_batch_gets_its_interval_from_the_replicates(qmc):
 @pytest.mark.parametrize(
     "code, exact, words",
     [
-        ("f = lambda a, b: (a < 0.3) + (b < 0.3)", 0.6, "they were counted"),
+        ("f = lambda a, b: (a < 0.3) + (b < 0.3)", 0.6, "each condition was counted"),
         ("f = lambda x: (x[0] < 0.3) + (x[1] < 0.3)", 0.51, "means 'or'"),
         ("f = lambda x: (x[:, 0] < 0.3) + (x[:, 1] < 0.3)", 0.51, "means 'or'"),
         ("f = lambda a, b: ~(a * a + b * b < 1)", 1 - math.pi / 4, "read as 'not'"),
         ("f = lambda a, b: b * np.exp(a < 0.3)", 0.35 + 0.15 * math.e, "3 digits"),
-        ("f = lambda a, b: a + np.max(b - 0.5, 0)", 0.5, "np.maximum compares"),
-        ("f = lambda a, b: a - np.mean([a, b])", 0, "other values on arrays"),
+        ("f = lambda a, b: a + np.max(b - 0.5, 0)", 0.5, "write np.maximum(a, 0)"),
+        ("f = lambda a, b: a - np.mean([a, b])", 0, "different values for arrays"),
     ],
 )
 def test_a_file_with_two_readings_is_told(qmc, code, exact, words):

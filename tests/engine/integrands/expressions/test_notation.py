@@ -64,9 +64,9 @@ def test_a_formula_has_its_usual_meaning(text, expected):
     [
         ("1/2x", "1/(2*x) or (1/2)*x"),
         ("e^-2x", "e^(-2*x) or (e^-2)*x"),
-        ("1/sin(x)cos(x)", "two readings"),
+        ("1/sin(x)cos(x)", "is ambiguous"),
         ("(x < 1)^1", "logical_xor((x < 1), 1)"),
-        ("isnan(x) ^ (y < 1)", "two readings"),
+        ("isnan(x) ^ (y < 1)", "is ambiguous"),
         ("a = x < 1; b = y < 1; a^b", "logical_xor(a, b)"),
         ("x < 1 ^ y < 1", "each comparison in brackets"),
         ("x<1^y<1", "each comparison in brackets"),
