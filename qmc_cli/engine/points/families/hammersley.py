@@ -17,9 +17,9 @@ from qmc_cli.engine.points.families.halton import Halton
 from qmc_cli.engine.points.families.lattice import Lattice
 from qmc_cli.engine.points.families.net import Net
 from qmc_cli.engine.points.family import DerivedPointSet, Family, FamilyRequest, KeySource, PointSet
-from qmc_cli.records import NetParameters
 from qmc_cli.errors import UsageError
 from qmc_cli.messages import option
+from qmc_cli.records import NetParameters
 
 
 @dataclass(frozen=True)
