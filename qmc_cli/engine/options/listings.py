@@ -4,7 +4,7 @@ The names come from the registries, and so do the explanations where a registry 
 explanations are here. A table is made only when help is shown, since it may import a great deal.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from qmc_cli.engine.options.declaration import Listing
 from qmc_cli.engine.points.family import Family
@@ -90,10 +90,11 @@ def randomization_listing(names: Iterable[str]) -> Listing:
     return {"Randomisations": [(name, _RANDOMIZATIONS.get(name, "")) for name in names]}
 
 
-def measure_listing(names: Iterable[str]) -> Listing:
+def measure_listing(names: Collection[str]) -> Listing:
+    """List these measures in the registry's order, in which each is explained by earlier ones."""
     from qmc_cli.engine.discrepancy.measures import MEASURES
 
-    return {"Measures": [(name, MEASURES[name]) for name in names]}
+    return {"Measures": [(name, text) for name, text in MEASURES.items() if name in names]}
 
 
 def statistic_listing() -> Listing:
