@@ -123,7 +123,7 @@ class DerivedFormulas:
         self._formulas[name] = make_formula(name, text, list(self.moments_used), constants)
         arguments = [word for word in free_names(text) if word in self.moments_used]
         if not arguments:
-            raise UsageError(f"{flag} '{name}' uses no output; the outputs are {outputs}")
+            raise UsageError(f"{flag} '{name}' uses no output; it can use {outputs}")
         self._arguments[name] = arguments
         self.moments_used[name] = set().union(*(self.moments_used[word] for word in arguments))
 

@@ -81,9 +81,9 @@ def test_an_integral_beside_an_sd_is_warned_of():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("1 + 2", "uses no output; the outputs are y1, y2"),
+        ("1 + 2", "uses no output; it can use y1, y2"),
         ("sd(z)", "uses sd(z), but the outputs are y1, y2"),
-        ("sd(y1) + z", "the outputs are y1, y2, sd(y1)"),
+        ("sd(y1) + z", "it can use y1, y2, sd(y1)"),
         ("sd(y1 - y2)", "first make that formula an output"),
         ("mean(y1 * y2)", "first make that formula an output"),
         ("median(y1)", "cannot use median(y1)"),
