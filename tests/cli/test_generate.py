@@ -157,7 +157,7 @@ def test_good_requests_are_silent(qmc, options):
         ("sobol -d 1 -n 4 --bounds 0:2 --dist normal", "only one"),
         ("sobol -d 1 -n 4 --dist normal:1", "normal[:MEAN,SD]"),
         ("sobol -d 1 -n 4 --dist skewed", "lognormal"),
-        ("sobol -d 1 -n 4 --dist scipy.gamma", "takes a"),
+        ("sobol -d 1 -n 4 --dist scipy.gamma", "its parameters are a"),
         ("sobol -n 4 --var a=normal --var a=uniform", "more than once"),
         ("sobol -d 1 -n 4 -f npy --precision 3", "float32"),
         ("sobol -d 20000 -n 4 --interlace 2", "10600"),
