@@ -59,6 +59,6 @@ def _file_format(path: str) -> str:
 
     if path == "-":
         raise UsageError(
-            "this command cannot draw in the terminal; give --plot a .png, .svg or .pdf file"
+            "this command cannot draw in the terminal; use --plot with a .png, .svg or .pdf file"
         )
     return picture_format(None, path)

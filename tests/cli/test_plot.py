@@ -43,7 +43,7 @@ def test_overlays_and_files_side_by_side(qmc):
     qmc("generate random -d 2 -n 16 --seed 1 -o b.csv")
     text = qmc("plot a.csv b.csv --boxes 4x4 --worst-box").out
     star = float(qmc("discrepancy a.csv -m star -f value").out)
-    assert f"star = {star:.4g}" in text
+    assert f"star discrepancy {star:.4g}" in text
     assert "┃" in text  # a side of the worst box
     assert "▏" in text  # a line between elementary boxes
     titles = text.splitlines()[0]

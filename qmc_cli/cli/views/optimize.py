@@ -13,11 +13,11 @@ def comparison_note(design: OptimizedDesign, context: Context) -> str | None:
     is_distance = design.measure == "min-distance"
     if is_distance and design.row_count < 2:
         return None
-    subject = design.measure
-    baseline = "scrambled Sobol' gives"
+    subject = "the minimum distance" if is_distance else f"the {design.measure} discrepancy"
+    baseline = "for comparison, scrambled Sobol' points give"
     if design.kept_count:
         subject += " from a new point" if is_distance else f" of all {design.row_count} points"
-        baseline = "appending scrambled Sobol' points gives"
+        baseline = "for comparison, appending scrambled Sobol' points gives"
     own_score, baseline_score = design.optimum.scores(context)
     kind = "exact" if own_score.kind == "exact" else "proved bounds"
     own = _shown(own_score, design.measure)

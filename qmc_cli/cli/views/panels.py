@@ -49,10 +49,10 @@ class PointCloud:
         if not star or not star.box:
             return [f"{len(self.points)} points"]
         if star.kind == "exact":
-            discrepancy = f"star = {star.lower:.4g}"
+            discrepancy = f"star discrepancy {star.lower:.4g}"
         else:
-            discrepancy = f"star in {format_bounds(star.lower, star.upper, _BOUND_DIGITS)}"
-        return [discrepancy, f"box holds {star.box.count} of {len(self.points)} points"]
+            discrepancy = f"discrepancy in {format_bounds(star.lower, star.upper, _BOUND_DIGITS)}"
+        return [discrepancy, f"box has {star.box.count} of {len(self.points)} points"]
 
     @property
     def caption(self) -> str:

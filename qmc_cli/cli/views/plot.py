@@ -29,12 +29,16 @@ def first_cloud(points: PointTable, has_overlays: bool, context: Context) -> Poi
     """Return a file's first point set. Under overlays, all points must lie in the unit cube."""
     if has_overlays:
         is_inside = (points.values >= 0) & (points.values <= 1)
-        points.require(is_inside, "outside [0, 1], where the overlays are drawn")
+        points.require(
+            is_inside, "outside [0, 1]; --boxes and --worst-box need points in the unit cube"
+        )
     sets = points.sets()
     replicate, first_set = sets[0]
     title = points.table.name
     if len(sets) > 1:
-        context.note(f"{title}: drawing replicate {replicate}, the first of {len(sets)}")
+        context.note(
+            f"{title} has {len(sets)} replicates; drawing only the first (replicate {replicate})"
+        )
     return PointCloud(title, points.names, first_set)
 
 
@@ -52,7 +56,9 @@ def choose_panels(
     if are_columns_chosen:
         max_columns += _EXTRA_COLUMNS_IF_CHOSEN
     if any(len(cloud.names) > max_columns for cloud in clouds):
-        context.note(f"drawing the first {max_columns} columns; --columns picks others")
+        context.note(
+            f"drawing only the first {max_columns} columns; use --columns to choose others"
+        )
     return arrange_panels(clouds, box_shapes, max_columns)
 
 

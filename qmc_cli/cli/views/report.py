@@ -85,7 +85,9 @@ def write_report(report: Report, format: str, run: Invocation) -> int:
     elif format == "value":
         text = report.value_separator.join(map(_in_full_precision, report.value)) + "\n"
         if report.value_name:
-            run.context.note(f"-f value prints only {report.value_name}; -f csv prints every row")
+            run.context.note(
+                f"-f value prints only {report.value_name}; use -f csv to print every row"
+            )
     elif format == "markdown":
         from qmc_cli.display.markup import render_markdown
 

@@ -34,8 +34,8 @@ def plot_result(estimates: Rows[Estimate], title: str, picture: Picture, run: In
         drawing = _draw_sweep(rows, estimates.sweep_name, title, level, picture)
     elif _is_over_unbounded_region(estimates.problem):
         run.context.note(
-            "an integrand's values have no distribution over an unbounded region, so --plot "
-            "draws the estimates and no histogram"
+            "--plot draws the estimates without a histogram, because the function's values have "
+            "no distribution over an unbounded region"
         )
         drawing = _draw_outputs(rows, title, level, picture)
     elif values and 0 < len(_described_outputs(rows, values)) <= MAX_HISTOGRAMS:
@@ -76,11 +76,11 @@ def _describe_sample(
         text += " weighted"
     text += " value" if count == 1 else " values"
     if any(each.is_integral for each in rows):
-        text += " of the integrand over the region"
+        text += " of the function over the region"
     if skips_failures:
-        text += ", without any that failed"
+        text += ", leaving out failed evaluations"
     if any(each.row["upper"] is not None for each in rows):
-        text += f". An estimate's ± is its {level} confidence interval"
+        text += f". Each ± is a margin of error at {level} confidence"
     return f"{text}."
 
 
@@ -191,12 +191,14 @@ def _draw_curves(
         sentences = ["The estimates have no error bars."]
     else:
         shape = "Bands" if abscissa.is_ordered else "Bars"
-        sentences = [f"{shape} show {level} confidence intervals, where wide enough to see."]
+        sentences = [f"{shape} show {level} confidence intervals, which may be too narrow to see."]
         if without_interval:
-            sentences.append(f"There is none for {without_interval} of the {len(rows)} estimates.")
+            sentences.append(
+                f"There is no interval for {without_interval} of the {len(rows)} estimates."
+            )
     if any(each.is_doubtful for each in rows):
         marker = "A ?" if picture.format == TEXT else "A hollow marker"
-        sentences.append(f"{marker} is an estimate that is doubtful or missed its tolerance.")
+        sentences.append(f"{marker} shows an estimate that has a warning or missed its tolerance.")
     shown = sum(len(chart.series) for chart in charts)
     if shown < len(series):
         sentences.append(f"Only {shown} of the {len(series)} quantities are shown.")

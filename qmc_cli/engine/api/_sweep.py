@@ -59,11 +59,13 @@ def _check(arguments: IntegrateArguments, steps: Sequence[SweepStep]) -> None:
     """Refuse options that conflict with the sweep, and say where its files will be."""
     name = steps[0].name
     if name in (arguments.param or {}):
-        raise UsageError(f"{name} is given by both {option('--param')} and {option('--sweep')}")
+        raise UsageError(
+            f"{name} is set by both {option('--param')} and {option('--sweep')}; remove one of them"
+        )
     if arguments.exact and len(arguments.exact) % len(steps):
         raise UsageError(
             f"{option('--exact')} needs the known results for each of the {len(steps)} values of "
-            f"{option('--sweep')} in turn, but has {len(arguments.exact)}"
+            f"{option('--sweep')}, in the same order, but it lists {len(arguments.exact)}"
         )
     for keyword in ("journal", "save"):
         if path := getattr(arguments, keyword):

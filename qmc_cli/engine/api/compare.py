@@ -56,7 +56,8 @@ def compare(arguments: CompareArguments) -> Rows[Measurement]:
     """
     if (arguments.function is None) == (arguments.measure is None):
         raise UsageError(
-            f"give an integrand, such as 'exp(x1 * x2)', or {option('--measure')}, but not both"
+            "specify either a function to integrate, such as 'exp(x1 * x2)', or "
+            f"{option('--measure')} to compare point sets, but not both"
         )
     if arguments.measure is None:
         rows = _compare_errors(arguments)
@@ -66,7 +67,9 @@ def compare(arguments: CompareArguments) -> Rows[Measurement]:
 
 
 def _compare_errors(arguments: CompareArguments) -> Rows[Measurement]:
-    refuse(arguments.given("time_limit", "q", "weights"), f"goes with {option('--measure')}")
+    refuse(
+        arguments.given("time_limit", "q", "weights"), f"applies only with {option('--measure')}"
+    )
     default_sizes = study.EXPENSIVE_SIZES if is_program(arguments.function) else study.DEFAULT_SIZES
     points = arguments.point_options(arguments.dim)
     return solve(
@@ -92,14 +95,17 @@ class _Convergence(Study[Measurement]):
 
 
 def _compare_discrepancies(measure: str, arguments: CompareArguments) -> Rows[Measurement]:
-    refuse(arguments.given(IntegrandAndExactArguments), "needs an integrand")
+    refuse(
+        arguments.given(IntegrandAndExactArguments),
+        f"applies only to a function, so it cannot be combined with {option('--measure')}",
+    )
     context = arguments.context()
     points = arguments.point_options(arguments.dim)
     dim = points.dim
     if not dim or points.distribution:
         raise UsageError(
-            "discrepancies are compared in the unit cube; "
-            f"give its dimension with {option('-d')}, and no distribution"
+            f"{option('--measure')} compares points in the unit cube; set the dimension with "
+            f"{option('-d')}, and leave out any distribution or bounds"
         )
     options = score_options(
         dim, time_limit=arguments.time_limit, q=arguments.q, weights=arguments.weights

@@ -38,7 +38,10 @@ def generate(arguments: GenerateArguments) -> Any:
 
     seed = plan.design.seed
     if arguments.seed is None and seed is not None:  # An array cannot carry its seed.
-        context.warn(f"drew a seed; {option(f'--seed {seed}')} gives these points again")
+        context.warn(
+            f"no seed was set, so a random one was used; use {option(f'--seed {seed}')} to get "
+            "these points again"
+        )
     has_other_columns = len(plan.columns) > plan.design.distribution.dim
     return points.in_memory(has_other_columns or plan.design.distribution.is_named, context)
 
@@ -69,7 +72,9 @@ def _plan(arguments: GenerateArguments, context: Context) -> Generation:
 def _check_parameters(parameters: Mapping[str, object], plan: Generation) -> None:
     for column in plan.design.distribution.columns:
         if column.name in parameters:
-            raise UsageError(f"{column.name} is both a variable and a {option('--param')}")
+            raise UsageError(
+                f"{column.name} is both a variable and a {option('--param')}; rename one of them"
+            )
     refuse_unused_parameters(parameters)
 
 

@@ -46,7 +46,8 @@ def integrate(arguments: IntegrateArguments) -> Rows[Estimate]:
     """
     if (arguments.function is None) == (arguments.values is None):
         raise UsageError(
-            f"give an integrand, such as 'exp(x1 * x2)', or {option('--values FILE')}, but not both"
+            "specify either a function to integrate, such as 'exp(x1 * x2)', or "
+            f"{option('--values FILE')} with results computed elsewhere, but not both"
         )
     if arguments.values is None:
         rows, is_met = _from_function(arguments)
@@ -84,7 +85,7 @@ def _from_values(arguments: IntegrateArguments) -> tuple[Rows[Estimate], bool]:
     )
     refuse(unused, no_effect)
     if not arguments.bounds:
-        refuse(arguments.given("dim"), f"{no_effect}, unless there are {option('--bounds')}")
+        refuse(arguments.given("dim"), f"{no_effect}, unless you also set {option('--bounds')}")
     stopping_rule = _stopping_rule(arguments, arguments.context())
     rows, is_met = integrate_values(
         arguments.values,
@@ -123,7 +124,8 @@ def _refuse_saving_over_inputs(arguments: IntegrateArguments) -> None:
     for keyword, paths in kept.items():
         if not saved.isdisjoint(map(os.path.realpath, paths)):
             raise UsageError(
-                f"{option('--save')} would replace the file of {marked_flag(keyword)}; name another"
+                f"{option('--save')} would overwrite the {marked_flag(keyword)} file; use another "
+                "file name"
             )
 
 
@@ -132,7 +134,7 @@ def _given_points(arguments: IntegrateArguments) -> object:
     if arguments.points is None:
         refuse(
             arguments.given(ReadArguments),
-            f"goes with {option('--values')} or {option('--points')}",
+            f"applies only with {option('--values')} or {option('--points')}",
         )
         return None
     from qmc_cli.engine.inputs.tables import paths_of
@@ -145,7 +147,9 @@ def _given_points(arguments: IntegrateArguments) -> object:
         DependenceArguments,
         but=("confidence",),
     )
-    refuse(unused, f"has no effect with {option('--points')}, which are used as they are")
+    refuse(
+        unused, f"has no effect with {option('--points')}, because your points are used unchanged"
+    )
     paths = paths_of(arguments.points)
     return TableFiles(paths) if paths else arguments.points
 

@@ -61,7 +61,10 @@ def optimize(arguments: OptimizeArguments) -> Any:
     if kept:
         context.note(_describe_kept(kept, columns))
     if arguments.seed is None and not arguments.wants_stream:  # An array cannot carry its seed.
-        context.warn(f"drew a seed; {option(f'--seed {seed}')} gives these points again")
+        context.warn(
+            f"no seed was set, so a random one was used; use {option(f'--seed {seed}')} to get "
+            "these points again"
+        )
     best = find_optimum(space, arguments.measure, arguments.effort, seed, context)
 
     rows = in_users_units(best, space, distribution, seed)
@@ -86,10 +89,11 @@ def _checked_count(arguments: OptimizeArguments) -> int:
     domain.refuse_weights("a design")
     if arguments.levels and domain:
         raise UsageError(
-            f"{option('--levels')} gives every column the values 1..Q, so it takes no distribution"
+            f"{option('--levels')} cannot be combined with a distribution or bounds, because it "
+            f"gives every column the values 1 to {arguments.levels}"
         )
     if arguments.n is None:
-        raise UsageError(f"give the number of points with {option('-n')}")
+        raise UsageError(f"the number of points is missing; set it with {option('-n')}")
     return arguments.n
 
 
@@ -100,10 +104,10 @@ def _dimension_and_kept_points(arguments: OptimizeArguments) -> tuple[int, Exist
         read_options = arguments.read_options()
         kept = load_existing_points(arguments.extend, domain, arguments.levels, read_options, dim)
         return kept.values.shape[1], kept
-    refuse(arguments.given(ReadArguments), f"is for the file of {option('--extend')}")
+    refuse(arguments.given(ReadArguments), f"applies only with {option('--extend')}")
     dim = dim or len(domain.bounds or ())
     if not dim:
-        raise UsageError(f"give the dimension with {option('-d')}")
+        raise UsageError(f"the dimension is missing; set it with {option('-d')}")
     return dim, None
 
 
@@ -111,17 +115,18 @@ def _check_size(dim: int, n: int, kept_count: int, levels: int | None) -> None:
     total = n + kept_count
     if dim > _MAX_DIM or total > _MAX_POINTS:
         raise UsageError(
-            f"designs are optimised up to {_MAX_POINTS} points in {_MAX_DIM} dimensions, "
-            f"and this has {total} in {dim}; generate has no such limit"
+            f"the design is too large to optimise: it has {total} points in {dim} dimensions, and "
+            f"the limits are {_MAX_POINTS} points and {_MAX_DIM} dimensions; use 'qmc generate' "
+            "for larger sets"
         )
     if levels and total % levels:
         fewer = total - total % levels
         nearest = " or ".join(str(count) for count in (fewer, fewer + levels) if count)
-        points = f"points, with those of {option('--extend')}," if kept_count else "points"
+        points = f"points (including those from {option('--extend')})" if kept_count else "points"
         raise UsageError(
-            f"{total} {points} cannot use {levels} levels equally; {nearest} can. For counts that "
-            f"differ by one, give {option(f'--dist integers:1,{levels}')} in place of "
-            f"{option('--levels')}"
+            f"{total} {points} cannot be divided equally among {levels} levels; use {nearest} "
+            f"points. To allow counts that differ by one, replace {option('--levels')} with "
+            f"{option(f'--dist integers:1,{levels}')}"
         )
 
 
@@ -153,7 +158,10 @@ def _cube_marginals(distribution: Distribution, context: Context) -> list[Margin
             if j not in distribution.dependent_columns:
                 marginals[j] = marginal
             elif marginal.has_jumps:
-                context.warn(f"'{column.name}' is correlated, so it is only roughly balanced")
+                context.warn(
+                    f"'{column.name}' is correlated with another variable, so its values appear "
+                    "only roughly in the right proportions"
+                )
     return marginals
 
 
@@ -177,7 +185,10 @@ def _recipe(
 def _describe_kept(kept: ExistingPoints, columns: tuple[Column, ...]) -> str:
     count = len(kept.values)
     names = tuple(column.name for column in columns)
-    note = f"keeping {count} {'point' if count == 1 else 'points'} in {join_names(names)}"
+    note = (
+        f"keeping {count} existing {'point' if count == 1 else 'points'} with the columns "
+        f"{join_names(names)}"
+    )
     if kept.names and kept.names != names:
         note += f", read from {join_names(kept.names)}"
     if kept.left_out:
@@ -189,7 +200,7 @@ def _warn_of_repeats(design: OptimizedDesign, context: Context) -> None:
     repeats = design.count_repeats()
     if not repeats:
         return
-    warning = f"{repeats} of the new points {'repeats' if repeats == 1 else 'repeat'} another"
+    warning = f"{repeats} of the new points {'repeats' if repeats == 1 else 'repeat'} another point"
     if design.measure != "min-distance":
-        warning += f"; {option('-m min-distance')} avoids that where it can"
+        warning += f"; use {option('-m min-distance')} to avoid duplicates where possible"
     context.warn(warning)

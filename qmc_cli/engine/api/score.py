@@ -33,7 +33,10 @@ def score(arguments: ScoreArguments) -> Any:
         arguments.points, arguments.against, target, arguments.levels, arguments.read_options()
     )
     if isinstance(measure, str) and len(loaded.sets) > 1:
-        raise UsageError(f'points has replicates; for a row each, give measure=["{measure}"]')
+        raise UsageError(
+            "the points have several replicates, so there is no single score; "
+            f'use measure=["{measure}"] to get a row for each replicate'
+        )
 
     variables = layout_for(target, in_cube=False).variables
     rows = Rows[ScoreRow]()
@@ -54,13 +57,14 @@ def _check_request(
     """Refuse what cannot be scored, before any file is read."""
     if target.depends_on_dim:
         raise UsageError(
-            "points can be scored only against a distribution with independent columns"
+            "points can be scored only against a distribution with independent columns; use one "
+            "distribution for each column"
         )
     tuning = {"q": arguments.q, "base": arguments.base, "weights": arguments.weights}
     measures.check_measure_options(names or measures.DEFAULT_MEASURES, tuning)
     targets_given = [bool(target), arguments.levels is not None, arguments.against is not None]
     if targets_given.count(True) > 1:
         raise UsageError(
-            f"give only one of {option('--bounds')}, {option('--levels')}, {option('--dist')}, "
+            f"use only one of {option('--bounds')}, {option('--levels')}, {option('--dist')}, "
             f"{option('--var')} and {option('--against')}"
         )

@@ -32,7 +32,7 @@ def search_lattice(arguments: LatticeArguments) -> list[Component]:
     """
     dim = arguments.dim
     if dim > MAX_DIM:
-        raise UsageError(f"{option('-d')} is at most {MAX_DIM}, not {dim}")
+        raise UsageError(f"{option('-d')} must be at most {MAX_DIM}, not {dim}")
     if arguments.weights is None:
         weights = default_weights(dim)
     else:
@@ -42,7 +42,7 @@ def search_lattice(arguments: LatticeArguments) -> list[Component]:
     if arguments.search == "cbc":
         rule = cbc(arguments.n, weights, extensible=arguments.extensible, context=context)
     elif arguments.extensible:
-        raise UsageError(f"{option('--extensible')} goes with {option('--search cbc')}")
+        raise UsageError(f"{option('--extensible')} needs {option('--search cbc')}")
     else:
         rule = korobov(arguments.n, weights, context=context)
     return [Component(j + 1, rule.vector[j], rule.merits[j]) for j in range(dim)]

@@ -23,7 +23,10 @@ def thin(arguments: ThinArguments) -> Ints:
     """
     are_logs = arguments.log_weight is not None
     if are_logs and arguments.weights is not None:
-        raise UsageError(f"{option('--log-weight')} and {option('--weights')} exclude one another")
+        raise UsageError(
+            f"{option('--log-weight')} cannot be combined with {option('--weights')}; use only one "
+            "of them"
+        )
     given_weights = arguments.log_weight if are_logs else arguments.weights
     sample = load_sample(arguments.sample, arguments.read_options(), given_weights, are_logs)
 

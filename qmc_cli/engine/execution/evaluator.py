@@ -375,7 +375,8 @@ class _Stream:
         if self.excluded_count == self.count and not self.evaluator.outputs:
             raise QmcError(
                 f"none of the first {self.count} points satisfies {option('--where')}, so the "
-                f"program has not run; raise {option('-n')}, or narrow the domain"
+                f"program has not run; increase {option('-n')}, or narrow the ranges of the "
+                "variables"
             )
         if self.first_failure is None or self.to_resend:
             return

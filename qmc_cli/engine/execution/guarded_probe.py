@@ -241,7 +241,10 @@ class _FallibleProbe:
                 first_call = partial(self.problem.integrand, usual_points[:1])
                 outcome = self.pool.call(first_call, self.timeout)
             tried = len(usual_points) + len(spare_points)
-            raise IntegrandError(f"it failed at each of {tried} points: {_failure_text(outcome)}")
+            raise IntegrandError(
+                f"the function failed at all {tried} points that were tried: "
+                f"{_failure_text(outcome)}"
+            )
 
         working_call, x = working
         outcome = self._try_probe(self.call, x)
@@ -323,7 +326,9 @@ class _FallibleProbe:
             is_ambiguous = dim > 1 and len(record["facts"]["outputs"]) == dim
             if is_ambiguous and not self.call:
                 raise UsageError(
-                    f"failures hide how to call the integrand; say that with {option('--call')}"
+                    "cannot tell whether the function takes one point or many, because some trial "
+                    f"calls failed; set {option('--call')}, for example {option('--call point')} "
+                    f"or {option('--call batch')}"
                 )
             return record
         raise IntegrandError(_failure_text(outcome))

@@ -124,13 +124,13 @@ class ProgressMeter:
         seconds_needed = count * seconds_each / concurrency
         if seconds_needed > _LONG_RUN_SECONDS:
             self._has_forecast = True
-            opening = "the tolerance needs at least" if self.grows else "this run needs"
+            opening = "reaching the tolerance needs at least" if self.grows else "this run needs"
             more = "more " if self.from_journal else ""
-            at_a_time = f" and {concurrency} at a time" if concurrency > 1 else ""
+            at_a_time = f", {concurrency} at a time" if concurrency > 1 else ""
             self.context.note(
-                f"{opening} {count} {more}evaluations, which is about "
-                f"{format_duration(seconds_needed)} at {format_duration(seconds_each)} each"
-                f"{at_a_time}; {'; '.join(self.remedies)}"
+                f"{opening} {count} {more}evaluations, which will take about "
+                f"{format_duration(seconds_needed)} ({format_duration(seconds_each)} "
+                f"each{at_a_time}); {'; '.join(self.remedies)}"
             )
 
     def show(self, label: str, forecasts: bool = False) -> None:
@@ -174,5 +174,6 @@ class ProgressMeter:
             self._has_noted_wait = True
             self.context.note(
                 f"none of {self.total - self.done} evaluations has finished after "
-                f"{_PATIENCE_SECONDS} s, so this run may be long; {'; '.join(self.remedies)}"
+                f"{_PATIENCE_SECONDS} s, so this run may take a long time; "
+                f"{'; '.join(self.remedies)}"
             )

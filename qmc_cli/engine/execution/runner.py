@@ -82,7 +82,10 @@ class Runner:
 
         def check(outputs: tuple[str | None, ...]) -> None:
             if count != len(outputs):
-                raise UsageError(f"{option(flag)} has {count} values for {len(outputs)} outputs")
+                raise UsageError(
+                    f"{option(flag)} needs one value for each output of the model: it has {count}, "
+                    f"and the model has {len(outputs)}"
+                )
 
         self.add_output_check(check)
 

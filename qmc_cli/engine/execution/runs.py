@@ -67,11 +67,11 @@ class ExecutionOptions:
     def __post_init__(self) -> None:
         if self.workers and self.scheduler:
             raise UsageError(
-                f"give {option('--workers')} for local processes or {option('--scheduler')} for a "
-                "cluster, not both"
+                f"{option('--workers')} (local processes) cannot be combined with "
+                f"{option('--scheduler')} (a cluster); use only one of them"
             )
         if self.trust_journal and self.journal is None:
-            raise UsageError(f"{option('--trust-journal')} goes with {option('--journal')}")
+            raise UsageError(f"{option('--trust-journal')} needs {option('--journal')}")
 
 
 @frozen
@@ -122,7 +122,8 @@ class Run:
             return self._do_work(work, probed, meter)
         except BatchDisagrees:
             self.context.note(
-                "a batch call differed from single calls, so each point is now called alone"
+                "the function gave different values for many points in one call than for single "
+                "points, so the run starts again with one call for each point"
             )
         pointwise = replace(probed.integrand.pointwise, short_sums=True)
         if self.journal:
@@ -149,8 +150,9 @@ class Run:
         warn_if_x_is_whole_point(probed.integrand, self.context)
         if probed.integrand.depends_on_batch:
             self.context.warn(
-                "each value depends on the other points of its batch, so the result depends on the "
-                "size of the batches, by an amount that no interval shows"
+                "the function's value at a point depends on the other points in the same call, "
+                "which causes an error that the error bar does not include; check for a sum or "
+                "mean over all the points"
             )
         return probed
 
@@ -164,14 +166,14 @@ class Run:
         is_like_serial = not is_parallel and probed.integrand.source.function is None
         if probed.integrand.draws_random_numbers and not is_like_serial:
             self.context.warn(
-                "the integrand draws random numbers, and each worker gets fresh ones, so the seed "
-                "does not repeat this run"
+                "the function draws its own random numbers, and each worker process is seeded "
+                f"afresh, so {option('--seed')} does not repeat this run"
             )
         if is_parallel and probed.has_unexplained_noise:
             self.context.warn(
-                "the integrand gave two different values at one point. If they come from a "
-                "generator with a fixed seed in compiled code, every worker repeats the same "
-                "draws and the interval is too narrow; seed that generator from the system"
+                "the function gave two different values at the same point. If its compiled code "
+                "draws random numbers with a fixed seed, every worker repeats the same draws and "
+                "the error bar is too narrow; remove that fixed seed"
             )
         # With its own seed, a resumed model would repeat the draws that the journal already has.
         pool.load(probed, keeps_first_seed=is_like_serial and not is_resumed)
@@ -221,7 +223,8 @@ class Run:
             raise
         if self.journal and meter.from_journal:
             self.context.note(
-                f"{self.journal.path} had {meter.from_journal} of {meter.done} evaluations"
+                f"reused {meter.from_journal} of {meter.done} evaluations from the journal "
+                f"{self.journal.path}"
             )
         integrand = replace(probed.integrand, outputs=runner.outputs)
         return replace(self.problem, integrand=integrand, call_is_known=True), result
@@ -255,13 +258,14 @@ class Run:
         is_expensive = probed.integrand.is_program or probed.seconds > _EXPENSIVE_POINT_SECONDS
         if self.problem.distribution_options.is_unbounded:
             self.context.note(
-                f"infinite {option('--bounds')} reach far out; if the integrand overflows there "
-                f"but is truly near 0, give {option('--on-failure 0')}"
+                f"with infinite {option('--bounds')}, the function is evaluated at very large "
+                "inputs; if it overflows there but its true value is near 0, add "
+                f"{option('--on-failure 0')}"
             )
         elif is_expensive or self.journal:
             self.context.note(
-                f"{option('--on-failure')} and {option('--retries')} let a run go on after a "
-                "failure"
+                f"to continue after a failed evaluation, add {option('--on-failure skip')}; to try "
+                f"it again first, add {option('--retries')}"
             )
 
 

@@ -115,7 +115,10 @@ def to_float(value: Fraction) -> float:
     try:
         return float(value)
     except OverflowError:
-        raise QmcError("the result is too large for a float; scale the integrand down") from None
+        raise QmcError(
+            "the result is too large for a floating-point number; divide the values by a large "
+            "constant"
+        ) from None
 
 
 def fraction_sqrt(square: Fraction) -> float:

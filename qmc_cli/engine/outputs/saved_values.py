@@ -68,26 +68,25 @@ def _explain_reading_back(recording: Recording, rows: Rows[Estimate], context: C
     assert recording.sampler is not None
     if recording.n < recording.sampler.n:
         context.warn(
-            f"{_SAVE} has room for only the first {recording.n} of the {recording.sampler.n} "
-            "points of each replicate"
+            f"{_SAVE} reached its size limit, so the file has only the first {recording.n} of the "
+            f"{recording.sampler.n} points of each replicate"
         )
     if len(recording.values) == 1:
         context.note(
-            f"the file of {_SAVE} has one set of points, and {option('--values')} needs several "
-            f"replicates; {option('--points')} reads it, with an output's name as the integrand"
+            f"the {_SAVE} file has only one replicate, so {option('--values')} cannot read it; "
+            f"read it with {option('--points')}, and use an output's name as the formula"
         )
     elif missing := recording.n * len(recording.values) - recording.count:
         skip = option("--on-failure skip")
         choice = skip
         if rows.problem and rows.problem.conditions and rows.problem.is_integral:
             choice = (
-                f"{option('--on-failure 0')} for the integral, or {skip} and no "
+                f"{option('--on-failure 0')} for the integral, or {skip} without "
                 f"{option('--bounds')} for any other statistic"
             )
         context.note(
-            f"{_SAVE} leaves out the {missing} points that have no value, and {option('--values')} "
-            f"counts those as failures. So read the file back with {option(f'-n {recording.n}')}, "
-            f"and {choice}"
+            f"the {_SAVE} file leaves out the {missing} points that have no value. To read it with "
+            f"{option('--values')}, add {option(f'-n {recording.n}')} and {choice}"
         )
 
 
@@ -107,7 +106,10 @@ def _output_columns(output_names: Sequence[str | None], others: Sequence[Column]
 def open_save_file(path: str) -> Iterator[SaveFile]:
     """Open the file before the run, so that a bad path fails early. It appears once it is whole."""
     if path in ("-", "/dev/stdout"):
-        raise UsageError(f"{_SAVE} needs a file, since standard output has the report")
+        raise UsageError(
+            f"{_SAVE} cannot write to standard output, where the results are printed; use a file "
+            "name"
+        )
     format = choose_format(None, path, (*FORMATS, "json"))
     with open_output(path) as output:
         if format in BINARY_FORMATS:

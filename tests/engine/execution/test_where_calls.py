@@ -127,6 +127,6 @@ def test_a_journal_serves_other_conditions(qmc, model, tmp_path, monkeypatch):
     model(limit=1.9)
     narrow = qmc(line, "x+y>1.9")
     count = narrow.rows[0]["accepted"]
-    assert f"had {count} of {count} evaluations" in narrow.err
+    assert f"reused {count} of {count} evaluations" in narrow.err
     monkeypatch.setenv("FACTOR", "2")
     assert "has changed" in qmc(line, "x+y>1.9", status=1).err

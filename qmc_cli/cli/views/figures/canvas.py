@@ -59,7 +59,8 @@ def picture_format(given: str | None, path: str) -> str:
     format = given or Path(path).suffix.removeprefix(".").lower()
     if format not in FORMATS:
         raise UsageError(
-            f"cannot tell what to draw to '{path}'; end its name in .png, .svg or .pdf"
+            f"cannot tell the picture format from the name '{path}'; end the name in .png, .svg or "
+            ".pdf"
         )
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import_extra("matplotlib", "plot", f"drawing to {format.upper()}")

@@ -25,11 +25,11 @@ from qmc_cli.frozen import frozen
 if TYPE_CHECKING:
     from qmc_cli.engine import Index
 
-_FIGURE_WIDTH_INCHES = 7.5
+_FIGURE_WIDTH_INCHES = 8.0
 _BAR_INCHES = 0.18
 _CHART_PADDING_INCHES = 0.5  # a chart's height besides its bars
 _HEADING_INCHES = 0.4  # above each chart
-_TITLE_AND_LABEL_INCHES = 0.7  # once for the whole figure
+_TITLE_AND_LABEL_INCHES = 0.9  # once for the whole figure
 
 _GROUP_THICKNESS = 0.8  # of one variable's bars together, where variables are 1 apart
 _MAX_NAME_LENGTH = 40
@@ -56,14 +56,14 @@ class _ChartKind:
 
 _VARIABLES = _ChartKind(
     bars=(
-        _BarKind("first", "alone (first order)", "#5b9bd5"),
-        _BarKind("total", "in total", "#f0b27a"),
+        _BarKind("first", "the input alone (first order)", "#5b9bd5"),
+        _BarKind("total", "with its interactions (total)", "#f0b27a"),
     ),
     ranked_by="total",
     max_rows=30,
 )
 _PAIRS = _ChartKind(
-    bars=(_BarKind("second", "pair (second order)", "#82b366"),),
+    bars=(_BarKind("second", "interaction (second order)", "#82b366"),),
     ranked_by="second",
     max_rows=10,
 )
@@ -97,8 +97,11 @@ def draw_indices(rows: "Sequence[Index]", title: str, confidence: float, format:
         for axes, chart in zip(grid[:, 0], charts, strict=True):
             _draw_chart(axes, chart)
         bottom_axes = grid[-1, 0]
-        bottom_axes.set_xlabel(f"share of the variance, with {100 * confidence:.12g}% intervals")
-        figure.suptitle(shorten_title(title), fontsize=TITLE_FONT_SIZE)
+        bottom_axes.set_xlabel(
+            f"fraction of the output's variance, with {100 * confidence:.12g}% confidence intervals"
+        )
+        heading = f"How much each input matters (Sobol' indices)\n{shorten_title(title)}"
+        figure.suptitle(heading, fontsize=TITLE_FONT_SIZE)
     return file.getvalue()
 
 

@@ -54,7 +54,8 @@ def draw_points(grid: PanelGrid, format: str) -> bytes:
                     axes.set_title(_column_title(panel.cloud, side))
         if has_one_title:
             name = escape_unprintable(clouds[0].title)[-_MAX_TITLE_LENGTH:]
-            figure.suptitle(f"{name}: {clouds[0].caption}", fontsize=TITLE_FONT_SIZE)
+            separator = "\n" if clouds[0].star_discrepancy else ": "
+            figure.suptitle(f"{name}{separator}{clouds[0].caption}", fontsize=TITLE_FONT_SIZE)
     return file.getvalue()
 
 

@@ -149,7 +149,7 @@ class _DaskPool(Pool):
             message = f"the cluster at {self._address} failed ({_summarize_error(error)})"
             names_our_package = "qmc_cli" in f"{error}{error.__cause__}"
             if names_our_package or "deserializ" in str(error):
-                message += ".\nThe scheduler and workers need qmc-cli installed."
+                message += ".\nInstall qmc-cli on the scheduler and on every worker"
             return QmcError(message)
         finally:
             self._futures.discard(future)
@@ -184,7 +184,8 @@ class _DaskPool(Pool):
             raise QmcError(f"lost the connection to the scheduler at {self._address}")
         if self._seconds_silent > _PATIENCE_SECONDS:
             raise QmcError(
-                f"the scheduler at {self._address} has not answered for {_PATIENCE_SECONDS} s"
+                f"the scheduler at {self._address} has not answered for {_PATIENCE_SECONDS} s; "
+                "check that it is still running"
             )
         if self._seconds_without_workers > _PATIENCE_SECONDS:
             raise QmcError(
@@ -204,7 +205,10 @@ def _scheduler_address(given: str) -> str:
     except OSError as error:
         raise QmcError(f"cannot read {given}: {error.strerror}") from None
     except (ValueError, LookupError, TypeError):
-        raise QmcError(f"{given} is not what 'dask scheduler --scheduler-file' writes") from None
+        raise QmcError(
+            f"{given} is not a Dask scheduler file; create one with 'dask scheduler "
+            "--scheduler-file FILE'"
+        ) from None
 
 
 def _call_or_abandon(seconds: float, call: Callable[[], Any]) -> Any:

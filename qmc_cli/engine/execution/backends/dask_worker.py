@@ -85,7 +85,8 @@ def relay(version: str, pickled_request: bytes) -> bytes:
         # This comes before the unpickling, which might not work in another version.
         if version != __version__:
             raise QmcError(
-                f"a Dask worker has qmc {__version__}, and this is {version}; install the same"
+                f"a Dask worker has qmc {__version__}, but this machine has {version}; install the "
+                "same version on both"
             )
         request: Request = pickle.loads(pickled_request)
         is_wanted = _watch_current_task()
@@ -152,8 +153,10 @@ def _check_files(request: Request) -> None:
         path = os.path.join(base, relative_path)
         own_digest = file_digest(path)
         if own_digest != clients_digest:
-            which = "another" if own_digest else "no"
-            raise QmcError(f"{this_worker()} has {which} '{path}'; it needs the same as here")
+            problem = "has a different version of" if own_digest else "does not have"
+            raise QmcError(
+                f"{this_worker()} {problem} '{path}'; copy the file from this machine to the worker"
+            )
 
 
 def _close_when_abandoned(run_id: str, run: _ActiveRun) -> None:

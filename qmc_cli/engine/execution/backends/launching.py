@@ -73,8 +73,11 @@ def _hint_for_start(launch: Launch) -> str:
     if not os.path.isfile(os.path.join(launch.folder, name)):
         return ""
     if os.sep not in name:
-        return f"; for the file here, write './{name}'"
-    return "; it needs the right to execute and a #! line, or its interpreter before it"
+        return f"; to run the file in the current folder, write './{name}'"
+    return (
+        "; make the file executable (chmod +x) and start it with a #! line, or put its "
+        "interpreter first, as in 'exec:python model.py'"
+    )
 
 
 def _start(launch: Launch, processes: ProcessGroup) -> "subprocess.Popen[bytes]":

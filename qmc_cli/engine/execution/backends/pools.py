@@ -129,8 +129,8 @@ def _raise_if_lost(outcome: Any) -> None:
     """Raise QmcError if a whole task was lost, in which case the point at fault is not known."""
     if isinstance(outcome, LostWork):
         raise QmcError(
-            f"{outcome}; the integrand may have crashed or run out of memory. "
-            f"With {option('--on-failure skip')}, that costs only the one evaluation"
+            f"{outcome}; the function may have crashed or run out of memory. To leave out the "
+            f"points where this happens, add {option('--on-failure skip')}"
         )
 
 

@@ -74,8 +74,8 @@ def _pickle_source(source: IntegrandSource) -> bytes:
         pickler(packed).dump(source)
     except PICKLING_ERRORS as error:
         raise UsageError(
-            f"the integrand or its {option('--param')} cannot be sent to another process "
-            f"({error}); put it in a file, and give that as 'FILE.py:NAME'"
+            f"the function or a {option('--param')} value cannot be sent to another process "
+            f"({error}); put the function in a file, and pass it as 'FILE.py:NAME'"
         ) from None
     return packed.getvalue()
 
@@ -92,7 +92,7 @@ def unpack_source(packed: bytes) -> Any:
     try:
         return pickle.loads(pickled_source)
     except USER_CODE_EXCEPTIONS as error:
-        raise error_from_user_code("on a worker, loading the integrand raised", error) from None
+        raise error_from_user_code("on a worker, loading the function raised", error) from None
 
 
 def _load_function(integrand: Integrand, is_remote: bool) -> None:

@@ -46,15 +46,16 @@ def _confirm(
     """Raise QmcError unless `evaluate` gives the `known` values, or fails where it `may_fail`."""
     result = recheck(integrand, evaluate, x, known, typical_sizes(known), _TRIES)
     if result.outcome == "failed" and not may_fail:
-        raise QmcError(f"on {this_worker()}, though not here, {result.detail}")
+        raise QmcError(
+            f"the model works on this machine, but fails on {this_worker()}: {result.detail}"
+        )
     # A function that was seen to draw may have met a rare event here, and not on the worker.
     is_suspect = result.outcome == "suspect" and not integrand.draws_random_numbers
     if result.outcome == "different" or is_suspect:
         raise QmcError(
-            f"at {integrand.format_point(x[result.point])} {this_worker()} gets "
-            f"{result.now:.12g}, and "
-            f"this machine {result.before:.12g}; it needs the same data files, libraries and "
-            "environment variables"
+            f"at {integrand.format_point(x[result.point])} the model gives {result.now:.12g} on "
+            f"{this_worker()}, but {result.before:.12g} on this machine; make sure that both have "
+            "the same data files, libraries and environment variables"
         )
 
 
@@ -89,7 +90,10 @@ def reference_run(
     It usually runs once. It tries further points if it fails, or if it gives 0, which another model
     might give too. If it cannot run here, the result has no points and workers are not checked.
     """
-    context.note("running the program on this machine first, to check the Dask workers against it")
+    context.note(
+        "running the program on this machine first, to check that the Dask workers get the same "
+        "result"
+    )
     reference = ProbeResult(program)
     reason = ""
     # A filter, which reads a block of points on standard input, may mishandle a lone point.

@@ -222,7 +222,7 @@ class Worker:
                 terminate([self._pid])
                 if isinstance(outcome, LostWork):
                     # No point is at fault, so this must not pass for one failed evaluation.
-                    return QmcError(f"{outcome} while loading the integrand")
+                    return QmcError(f"{outcome} while loading the function")
                 return outcome
             # The list is shared with other workers, so it is not changed in place.
             self._remaining_setup = self._remaining_setup[1:]

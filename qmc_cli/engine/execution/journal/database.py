@@ -146,9 +146,15 @@ class Journal:
         ).fetchone()
         is_unused = not application_id and not table_count
         if application_id != APPLICATION_ID and not is_unused:
-            raise QmcError(f"{self.path} is a database, but no journal of qmc's; name a new file")
+            raise QmcError(
+                f"{self.path} is a database, but not a qmc journal; use another file name for "
+                f"{option('--journal')}"
+            )
         if version > FORMAT_VERSION:
-            raise QmcError(f"{self.path} has format {version}, which needs a later qmc")
+            raise QmcError(
+                f"the journal {self.path} was written by a newer qmc (journal format {version}); "
+                "upgrade qmc, or use a new journal file"
+            )
         return not table_count
 
     def _use_write_ahead_log(self) -> None:
@@ -176,8 +182,8 @@ class Journal:
             return
         if self.outputs:
             raise QmcError(
-                f"{self.path} is a journal over {join_names(stored_names)}, not "
-                f"{join_names(names)}; name a new file"
+                f"the journal {self.path} has the variables {join_names(stored_names)}, but this "
+                f"run has {join_names(names)}; use a new journal file"
             )
         # The journal holds no result, so it can be started afresh for these variables.
         self._db.execute("DROP TABLE IF EXISTS evaluations")
@@ -200,7 +206,11 @@ class Journal:
             self._read_columns()  # Another run may have added them meanwhile.
             if not self.outputs:
                 if len(self._columns) + len(outputs) > MAX_COLUMNS:
-                    raise UsageError(f"a journal has at most {MAX_COLUMNS} columns")
+                    raise UsageError(
+                        f"the model has too many outputs for {option('--journal')}: each variable "
+                        f"and output needs a column, and a journal has at most {MAX_COLUMNS} "
+                        "columns"
+                    )
                 for name in distinct_names(output_labels(outputs), taken=self._columns):
                     self._db.execute(f"ALTER TABLE evaluations ADD COLUMN {quoted(name)} REAL")
                 self.put("outputs", outputs)
@@ -213,7 +223,10 @@ class Journal:
         if self.outputs and tuple(outputs) != self.outputs:
             stored = join_names(output_labels(self.outputs))
             given = join_names(output_labels(outputs))
-            raise QmcError(f"{self.path} has the outputs {stored}, not {given}; name a new file")
+            raise QmcError(
+                f"the journal {self.path} has the outputs {stored}, but the model now returns "
+                f"{given}; use a new journal file"
+            )
 
     # Reading results
 
@@ -376,9 +389,14 @@ def _placeholders(count: int) -> str:
 def open_journal(path: str, variables: Sequence[Column]) -> Iterator[Journal]:
     """Open or create the journal at `path`. Any SQLite error in the block becomes a QmcError."""
     if len(variables) + len(OWN_COLUMN_TYPES) >= MAX_COLUMNS:
-        raise UsageError(f"a journal has at most {MAX_COLUMNS} columns")
+        raise UsageError(
+            f"the model has too many variables for {option('--journal')}: each variable and output "
+            f"needs a column, and a journal has at most {MAX_COLUMNS} columns"
+        )
     if path in ("", "-") or (os.path.exists(path) and not os.path.isfile(path)):
-        raise UsageError(f"{option('--journal')} needs a plain file, not '{path}'")
+        raise UsageError(
+            f"{option('--journal')} needs the name of a regular file, such as runs.db, not '{path}'"
+        )
     try:
         # With an absolute path, no name is special to SQLite, as ":memory:" would be.
         connection = sqlite3.connect(
@@ -389,5 +407,8 @@ def open_journal(path: str, variables: Sequence[Column]) -> Iterator[Journal]:
     except sqlite3.Error as error:
         message = f"cannot use the journal {path}: {error}"
         if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-            message += "; if the disk is full, make room and run again, as what it holds is safe"
+            message += (
+                "; if the disk is full, free some space and run the command again. The stored "
+                "results are safe"
+            )
         raise QmcError(message) from None

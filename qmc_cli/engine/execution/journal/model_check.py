@@ -42,7 +42,7 @@ _NOTICEABLE_SECONDS = 2.0
 # Stored points are tested against --where in groups of this many.
 _TESTED_AT_ONCE = 256
 _TRUST_OPTION = option("--trust-journal")
-_REMEDY = f"name a new file, or give {_TRUST_OPTION} if its results still hold"
+_REMEDY = f"use a new journal file, or add {_TRUST_OPTION} if the stored results are still valid"
 
 
 class _KnownPoint(NamedTuple):
@@ -145,26 +145,27 @@ def _report(
     """
     named = f"{result.output} = " if result.output else ""
     difference = (
-        f"at {place} the integrand now gives {named}{result.now:.12g}, "
-        f"but {path} has {result.before:.12g}"
+        f"at {place} the model now gives {named}{result.now:.12g}, but the journal {path} has "
+        f"{result.before:.12g}"
     )
-    unchecked = f"the results in {path} could not be checked, and are used as they are"
+    unchecked = f"the results in {path} could not be checked, and are reused unchanged"
     if result.outcome == "different":
         raise QmcError(f"{difference}, so the model or something it uses has changed; {_REMEDY}")
     if result.outcome == "failed" and not policy.continues:
         raise QmcError(
-            f"{path} has a result for a point at which the model now fails, so it may have "
-            f"changed; {_REMEDY}.\nAt {place} {result.detail}"
+            f"the model may have changed: it now fails at a point for which the journal {path} has "
+            f"a result; {_REMEDY}.\nAt {place} {result.detail}"
         )
     if result.outcome == "failed":
-        context.warn(f"the integrand now fails at {place}, where it did not before, so {unchecked}")
+        context.warn(f"the model now fails at {place}, where it succeeded before, so {unchecked}")
     elif result.outcome == "suspect":
         context.warn(
-            f"{difference}. The model has noise, so {unchecked}; but the noise does not seem to "
-            "explain this difference. If the model has changed, name a new file"
+            f"{difference}. The model is noisy, but its noise does not seem to explain this "
+            "difference. The stored results are reused; if the model has changed, use a new "
+            "journal file"
         )
     elif result.outcome == "noisy":
-        context.note(f"the integrand gave two different values at one point, so {unchecked}")
+        context.note(f"the model gave two different values at the same point, so {unchecked}")
 
 
 def check_stored_result(
@@ -188,25 +189,26 @@ def check_stored_result(
         return
     if journal.get("trusted"):
         context.note(
-            f"{journal.path} was once used with {_TRUST_OPTION}, so it may hold the results of "
-            "more than one model, which checking one point cannot show"
+            f"the journal {journal.path} was once used with {_TRUST_OPTION}, so it may contain "
+            "results from more than one version of the model"
         )
     if integrand.depends_on_batch:
         context.note(
-            f"the results in {journal.path} could not be checked, since each value depends on the "
-            "other points of its batch"
+            f"the results in {journal.path} could not be checked, because the function's value at "
+            "a point depends on the other points in the same call"
         )
         return
     known = _choose_point(replace(integrand, outputs=journal.outputs, may_mix_points=False), stored)
     if known is None:
         raise QmcError(
-            f"{journal.path} has labels where the variables are now numbers, or the other way "
-            "round, so its results cannot be checked; name a new file"
+            f"a variable has changed between text and numbers since the journal {journal.path} was "
+            "written, so the stored results cannot be checked; use a new journal file"
         )
     if known.seconds and known.seconds > _NOTICEABLE_SECONDS:
         context.note(
-            f"evaluating one point of {journal.path} again, to check that the model is the same; "
-            f"it took {format_duration(known.seconds)} before, and {_TRUST_OPTION} skips this"
+            f"evaluating one point of {journal.path} again, to check that the model has not "
+            f"changed; this took {format_duration(known.seconds)} last time, and {_TRUST_OPTION} "
+            "skips the check"
         )
 
     def evaluate() -> BlockOutcome:

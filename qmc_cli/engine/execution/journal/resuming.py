@@ -57,8 +57,9 @@ def claim(journal: Journal, source: IntegrandSource, call: str | None, is_truste
     changes = _changes(journal, fingerprint)
     if changes and not is_trusted:
         raise QmcError(
-            f"{changes[0]} has changed since the results in {journal.path} were made; name a new "
-            f"file, or give {option('--trust-journal')} if they still hold"
+            f"{changes[0]} has changed since the journal {journal.path} was written; use a new "
+            f"journal file, or add {option('--trust-journal')} if the stored results are still "
+            "valid"
         )
     journal.on_first_result = partial(_store_stable_digests, journal, fingerprint)
     if changes or not journal.outputs:
@@ -72,9 +73,11 @@ def _changes(journal: Journal, fingerprint: _Fingerprint) -> list[str]:
     """Return what has changed since the journal's results were made, as names for a message."""
     if not journal.outputs:
         return []
-    # The labels of some parts are options, such as --param.
+    # The labels are stored, so they cannot be reworded. Some are options, such as --param.
     changes = [
-        option(label) if label.startswith("--") else label
+        option(label)
+        if label.startswith("--")
+        else {"the integrand": "the model"}.get(label, label)
         for label in journal.changed_parts(fingerprint.parts)
     ]
     stored_files = journal.get("files") or {}
@@ -131,5 +134,5 @@ def seed_for(journal: Journal, given: int | None, context: Context) -> int:
             return seed
     if given is not None:
         return given
-    context.note(f"took the seed {stored} from {journal.path}")
+    context.note(f"using the seed {stored} from the journal {journal.path}")
     return int(stored)

@@ -110,9 +110,9 @@ def _check_placeholders(words: Sequence[str], known: Sequence[str]) -> None:
         for placeholder in _placeholders([word]):
             if placeholder not in known and _looks_like_a_slip(placeholder, word, known):
                 raise UsageError(
-                    f"'{{{placeholder}}}' in the command is none of "
-                    f"{join_names(known)}; a value goes "
-                    "in as {NAME}, and {{NAME}} gives the braces themselves"
+                    f"'{{{placeholder}}}' in the command is not a variable or parameter; the names "
+                    f"are {join_names(known)}. Write {{NAME}} to insert a value, or {{{{NAME}}}} "
+                    "for literal braces"
                 )
 
 
@@ -136,13 +136,13 @@ def _check_shell_safety(words: Sequence[str], texts: Mapping[str, Sequence[str]]
     if unsafe := _first_unsafe_text(words_read_by_a_remote_shell(words), texts):
         _, text = unsafe
         raise UsageError(
-            f"ssh hands its arguments to a shell, which would read '{text}' as code; use only "
-            "letters, digits and .,:+=@%/- in the value"
+            f"ssh passes its arguments to a shell, which would read the value '{text}' as code; "
+            "use only letters, digits and .,:+=@%/- in the value"
         )
     if unsafe := _first_unsafe_text(words_read_by_a_shell(words), texts):
         name, text = unsafe
         raise UsageError(
-            f"the shell would read '{text}' as code; pass it as an argument, as in "
+            f"the shell would read the value '{text}' as code; pass it as an argument, as in "
             f"""sh -c './model "$1"' sh {{{name}}}"""
         )
 
@@ -160,12 +160,16 @@ def make_program(
     placeholders = set(_placeholders(source.words))
     if unused_params := [name for name in source.params if name not in placeholders]:
         raise UsageError(
-            f"the command has no '{{{unused_params[0]}}}' for that {option('--param')}"
+            f"{option('--param')} sets {unused_params[0]}, but the command does not use it; add "
+            f"'{{{unused_params[0]}}}' to the command"
         )
     used = tuple(name for name in names if name in placeholders)
     unused = [name for name in names if name not in placeholders]
     if used and unused:
-        context.warn(f"the command does not use {join_names(unused)}")
+        context.warn(
+            f"the command does not use {join_names(unused)}; to pass a variable to the program, "
+            f"add its name in braces, as in '{{{unused[0]}}}'"
+        )
     binding = Binding(takes_coordinates=True, takes_point=False, parameters=used)
     # A command without placeholders is a filter, which reads many points at once. Its mode is still
     # "single", since the other modes are for vectorised calls of a Python function.

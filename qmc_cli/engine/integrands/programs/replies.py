@@ -36,8 +36,8 @@ def check_output_names(found: tuple[str | None, ...], known: tuple[str | None, .
     """
     if set(found) != set(known):
         raise QmcError(
-            f"the program gave {_list_outputs(found)} for one point, and {_list_outputs(known)} "
-            "for another"
+            f"the program printed {_list_outputs(found)} for one point, but {_list_outputs(known)} "
+            "for another; it must print the same outputs for every point"
         )
 
 

@@ -101,8 +101,8 @@ def _check_echo(name: str, printed: str, sent: Any) -> None:
     rounding = 0.0 if isinstance(sent, int) else last_digit
     if abs(float(echoed) - sent) > rounding + _ECHO_TOLERANCE * abs(sent):
         raise QmcError(
-            f"the program printed {printed} for '{name}', which was {sent!r}; it must keep the "
-            "order of the points, and give no result the name of a variable"
+            f"the program printed {printed} for '{name}', but that input was {sent!r}; print the "
+            "results in the order of the input points, and do not name an output after a variable"
         )
 
 
@@ -148,8 +148,9 @@ def parse_result(line: str, header: list[str] | None, inputs: dict[str, Any]) ->
     fits_header = len(cells) == len(header or ())
     if not fits_header and _DECIMAL_COMMA.search(line):
         raise QmcError(
-            f"the program printed '{line[:MAX_QUOTED_LENGTH]}', where the comma may be decimal or "
-            "part two numbers; have it print points (LC_ALL=C), or a blank between numbers"
+            f"the program printed '{line[:MAX_QUOTED_LENGTH]}', which could be one number with a "
+            "decimal comma or two numbers; make it print decimal points (try LC_ALL=C), or "
+            "separate numbers with a space"
         )
     if header is None:
         return _parse_unnamed(cells)

@@ -104,7 +104,7 @@ def test_a_failure_is_the_serial_one(function, executor):
     assert messages[0] == messages[1]
 
 
-@pytest.mark.filterwarnings("ignore:the integrand draws")
+@pytest.mark.filterwarnings("ignore:the function draws")
 @pytest.mark.parametrize("draw", [lambda g: g.normal(), lambda g: g.spawn(1)[0].normal()])
 @pytest.mark.slow
 def test_copies_of_a_generator_do_not_repeat_its_draws(executor, draw):

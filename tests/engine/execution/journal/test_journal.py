@@ -164,7 +164,7 @@ def test_a_later_format_is_refused(qmc):
     qmc(JOURNALED, "-n", 2)
     assert query("PRAGMA user_version") == [(1,)]
     query("PRAGMA user_version = 2")
-    assert "later qmc" in qmc(JOURNALED, status=1).err
+    assert "newer qmc" in qmc(JOURNALED, status=1).err
 
 
 @pytest.mark.slow

@@ -78,13 +78,13 @@ def test_a_failure_names_the_point_and_its_cause(qmc, script, body, cause):
 @pytest.mark.parametrize(
     "command, body, status, cause",
     [
-        ("./model {x1}", "echo 0,4567", 1, "may be decimal"),
+        ("./model {x1}", "echo 0,4567", 1, "decimal comma"),
         ("./model {x1}", "[ -e seen ] && echo 1 2 || echo 1; touch seen", 1, "for another"),
-        ("./model", "echo x1,y; tail -n +2 | tac | sed 's/$/,1/'", 1, "order of the points"),
+        ("./model", "echo x1,y; tail -n +2 | tac | sed 's/$/,1/'", 1, "order of the input points"),
         ("./model", "sed 's/.*/1/'", 1, "2 lines for 1 point"),
         ("./absent {x1}", "", 1, "cannot run './absent'"),
         ("model {x1}", "", 1, "write './model'"),
-        ("./model {X1}", "", 2, "is none of"),
+        ("./model {X1}", "", 2, "is not a variable or parameter"),
         ("./model {x1} | cat", "", 2, "no shell runs"),
     ],
 )
@@ -172,7 +172,7 @@ def test_no_child_outlives_a_signal(spawn, script, tmp_path, number):
 def test_the_cost_is_told_at_once(spawn, script):
     script('sleep 0.1; echo "$1"')
     note = spawn("integrate --seed 1", "exec:./model {x1}").stderr.readline().decode()
-    assert "needs 512 evaluations, which is about" in note and "--workers" in note
+    assert "needs 512 evaluations, which will take about" in note and "--workers" in note
 
 
 @pytest.mark.slow
