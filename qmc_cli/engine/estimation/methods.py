@@ -185,8 +185,8 @@ class Adaptive(DesignMethod):
         advice = option(f"--method {cls.name}") + " may be far more accurate"
         if outcome.is_peaked:
             return (
-                "the result depends on only a few points, as with a narrow peak or a rare event; "
-                f"{advice}"
+                "few points land where the function matters, as with a narrow peak or a rare "
+                f"event; {advice}"
             )
         return None if outcome.met_tolerance else advice
 

@@ -232,12 +232,12 @@ def _remarks_on(rows: Sequence[Row], estimates: Rows[Estimate]) -> list[str]:
 def _describe_bound(row: Row, is_scaled_by_volume: bool) -> str:
     """Show the Koksma-Hlawka bound: the integrand's variation times the points' discrepancy."""
     subject = " ".join(word for word in (row["family"], row["output"]) if word)
-    factor = "(volume x variation)" if is_scaled_by_volume else "variation"
+    factor = "volume times variation" if is_scaled_by_volume else "the variation"
     return (
         f"Koksma-Hlawka bound for {subject} ({row['bound_kind']}): "
-        f"the error is at most {format_significant(row['bound'], _BOUND_DIGITS)} = "
-        f"{factor} {format_significant(row['variation'], _BOUND_DIGITS)} "
-        f"x star discrepancy {format_significant(row['discrepancy'], _BOUND_DIGITS)}."
+        f"the error is at most {format_significant(row['bound'], _BOUND_DIGITS)}, which is "
+        f"{factor} ({format_significant(row['variation'], _BOUND_DIGITS)}) "
+        f"times the star discrepancy ({format_significant(row['discrepancy'], _BOUND_DIGITS)})."
     )
 
 
