@@ -59,6 +59,11 @@ def assert_same_keys_and_as_accurate(now, then):
                 assert new[key] == pytest.approx(old[key], abs=3 * width)
 
 
+def promised(report):
+    """Leave out the version, and the words of the warnings, which are for people and may change."""
+    return report | {"version": None, "warnings": len(report["warnings"])}
+
+
 def plain(value):
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
@@ -85,7 +90,7 @@ def test_reports(qmc, release, line, out, status):
     if "adaptive" in line or "--surrogate" in line:
         assert_same_keys_and_as_accurate(result.report, json.loads(out))
     elif "--json" in line:
-        assert_same(result.report | {"version": None}, json.loads(out) | {"version": None})
+        assert_same(promised(result.report), promised(json.loads(out)))
     else:
         assert result.out == out
 
