@@ -30,8 +30,9 @@ def anchors(page):
 
 
 def links(page):
-    """Return the target file and the anchor of each link."""
-    found = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    """Return the target file and the anchor of each link or picture."""
+    link = r'(?:\]\(|<img src=")([^)"#]*)#?([^)"]*)'
+    found = re.findall(link, page.read_text(encoding="utf-8"))
     return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
@@ -46,8 +47,8 @@ def test_examples_run_as_shown(page, shell, tmp_path):
             assert "".join(f"$ {line}\n{shell(line)}" for line in commands) == text
         elif page.name == "recipes.md":  # test_examples.py runs these, and checks their values
             continue
-        elif language == "sh" and not text.startswith("pip install"):
-            shell(text)
+        elif language == "sh":
+            shell(re.sub(r"(?m)^(pip install|make test).*", "", text))
         elif language == "python":
             exec(text, {})
 
