@@ -79,7 +79,7 @@ def _align_fields(table: Table, first: Table) -> list[Field]:
         return table.fields
     message = f"{table.name} and {first.name} do not have the same columns"
     if unmatched := sorted(set(names) ^ set(first.names)):
-        message += f": only one has {join_names(unmatched)}"
+        message += f": only one of the files has {join_names(unmatched)}"
     raise QmcError(message)
 
 
@@ -100,7 +100,10 @@ def _join_field(parts: Sequence[Field], tables: Sequence[Table]) -> Field:
     cells = _join_cells(parts)
     if cells is None:
         files = join_names([table.name for table in tables], _MAX_FILES_LISTED)
-        raise QmcError(f"column {parts[0].name} is not of one type and format in {files}")
+        raise QmcError(
+            f"cannot join {files}, because column {parts[0].name} differs between them in type or "
+            "file format"
+        )
     joined = replace(parts[0], numbers=None, cells=cells)
     is_text = all(part.numbers is None and not part.deferred_error for part in parts)
     if is_text:

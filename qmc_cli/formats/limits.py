@@ -29,11 +29,14 @@ _USUAL_COMPRESSION_RATIO = 8
 def describe_excess(rows: int = 0, columns: int = 0, size: int = 0) -> str | None:
     """Return a message if a table of this shape, or `size` bytes, is past a limit; else None."""
     if columns > MAX_COLUMNS:
-        return f"{columns} columns are past the limit of {MAX_COLUMNS}; transposed?"
+        return (
+            f"the table has {columns} columns, and the limit is {MAX_COLUMNS}; if each column is "
+            "a point, transpose the table"
+        )
     if rows * columns > MAX_VALUES:
-        return "it holds more than 2^27 values, the limit; give a part of it"
+        return "the data has more than 2^27 values, which is the limit; use fewer rows or columns"
     if size > MAX_BYTES:
-        return "it holds more than 4 GiB, the limit; give a part of it"
+        return "the data is larger than 4 GiB, which is the limit; use fewer rows or columns"
     return None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from qmc_cli.frozen import frozen
 
-# Passes a remark to the user, such as which lines or columns of a file were set aside.
+# Passes a remark to the user, such as which lines or columns of a file were ignored.
 Note = Callable[[str], None]
 
 

@@ -45,7 +45,7 @@ def read_table(path: str, options: ReadOptions, purpose: ReadPurpose, note: Note
         with open_source(path, options.encoding, purpose, note) as source:
             table = _read_by_content(source, options)
     if not table.rows or not table.fields:
-        raise QmcError(f"{table.name}: it holds no points")
+        raise QmcError(f"{table.name}: the file contains no points")
     return table
 
 
@@ -59,7 +59,7 @@ def read_tables(
         tables.append(read_table(path, options, purpose, note))
         total_rows = sum(table.rows for table in tables)
         if message := limits.describe_excess(total_rows, len(tables[0].fields)):
-            raise QmcError(f"with {tables[-1].name}, {message}")
+            raise QmcError(f"after adding {tables[-1].name}, {message}")
     name = tables[0].name
     if len(tables) > 1:
         name += f" and {len(tables) - 1} more"
@@ -72,7 +72,7 @@ def _refuse_repeated_paths(paths: Sequence[str]) -> None:
     for path in paths:
         real_path = path if path == "-" else os.path.realpath(path)
         if real_path in seen:
-            raise UsageError(f"'{path}' is given twice")
+            raise UsageError(f"the file '{path}' is listed twice")
         seen.add(real_path)
 
 

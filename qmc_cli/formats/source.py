@@ -142,12 +142,14 @@ class Source:
         pending = b""
         for block in self._transcoded_blocks():
             if b"\0" in block:
-                raise self.error("this is not text, Parquet, Arrow, npy or npz")
+                raise self.error(
+                    "the file is not in a format that qmc reads (text, Parquet, Arrow, npy or npz)"
+                )
             pending += block
             cut = _end_of_last_whole_line(pending)
             if len(pending) - cut > limits.MAX_LINE_BYTES:
                 limit = f"{limits.MAX_LINE_BYTES >> 20} MiB"
-                raise self.error(f"it has a line longer than {limit}, the limit")
+                raise self.error(f"a line is longer than {limit}, which is the limit")
             # A quoted field may hold line breaks, so try not to cut inside one.
             is_outside_quotes = pending.count(b'"', 0, cut) % 2 == 0
             if cut and (is_outside_quotes or cut > limits.MAX_LINE_BYTES):
@@ -184,9 +186,10 @@ class Source:
                 yield text.encode()
         except UnicodeError as error:
             advice = self.purpose.advice(
-                with_options=f"see {option('--encoding')}", without="save it as UTF-8"
+                with_options=f"set its encoding with {option('--encoding')}",
+                without="save it as UTF-8",
             )
-            raise self.error(f"it is not valid {encoding} text ({error}); {advice}") from None
+            raise self.error(f"the file is not valid {encoding} text ({error}); {advice}") from None
 
     def _normalize(self, chunk: bytes) -> bytes:
         """Return whole lines as valid UTF-8, without byte order marks or carriage returns."""
@@ -204,8 +207,8 @@ class Source:
         try:
             chunk.decode()
         except UnicodeDecodeError:
-            advice = self.purpose.advice(f" (see {option('--encoding')})")
-            self.note(f"{self.name} is not UTF-8; read it as Windows-1252{advice}")
+            advice = self.purpose.advice(f"; if that is wrong, set {option('--encoding')}")
+            self.note(f"{self.name} is not UTF-8, so it was read as Windows-1252{advice}")
             # Byte by byte, since a file may be UTF-8 but for one line that was pasted in.
             escaped = chunk.decode(errors="surrogateescape")
             return escaped.translate(_ESCAPES_TO_WINDOWS_1252).encode()
@@ -307,7 +310,7 @@ def open_source(
     """
     name = display_name(path)
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
-        raise UsageError("nothing to read: name a file, or pipe one in")
+        raise UsageError("there is no input to read; add a file name, or pipe the data in")
     try:
         with ExitStack() as stack:
             stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
@@ -317,7 +320,9 @@ def open_source(
                     raise QmcError(f"{name} is {description}")
             yield source
     except MemoryError:
-        raise QmcError(f"{name} is too large for the memory here; give a part of it") from None
+        raise QmcError(
+            f"there is not enough memory to read {name}; use fewer rows or columns"
+        ) from None
     except limits.READ_ERRORS as error:
         reason = getattr(error, "strerror", None) or error
         raise QmcError(f"cannot read {name}: {reason}") from None

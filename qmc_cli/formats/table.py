@@ -183,16 +183,17 @@ class Table:
         """Return the one or more columns that a selector matches, or raise an error."""
         if selector in self.ambiguous_names:
             raise QmcError(
-                f"{self.name}: line {self.ambiguous_names[selector]} has the name "
-                f"'{selector}', but does "
-                f"not name every column; give {option('--columns')} by position, from 1"
+                f"{self.name}: line {self.ambiguous_names[selector]} mentions '{selector}' but "
+                "does not name every column, so the name is ambiguous; use positions in "
+                f"{option('--columns')}, counting from 1"
             )
         names = self.names
         named = selection.by_name(selector, names)
         if len(named) > 1:
             positions = " or ".join(str(j + 1) for j in named)
             raise QmcError(
-                f"{self.name} has several columns '{selector}'; give {positions} in its place"
+                f"{self.name} has several columns named '{selector}'; use the position, "
+                f"{positions}, instead of the name"
             )
         indices = (
             named
@@ -209,7 +210,7 @@ class Table:
             for column in self.fields
         ]
         raise QmcError(
-            f"{self.name} has no column '{selector}'; it has "
+            f"{self.name} has no column '{selector}'; its columns are "
             f"{join_names(known, MAX_COLUMNS_LISTED)}"
         )
 
@@ -235,7 +236,9 @@ class Table:
         if isinstance(cells[0], list):
             sizes = [len(cell) if isinstance(cell, list) else 0 for cell in cells]
             row = next((row for row, size in enumerate(sizes) if size != sizes[0]), 0)
-            raise self.error(row, f"column {column.name} must hold lists of numbers, of one length")
+            raise self.error(
+                row, f"column {column.name} must contain lists of numbers, all of the same length"
+            )
         parsed = _parse_cells(cells)
         if isinstance(parsed, int):
             raise self.not_a_number_error(column.name, parsed, cells[parsed])
@@ -269,7 +272,7 @@ class Table:
 
     def _not_finite_error(self, fields: Sequence[Field], row: int, j: int, remedy: str) -> QmcError:
         if not remedy:
-            remedy = "fill it in"
+            remedy = "enter a finite number"
             if not self.purpose.needs_every_row:
                 remedy += ", or delete the row"
             if self.purpose.has_options and len(fields) > 1:

@@ -17,7 +17,7 @@ from qmc_cli.errors import QmcError
 def as_array(name: str, data: Any) -> NDArray[Any]:
     """Convert the data to an array, refusing masked values, whose mask NumPy would drop."""
     if np.any(getattr(data, "_mask", False)):
-        raise QmcError(f"{name} has masked values")
+        raise QmcError(f"{name} has masked values; fill or remove them first")
     try:
         return np.asarray(data)
     except ValueError:
@@ -30,7 +30,7 @@ def matrix_of(name: str, data: Any, allows_non_finite: bool = False) -> Floats:
     if array.dtype.kind == "O" and all(isinstance(cell, Real | Decimal) for cell in array.flat):
         array = array.astype(float)
     if array.ndim != 2 or not array.size:
-        raise QmcError(f"{name} must be a non-empty (n, d) array, and has the shape {array.shape}")
+        raise QmcError(f"{name} must be a non-empty (n, d) array, but has the shape {array.shape}")
     if array.dtype.kind not in "biuf":
         raise not_real_error(name)
     matrix: Floats = array.astype(np.float64, "C", copy=False)
@@ -44,9 +44,9 @@ def matrix_of(name: str, data: Any, allows_non_finite: bool = False) -> Floats:
 
 def not_real_error(name: str) -> QmcError:
     """Make the error for data that holds None, or something other than real numbers."""
-    return QmcError(f"{name} must hold only real numbers, with none missing")
+    return QmcError(f"{name} must contain only real numbers, with none missing")
 
 
 def not_finite_error(name: str, value: float, row: int) -> QmcError:
     """Make the error for a NaN or infinite value. The row is counted from 0, as in Python."""
-    return QmcError(f"{name} has {value} in row {row}; it must be finite")
+    return QmcError(f"{name} has {value} in row {row}; all values must be finite")

@@ -74,7 +74,10 @@ class DesignTable:
         variables = [column.name for column in self.distribution.columns]
         for name in variables + [factor.name for factor in self.design.factors]:
             if name in _LABEL_COLUMNS or "+" in name or "=" in name:  # qmc_swap uses these signs
-                raise UsageError(f"a design cannot have the name '{name}'; choose another")
+                raise UsageError(
+                    f"the name '{name}' cannot be used with {option('--design')}, which reserves "
+                    "+ and = and the names of its own columns; choose another name"
+                )
 
     def _swap_label(self, mix: int) -> str:
         if mix == _MIX_A:
@@ -143,14 +146,18 @@ class _RowLabels:
 def _read_row_labels(table: Table) -> _RowLabels:
     if missing := [name for name in _LABEL_COLUMNS if name not in table.names]:
         raise QmcError(
-            f"{table.name} has no column {missing[0]}; it must keep {REPLICATE}, {POINT}, {MIX} "
-            f"and {SWAP} as {option('--design')} wrote them"
+            f"{table.name} has no column {missing[0]}; keep the columns {REPLICATE}, {POINT}, "
+            f"{MIX} and {SWAP} as {option('--design')} wrote them"
         )
     counters = table.finite_matrix(table.select(_COUNTER_COLUMNS))
     is_invalid = ((counters % 1 != 0) | (counters < 0) | (counters > _MAX_COUNTER)).any(axis=1)
     if is_invalid.any():
         row = int(is_invalid.argmax())
-        raise table.error(row, "its replicate, point or mix is not from a design")
+        raise table.error(
+            row,
+            f"{REPLICATE}, {POINT} and {MIX} must be the whole numbers that {option('--design')} "
+            "wrote",
+        )
     return _RowLabels(*counters.astype(np.int64).T)
 
 
@@ -160,7 +167,9 @@ def _read_swap_labels(table: Table, mix_of_row: Ints) -> dict[int, str]:
     pairs = sorted(set(zip(mix_of_row.tolist(), cells, strict=True)))
     labels = dict(pairs)
     if len(labels) < len(pairs):
-        raise QmcError(f"{table.name} has rows of more than one design")
+        raise QmcError(
+            f"{table.name} has rows of more than one design; analyse each design separately"
+        )
     return labels
 
 
@@ -178,7 +187,8 @@ def _recover_design(
         variables += (members or name).split("+")
 
     incomplete = QmcError(
-        f"{table.name} lacks every row of some {MIX}; is it only a part of the design?"
+        f"{table.name} has no rows for some values of {MIX}; include the results for the whole "
+        "design"
     )
     expected_mixes = list(range(_FIRST_FACTOR_MIX, _FIRST_FACTOR_MIX + len(factors)))
     if not factors or factor_mixes != expected_mixes:
@@ -191,7 +201,9 @@ def _recover_design(
     # With few factors, a design made without --second-order already has the mixes for pairs.
     if len(needed.mix_subsets) > len(labels):
         raise UsageError(
-            f"for pairs of these, {option('--second-order')} must go with {option('--design')} too"
+            "this design has no rows for pairs of inputs; write it again with "
+            f"{option('--design')} and {option('--second-order')}, and evaluate the model on the "
+            "new design"
         )
     return needed, variables
 
@@ -200,16 +212,18 @@ def _refuse_repeated_rows(table: Table, positions: Ints) -> None:
     _, first_rows = np.unique(positions, return_index=True)
     if len(first_rows) < table.rows:
         repeated = np.setdiff1d(np.arange(table.rows), first_rows)
-        raise table.error(int(repeated[0]), "this row of the design is there twice")
+        raise table.error(
+            int(repeated[0]), "this row of the design appears twice; delete one of the two"
+        )
 
 
 def _check_missing_rows(table: Table, design_rows: int, allows_failures: bool) -> None:
     missing = design_rows - table.rows
-    message = f"{table.name} lacks {missing} of the design's {design_rows} rows"
+    message = f"{table.name} is missing {missing} of the design's {design_rows} rows"
     if missing > _MAX_MISSING_PER_ROW * table.rows:
         raise QmcError(message)
     if missing and not allows_failures:
-        raise QmcError(f"{message}; if the model failed there, give {option('--on-failure')}")
+        raise QmcError(f"{message}; if the model failed there, use {option('--on-failure')}")
 
 
 def _arrange(
@@ -225,7 +239,10 @@ def _arrange(
     replicates = int(replicate.max()) + 1
     n = int(point.max()) + 1
     if replicates < 2:
-        raise QmcError(f"{table.name} has one replicate, and intervals need at least 2")
+        raise QmcError(
+            f"{table.name} has only one replicate, and confidence intervals need at least 2; "
+            "include the results for the other replicates"
+        )
     positions = (replicate * mix_count + labels.mix) * n + point
     design_rows = replicates * mix_count * n
     _refuse_repeated_rows(table, positions)
@@ -251,12 +268,14 @@ def read_design_results(
     """
     table = load_results_table(values, read_options, failure_policy)
     if table is None:
-        raise UsageError("values must be files, or named columns")
+        raise UsageError("values must be file paths or a table with named columns")
     labels = _read_row_labels(table)
     design, variables = _recover_design(table, labels.mix, second_order)
     not_outputs = [*_LABEL_COLUMNS, *variables, *input_names]
     if not read_options.columns and set(table.names) <= set(not_outputs):
-        raise QmcError(f"{table.name} has only the design's columns; add the model's results")
+        raise QmcError(
+            f"{table.name} has only the design's columns; add a column with the model's results"
+        )
     allows_failures = failure_policy.continues
     outputs, names = outputs_of(
         table, read_options.columns, not_outputs, allows_failures, context.note

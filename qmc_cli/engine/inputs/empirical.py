@@ -34,9 +34,9 @@ class EmpiricalReader:
         key = path if path == "-" else os.path.realpath(path)
         if key in self._tables:
             notes.append(
-                f"the columns of {self._tables[key].name} are drawn independently of one another; "
-                f"{option('--points FILE')} keeps each row together, and {option('--rank-corr')} "
-                "correlates the columns"
+                f"the columns of {self._tables[key].name} are sampled independently of one "
+                f"another; use {option('--points FILE')} to keep each row together, or "
+                f"{option('--rank-corr')} to correlate the columns"
             )
         else:
             self._tables[key] = read_table(path, ReadOptions(), _PURPOSE, notes.append)
@@ -49,7 +49,9 @@ class EmpiricalReader:
                 "which were left out"
             )
         if selector and not table.has_header:
-            notes.append(f"{table.name} shows no header, so its first line was read as values")
+            notes.append(
+                f"{table.name} seems to have no header, so its first line was read as values"
+            )
         is_all_text = all(each.cells_are_text and each.numbers is None for each in table.fields)
         if is_all_text and table.has_header and selector != column.name:
             notes.append(f"{table.name}: '{column.name}' was read as a header, and not as a value")
@@ -88,8 +90,9 @@ def _choose_column(table: Table, path: str, selector: str) -> Field:
         return columns[0]
     names = [column.name for column in columns or table.fields]
     raise UsageError(
-        f"empirical takes one column of {table.name}, not {join_names(names, MAX_COLUMNS_LISTED)}; "
-        f"name it, as in empirical:{path},{names[-1] or len(table.fields)}"
+        f"empirical needs exactly one column of {table.name}, but found "
+        f"{join_names(names, MAX_COLUMNS_LISTED)}; choose one, as in "
+        f"empirical:{path},{names[-1] or len(table.fields)}"
     )
 
 

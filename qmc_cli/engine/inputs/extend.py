@@ -57,19 +57,21 @@ def _require_independent_columns(distribution: DistributionOptions, dim: int | N
         is_dependent = not isinstance(distribution.build(dim or 2), ProductDistribution)
     if is_dependent:
         raise UsageError(
-            f"{option('--extend')} needs independent columns, to tell where the points kept lie"
+            f"{option('--extend')} needs independent columns, so it cannot be combined with "
+            "correlations or a joint distribution"
         )
 
 
 def _check_shape(name: str, replicates: int, columns: int, dim: int | None) -> None:
     if replicates > 1:
         raise QmcError(
-            f"{name} holds {replicates} replicates, and {option('--extend')} completes one design"
+            f"{name} contains {replicates} replicates, but {option('--extend')} adds points to a "
+            "single design; keep the rows of one replicate"
         )
     if dim not in (None, columns):
         raise QmcError(
-            f"{name} has {columns} columns for {dim} dimensions; choose them with "
-            f"{option('--columns')}"
+            f"{name} has {columns} columns, but the dimension is {dim}; choose the columns with "
+            f"{option('--columns')}, or change the dimension"
         )
 
 
@@ -84,7 +86,10 @@ def _from_array(
         is_possible = _in_support(points, distribution)
         if not is_possible.all():
             row, j = np.argwhere(~is_possible)[0]
-            raise QmcError(f"{points[row, j]:g} in row {row} of extend is outside its distribution")
+            raise QmcError(
+                f"{points[row, j]:g} in row {row} of extend is outside the range of its "
+                "distribution"
+            )
     return ExistingPoints(points)
 
 
@@ -100,7 +105,9 @@ def _from_table(
 ) -> ExistingPoints:
     _check_shape(points.table.name, len(points.groups), len(points.names), dim)
     if distribution.dist or distribution.var:
-        points.require(_in_support(points.values, distribution), "outside its distribution")
+        points.require(
+            _in_support(points.values, distribution), "outside the range of its distribution"
+        )
     else:
         points.check_within(distribution.bounds, levels)
     has_names = points.table.has_real_header and len(set(points.names)) == len(points.names)

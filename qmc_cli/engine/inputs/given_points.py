@@ -84,14 +84,19 @@ def _load(
     table = load_table("points", source, read_options, purpose)
     if table is None:
         if read_options.columns:
-            raise UsageError(f"{option('--columns')} goes with points whose columns have names")
+            raise UsageError(
+                f"{option('--columns')} applies only to points whose columns have names"
+            )
         return _LoadedPoints("points", list(sets_of_array("points", source).values()))
     table = replace(table, fields=list(table.fields))  # A sweep reads the original again.
     labels = {} if layout.variables else _encode_text_columns(table)
     points = points_of(table, read_options.columns, layout, context.note)
     for name, values in zip(points.names, points.values.T, strict=True):
         if not layout.by_name and suggest_weight_flag(name, values):
-            context.note(f"'{name}' in {table.name} is an input; every point has the same weight")
+            context.note(
+                f"column '{name}' in {table.name} is used as an input, not as a weight; every "
+                "point has the same weight"
+            )
     return _LoadedPoints(
         table.name,
         [values for _, values in points.sets()],
@@ -105,15 +110,16 @@ def _stack_replicates(loaded: _LoadedPoints) -> Floats:
     sizes = [len(points) for points in loaded.sets]
     if min(sizes) < max(sizes):
         raise QmcError(
-            f"the replicates in {loaded.name} have from {min(sizes)} to {max(sizes)} points, and "
-            "must all have the same number; without the column 'replicate' they are one set"
+            f"the replicates in {loaded.name} have from {min(sizes)} to {max(sizes)} points, but "
+            "must all have the same number; to use all the points as one set, remove the column "
+            "'replicate'"
         )
     x = np.stack(loaded.sets)
     has_fractions = (x % 1).any()  # Small sets of whole numbers can be the same by chance.
     if has_fractions and len({points.tobytes() for points in x}) < len(x):
         raise QmcError(
-            f"some replicates in {loaded.name} have the very same points, so their spread cannot "
-            "show the error; randomise each replicate with its own seed"
+            f"some replicates in {loaded.name} have identical points, so they cannot be used to "
+            "estimate the error; randomise each replicate with its own seed"
         )
     return x
 
@@ -186,15 +192,15 @@ def _check_fit(points: GivenPoints, source_name: str, context: Context) -> None:
         if _looks_unmapped(marginal, points.x, j) or not _is_within_range(marginal, values):
             raise QmcError(
                 f"{column.name} in {source_name} runs from {values.min():.6g} to "
-                f"{values.max():.6g}, which does not fit {marginal.text}. {_POINTS} uses the "
-                "points as they are, so scale them beforehand, or within the integrand"
+                f"{values.max():.6g}, which does not fit {marginal.text}. {_POINTS} does not "
+                "transform the points, so transform them beforehand, or in your function"
             )
         if not _follows(marginal, values):
             doubted.append(column.name)
     if doubted:
         context.warn(
-            f"the values of {join_names(doubted)} in {source_name} are not spread as stated, so "
-            "the result describes these points, and not the stated distribution or bounds"
+            f"the values of {join_names(doubted)} in {source_name} do not seem to follow the "
+            "stated distribution or bounds, so the result describes only these points"
         )
 
 
@@ -230,8 +236,8 @@ def load_given_points(
     x = _stack_replicates(loaded)
     if dim not in (None, x.shape[2]):
         raise QmcError(
-            f"{loaded.name} has {x.shape[2]} columns for {dim} dimensions; choose them with "
-            f"{option('--columns')}"
+            f"{loaded.name} has {x.shape[2]} columns, but the dimension is {dim}; choose the "
+            f"columns with {option('--columns')}, or change the dimension"
         )
     points = _with_columns(x, loaded, stated.build(x.shape[2], context) if stated else None)
     _check_fit(points, loaded.name, context)

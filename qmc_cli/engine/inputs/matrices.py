@@ -84,5 +84,6 @@ def _parse_pair(name: str, text: str) -> CorrelatedPair:
         with suppress(ValueError):
             return names.strip(), parse_real(correlation)
     raise UsageError(
-        f"{marked_flag(name)} '{text}' is neither A:B=R nor a file; give it once a pair"
+        f"{marked_flag(name)} '{text}' is neither A:B=R nor an existing file; for several pairs, "
+        "repeat the option for each pair"
     )

@@ -143,14 +143,16 @@ def _field_of(table: Table, name: str, array: NDArray[Any]) -> Field:
 def table_from_memory(name: str, data: Any, purpose: ReadPurpose) -> Table | None:
     """Return the argument called `name` as a Table, or None if its columns have no names."""
     if hasattr(type(data), "collect") and not hasattr(data, "__len__"):
-        raise QmcError(f"{name} is lazy; collect it first")
+        raise QmcError(f"{name} is a lazy data frame; call its collect() method first")
     if _is_records(data):
         data = _records_to_columns(data)
     data = _with_replicates_out_of_index(data)
     keys = _column_keys(data)
     if keys is None:
         return None
-    malformed = QmcError(f"{name} must have columns of one length, each with a name of its own")
+    malformed = QmcError(
+        f"the columns of {name} must all have the same length, and different names"
+    )
     if len(set(map(str, keys))) != len(keys):
         raise malformed
     arrays = {str(key): _column_array(f"{name}['{key}']", data[key]) for key in keys}
@@ -159,7 +161,7 @@ def table_from_memory(name: str, data: Any, purpose: ReadPurpose) -> Table | Non
     if rows is None:
         raise malformed
     if not rows:
-        raise QmcError(f"{name}: it holds no points")
+        raise QmcError(f"{name} contains no points")
     table = MemoryTable(name, rows, [], has_header=True, purpose=purpose)
     table.fields = [_field_of(table, key, array) for key, array in arrays.items()]
     return table

@@ -53,7 +53,7 @@ def load_points(
     """Return the points in the argument called `name`, or None if it is a plain array."""
     table = load_table(name, source, read_options, ReadPurpose(keeps_cells=layout.has_text))
     if table is None:
-        refuse({"columns": read_options.columns}, "goes with points whose columns have names")
+        refuse({"columns": read_options.columns}, "applies only to points whose columns have names")
         return None
     return points_of(table, read_options.columns, layout, caller().note)
 
@@ -86,7 +86,8 @@ def _note_ignored_weights(reference: PointTable) -> None:
     for name, values in zip(reference.names, reference.values.T, strict=True):
         if suggest_weight_flag(name, values):
             caller().note(
-                f"every row of {reference.table.name} counts alike, whatever its '{name}'"
+                f"all rows of {reference.table.name} have the same weight; column '{name}' is not "
+                "used as a weight"
             )
 
 
@@ -126,14 +127,19 @@ def load_scored_points(
 def _levels_to_cube(name: str, points: Floats, levels: int) -> Floats:
     """Put each of the levels 1, 2, ... at the centre of its equal share of [0, 1]."""
     if (points % 1).any() or points.min() < 1 or points.max() > levels:
-        raise QmcError(f"{name} must be levels from 1 to {levels}")
+        raise QmcError(
+            f"{name} must contain only levels, which are whole numbers from 1 to {levels}"
+        )
     return (points - 0.5) / levels
 
 
 def _box_to_cube(name: str, points: Floats, bounds: Sequence[tuple[float, float]]) -> Floats:
     dim = points.shape[1]
     if len(bounds) not in (1, dim):
-        raise QmcError(f"bounds has {len(bounds)} sides for {dim} columns")
+        raise QmcError(
+            f"bounds has {len(bounds)} ranges for {dim} columns; use one range for each column, "
+            "or a single range for all"
+        )
     low, high = np.array(bounds).T
     if (points < low).any() or (points > high).any():
         raise QmcError(f"{name} must lie within bounds")

@@ -12,7 +12,7 @@ from qmc_cli.formats.table_files import TableFiles
 
 def refuse_file_options(read_options: ReadOptions) -> None:
     """Refuse the options that mean nothing for data in memory: all but `columns`."""
-    refuse({**vars(read_options), "columns": None}, "goes with a file")
+    refuse({**vars(read_options), "columns": None}, "applies only to a file, not to data in memory")
 
 
 def paths_of(source: Any) -> list[str]:

@@ -47,7 +47,9 @@ def load_sample(
     """Load files, named columns or a plain array. `weights` is a column's name, numbers or None."""
     table = load_table("sample", source, read_options, ReadPurpose(keeps_cells=True))
     if table is None:
-        refuse({"columns": read_options.columns}, "goes with a sample whose columns have names")
+        refuse(
+            {"columns": read_options.columns}, "applies only to a sample whose columns have names"
+        )
         return SampleToThin(matrix_of("sample", source, allows_non_finite=True), weights)
     note = caller().note
     weight_column = None

@@ -36,7 +36,7 @@ _MAX_OVERSHOOT = 0.01
 _MIN_ROWS_TO_SPAN = 64
 _MIN_SPAN = 0.75
 
-_REPEAT_CAUSES = "was a file joined to itself, or a seed used twice?"
+_REPEAT_CAUSES = "check that no file was included twice, and that no seed was used twice"
 
 
 def _is_continuous(coordinate: Floats) -> bool:
@@ -52,7 +52,9 @@ def _refuse_repeated_points(results: Results) -> None:
         allowed_share = min(_MAX_REPEATED_SHARE_PER_ROW * rows, allowed_share)
     repeats = rows - len(np.unique(points, axis=0))
     if repeats > allowed_share * rows:
-        raise QmcError(f"{repeats} of the {rows} rows repeat another's point; {_REPEAT_CAUSES}")
+        raise QmcError(
+            f"{repeats} of the {rows} rows repeat the point of another row; {_REPEAT_CAUSES}"
+        )
 
 
 def _refuse_identical_replicates(sets: Sequence[Floats]) -> None:
@@ -68,7 +70,7 @@ def _refuse_identical_replicates(sets: Sequence[Floats]) -> None:
     distinct_in_order = len({values.tobytes() for values in varied})
     distinct_when_sorted = len({np.sort(values[:, 0]).tobytes() for values in varied})
     if distinct_in_order < len(varied) and distinct_when_sorted > 1:
-        raise QmcError(f"some replicates have the very same values; {_REPEAT_CAUSES}")
+        raise QmcError(f"some replicates have identical values; {_REPEAT_CAUSES}")
 
 
 @np.errstate(all="ignore")
@@ -81,9 +83,7 @@ def refuse_repeats(results: Results) -> None:
     if any(map(_is_continuous, results.inputs.values())):
         _refuse_repeated_points(results)
     elif results.copies > 1:
-        raise QmcError(
-            f"the values are the same rows {results.copies} times over; {_REPEAT_CAUSES}"
-        )
+        raise QmcError(f"the same rows of values appear {results.copies} times; {_REPEAT_CAUSES}")
     else:
         _refuse_identical_replicates(results.sets)
 
@@ -97,7 +97,7 @@ def refuse_failures(results: Results, estimands: Estimands) -> None:
             output, row = np.argwhere(~is_usable)[0]
             raise QmcError(
                 f"the values of '{results.names[output] or 'y1'}' include {values[row, output]}; "
-                f"if the model failed, give {option('--on-failure')}"
+                f"if the model failed, use {option('--on-failure')}"
             )
 
 
@@ -125,8 +125,9 @@ def warn_of_dropped_rows(results: Results, context: Context) -> None:
     for name, coordinate in results.inputs.items():
         if gap := _find_gap(coordinate):
             context.warn(
-                f"{name} has no value from {gap[0]:.3g} to {gap[1]:.3g}; if rows were dropped "
-                f"there, give {option('--on-failure')} and the {option('-n')} that made the points"
+                f"{name} has no value from {gap[0]:.3g} to {gap[1]:.3g}, so rows may be missing; "
+                f"if the model failed there, use {option('--on-failure')}, and set {option('-n')} "
+                "to the number of points in a complete replicate"
             )
             return
 
@@ -136,8 +137,9 @@ def _check_fills_side(name: str, coordinate: Floats, low: float, high: float) ->
     is_inside = -_MAX_OVERSHOOT < scaled.min() <= scaled.max() < 1 + _MAX_OVERSHOOT
     if not is_inside or (len(scaled) >= _MIN_ROWS_TO_SPAN and np.ptp(scaled) < _MIN_SPAN):
         raise QmcError(
-            f"{name} runs from {coordinate.min():.6g} to {coordinate.max():.6g}, so the points "
-            f"were not made with these {option('--bounds')}, {low:g}:{high:g}"
+            f"{name} runs from {coordinate.min():.6g} to {coordinate.max():.6g}, which does not "
+            f"match {option('--bounds')} {low:g}:{high:g}; use the bounds with which the points "
+            "were generated"
         )
 
 
@@ -163,7 +165,8 @@ def check_bounds(
     last = max(coordinates, default=0)
     if not dim and (not coordinates or last > len(coordinates)):
         raise UsageError(
-            f"the volume of {option('--bounds')} needs the dimension; give it with {option('-d')}"
+            f"the dimension is needed to compute the volume of {option('--bounds')}; set it with "
+            f"{option('-d')}"
         )
     if dim and last > dim:
         raise QmcError(f"the values have a column x{last}, but the dimension is {dim}")

@@ -49,8 +49,8 @@ def _warn_if_first_column_is_labels(sets: Sequence[Floats]) -> None:
     first_column = np.nan_to_num([values[0, 0] for values in sets])
     if outputs == 1 and replicates > n and not (first_column % 1).any() and np.ptp(first_column):
         caller().warn(
-            f"values was read as {replicates} replicates of {n} points; if its first "
-            "column labels the replicates, give named columns"
+            f"values was read as {replicates} replicates of {n} points; if its first column "
+            "labels the replicates, pass a table with named columns, one of them 'replicate'"
         )
 
 
@@ -59,14 +59,19 @@ def _results_of_array(array: Any, names: Sequence[str] | None, allows_non_finite
     if hasattr(array, "to_numpy"):
         array = array.to_numpy()
     if not np.iterable(array) or not all(map(np.iterable, array)):
-        raise UsageError("values must be an (r, n) or (r, n, outputs) array, or named columns")
+        raise UsageError(
+            "values must be an (r, n) or (r, n, outputs) array, or a table with named columns"
+        )
     sets = []
     for replicate in array:
         values = np.ma.asarray(replicate).reshape(len(replicate), -1)
         sets.append(matrix_of("each replicate of values", values, allows_non_finite))
     widths = {values.shape[1] for values in sets}
     if len(widths) != 1 or (names and {len(names)} != widths):
-        raise UsageError("each replicate of values, and columns, must have as many outputs")
+        raise UsageError(
+            "each replicate of values must have the same number of outputs, and columns, if "
+            "used, must have one name for each output"
+        )
     _warn_if_first_column_is_labels(sets)
     if names:
         return Results(sets, names)
@@ -119,8 +124,8 @@ def _without_unused_flags(results: Results, estimands: Estimands, context: Conte
             unused_names.append(name or "")
     if unused_names:
         context.note(
-            f"set aside {join_names(unused_names)}, true or false; "
-            f"{option('--columns')} overrides that"
+            f"ignored the true/false values in {join_names(unused_names)}; use "
+            f"{option('--columns')} to include them"
         )
     return Results([values[:, used] for values in results.sets], [results.names[k] for k in used])
 
@@ -156,7 +161,8 @@ def _estimate(
         rows.headline = outputs - 1
         if stopping_rule.has_tolerance:
             context.note(
-                f"the tolerance holds for '{flag_names[0]}' only if {option('--columns')} names it"
+                f"the tolerance does not apply to the true/false column '{flag_names[0]}'; list "
+                f"the column in {option('--columns')} to include it"
             )
     return rows, is_met
 
@@ -195,8 +201,8 @@ def integrate_values(
         value_checks.warn_of_dropped_rows(results, context)
     if failure_policy.continues and not stopping_rule.count:
         context.note(
-            f"the longest replicate is taken as whole; with {option('-n')}, all missing rows "
-            "would count"
+            "the longest replicate is assumed to be complete; to count every missing row as a "
+            f"failure, set {option('-n')} to the number of points in a complete replicate"
         )
     if estimands:
         results = _without_unused_flags(results, estimands, context)

@@ -73,8 +73,10 @@ def _reporting_damage(source: Source) -> Iterator[None]:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         reason = str(error).partition("\n")[0]
         if isinstance(error, pa.ArrowNotImplementedError):
-            raise source.error(f"it holds a type that pyarrow lacks ({reason})") from None
-        raise source.error(f"it is damaged or cut short ({reason})") from None
+            raise source.error(
+                f"the file contains a data type that the installed pyarrow cannot read ({reason})"
+            ) from None
+        raise source.error(f"the file is damaged or cut short ({reason})") from None
 
 
 def _as_native_file(file: IO[bytes]) -> Any:
@@ -106,7 +108,10 @@ def _read_file_or_stream(source: Source) -> Any:
     table = reader.read_all()
     # pyarrow stops at the end of the first stream, and would silently lose the rest.
     if is_stream and native_file.read(len(MESSAGE_MARKER)) == MESSAGE_MARKER:
-        raise source.error("it holds several Arrow streams, one after another; give one a file")
+        raise source.error(
+            "the file contains several Arrow streams, one after another; save each stream in its "
+            "own file"
+        )
     return table
 
 

@@ -42,7 +42,7 @@ def reporting_failed_conversion(name: str, target: str) -> Iterator[None]:
         raise
     except (pa.ArrowException, ValueError, TypeError, OverflowError, KeyError, OSError) as error:
         reason = str(error).partition("\n")[0][:_MAX_REASON_LENGTH]
-        raise QmcError(f"column {name} cannot be turned into {target} ({reason})") from None
+        raise QmcError(f"column {name} cannot be converted to {target} ({reason})") from None
 
 
 # To and from NumPy

@@ -77,7 +77,7 @@ def read_header(source: Source, stream: Any) -> NpyHeader:
     try:
         return _parse_header(data.decode("utf-8" if major_version == b"\x03" else "latin-1"))
     except _HEADER_ERRORS:
-        raise source.error("its npy header is damaged") from None
+        raise source.error("the npy header is damaged") from None
 
 
 def _parse_header(text: str) -> NpyHeader:
@@ -102,7 +102,7 @@ def read_array(source: Source, stream: Any) -> NDArray[Any]:
     array = data.view(header.dtype).reshape(header.shape, order=order)
     array = array.astype(header.dtype.newbyteorder("="), copy=False)
     if not _has_valid_text(array):
-        raise source.error("its text is damaged")
+        raise source.error("the text in the array is damaged")
     return array
 
 
@@ -114,7 +114,7 @@ def _check_header(source: Source, header: NpyHeader) -> None:
     if dtype.hasobject or not 1 <= len(shape) <= max_ndim:
         raise source.error(f"expected a matrix of numbers, found {dtype} of shape {shape}")
     if not header.byte_count:
-        raise source.error("it holds no points")
+        raise source.error("the file contains no points")
     source.check_totals(header.value_count, header.byte_count)
     source.check_size(columns=len(dtype.names) if dtype.names else _count_columns(shape))
 
@@ -130,10 +130,15 @@ def _read_data(source: Source, stream: Any, header: NpyHeader) -> NDArray[np.uin
         target = data[start : start + _BLOCK_BYTES].data
         block = stream.read(len(target))
         if len(block) < len(target):
-            raise source.error(f"it is cut short: the header says {header.shape}")
+            raise source.error(
+                f"the file is cut short: its header describes an array of shape {header.shape}"
+            )
         target[:] = block
     if stream.read(1):
-        raise source.error(f"it holds more than one array: the header says {header.shape}")
+        raise source.error(
+            f"the file contains more than one array (the first has shape {header.shape}); save "
+            "each array in its own file"
+        )
     return data
 
 

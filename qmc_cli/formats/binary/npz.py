@@ -44,9 +44,11 @@ def read_npz(source: Source, columns: tuple[str, ...] | None) -> Table:
             source.check_totals(values, size)
             arrays = {name: read_array(source, archive.open(name + _SUFFIX)) for name in names}
     except (zipfile.BadZipFile, RuntimeError, ValueError) as error:
-        raise source.error(f"it is a zip archive that is damaged or cut short ({error})") from None
+        raise source.error(
+            f"the file is a zip archive that is damaged or cut short ({error})"
+        ) from None
     if unused := [name for name in headers if name not in arrays]:
-        source.note(f"{source.name}: set aside {join_names(unused)}")
+        source.note(f"{source.name}: ignored {join_names(unused)} in this archive")
     first_array = arrays[names[0]]
     if len(arrays) == 1:
         return _table_from_one_array(source, names[0], first_array)
@@ -64,7 +66,7 @@ def _read_headers(source: Source, archive: zipfile.ZipFile) -> dict[str, NpyHead
     members = archive.namelist()
     if not members or not all(member.endswith(_SUFFIX) for member in members):
         raise source.error(
-            "it is a zip archive, such as .xlsx, which qmc does not read; convert it to "
+            "the file is a zip archive, such as .xlsx, which qmc does not read; convert it to "
             "CSV, or unpack it"
         )
     return {
@@ -111,10 +113,12 @@ def _find_requested(names: list[str], columns: Sequence[str]) -> set[str]:
 def _ambiguity_error(source: Source, shapes: dict[str, tuple[int, ...]]) -> QmcError:
     contents = join_names([f"{name} {shape}" for name, shape in shapes.items()]) or "no numbers"
     advice = source.purpose.advice(
-        f"name those of one length that are meant with {option('--columns')}",
-        "save the one that is meant",
+        f"choose arrays of the same length with {option('--columns')}",
+        "save the array that you want in its own file",
     )
-    return source.error(f"it holds {contents}; {advice}")
+    return source.error(
+        f"cannot tell which arrays to read, since the file contains {contents}; {advice}"
+    )
 
 
 def _table_from_one_array(source: Source, name: str, array: NDArray[Any]) -> Table:

@@ -47,12 +47,12 @@ def read_parquet_directory(path: str, purpose: ReadPurpose, note: Note) -> Table
             tables.append(table)
             partitions.append(_parse_partition(file.relative_to(path)))
     if not tables:
-        raise QmcError(f"{path}: it holds no points")
+        raise QmcError(f"{path}: the Parquet files contain no points")
     joined = join_tables(path, tables)
     all_keys = dict.fromkeys(chain.from_iterable(partitions))
     keys = [key for key in all_keys if key not in joined.names]
     if keys:
-        note(f"{path}: the names of its folders give the column {join_names(keys)}")
+        note(f"{path}: added the column {join_names(keys)} from the names of the subfolders")
     joined.fields = joined.fields + [_partition_field(key, partitions, tables) for key in keys]
     return joined
 
@@ -60,7 +60,10 @@ def read_parquet_directory(path: str, purpose: ReadPurpose, note: Note) -> Table
 def _list_data_files(folder: Path) -> list[Path]:
     """Return the files in the order of the numbers in their names: part-9 before part-10."""
     if (folder / "_delta_log").exists() or (folder / "metadata" / "version-hint.text").exists():
-        raise QmcError(f"{folder} is a Delta or Iceberg table, with rows since deleted; export it")
+        raise QmcError(
+            f"{folder} is a Delta or Iceberg table, whose files may include deleted rows; export "
+            "the table to plain Parquet or CSV"
+        )
     files = [path for path in folder.rglob("*") if _is_data_file(path, folder)]
     if not files:
         raise QmcError(f"{folder} is a directory with no Parquet files")
@@ -83,7 +86,10 @@ def _check_files(path: str, files: Sequence[Path], purpose: ReadPurpose, note: N
     for file in files:
         with open_source(str(file), None, purpose, note) as source:
             if not source.head.startswith(PARQUET_SIGNATURE):
-                raise QmcError(f"{path} is a directory, and {file} in it is not Parquet")
+                raise QmcError(
+                    f"{path} is a directory, and {file} in it is not Parquet; qmc reads a "
+                    "directory only if all its data files are Parquet"
+                )
             values += count_parquet_values(source)
         if message := limits.describe_excess(rows=values, columns=1):
             raise QmcError(f"{path}: {message}")

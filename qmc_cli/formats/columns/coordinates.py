@@ -76,7 +76,7 @@ def without_row_numbers(
 ) -> list[Field]:
     """Drop the column that `find_row_numbers` found, if any, and tell the user."""
     if row_numbers is not None:
-        note(f"{table.name}: set aside column {row_numbers.name}, which numbers the rows")
+        note(f"{table.name}: ignored column {row_numbers.name}, which numbers the rows")
     return [column for column in fields if column is not row_numbers]
 
 
@@ -94,9 +94,9 @@ def without_derived_columns(table: Table, fields: list[Field], note: Note) -> li
     derived = [column.name for column in fields if column.name in names]
     if not derived or len(derived) == len(fields):
         return fields
-    advice = table.purpose.advice(f"; {option('--columns')} overrides that")
+    advice = table.purpose.advice(f"; use {option('--columns')} to choose the columns yourself")
     note(
-        f"{table.name}: set aside {join_names(derived)}, which {option('--derive')} computed from "
+        f"{table.name}: ignored {join_names(derived)}, which {option('--derive')} computed from "
         f"the other columns{advice}"
     )
     return [column for column in fields if column.name not in derived]
@@ -119,21 +119,21 @@ def list_columns_if_only_data(table: Table, fields: Sequence[Field]) -> list[Fie
 def note_set_aside(table: Table, column: Field, note: Note) -> None:
     """Tell the user that a column is not used, and why. An unnamed one goes by its position."""
     name = column.name
-    advice = table.purpose.advice(f"; {option('--columns')} can take it")
+    advice = table.purpose.advice(f"; use {option('--columns')} to include it")
     if column.is_index:
-        reason = "pandas' index"
+        reason = "which is a pandas index"
     elif is_row_names(table, column):
         name = ""
-        reason = "the row names"
+        reason = "which contains the row names"
     elif column.numbers is not None:
         reason = "which labels the rows"
     elif column.parts:
-        reason = f"which holds lists{advice}"
+        reason = f"which contains lists{advice}"
     elif column.booleans is not None:
-        reason = f"which holds True and False{advice}"
+        reason = f"which contains True and False{advice}"
     else:
-        reason = "which holds no numbers"
-    note(f"{table.name}: set aside column {name or table.fields.index(column) + 1}, {reason}")
+        reason = "which contains no numbers"
+    note(f"{table.name}: ignored column {name or table.fields.index(column) + 1}, {reason}")
 
 
 def _without_diagnostics(table: Table, fields: Sequence[Field], note: Note) -> Sequence[Field]:
@@ -144,7 +144,7 @@ def _without_diagnostics(table: Table, fields: Sequence[Field], note: Note) -> S
     names = [column.name for column in diagnostics]
     if _SAMPLER_SIGNATURES.isdisjoint(names) or len(diagnostics) == len(fields):
         return fields
-    note(f"{table.name}: set aside the sampler's own {join_names(names)}")
+    note(f"{table.name}: ignored the sampler's diagnostic columns {join_names(names)}")
     return [column for column in fields if column not in diagnostics]
 
 
@@ -153,8 +153,8 @@ def _refuse_lists_in_cube(table: Table, fields: Sequence[Field]) -> None:
     for column in fields:
         if column.parts and all(map(_is_in_unit_interval, column.parts)):
             raise QmcError(
-                f"{table.name} has lists in column {column.name}, and numbers in others; "
-                f"say which are the coordinates, as with {option('--columns')} '{column.name}'"
+                f"{table.name} has lists in column {column.name}, and numbers in others; choose "
+                f"the coordinates, for example with {option('--columns')} '{column.name}'"
             )
 
 

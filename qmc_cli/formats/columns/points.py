@@ -75,7 +75,8 @@ class PointTable:
             shared = [name for name in self.names if name in other_names]
             if unshared := sorted(own_names ^ other_names):
                 note(
-                    f"compared the columns {', '.join(shared)}, and set aside {', '.join(unshared)}"
+                    f"compared the columns {', '.join(shared)}, and ignored "
+                    f"{', '.join(unshared)}, which only one of the tables has"
                 )
             return self._with_columns(shared), other._with_columns(shared).values
         self._check_match_by_position(other, share_names)
@@ -117,10 +118,13 @@ class PointTable:
         elif bounds:
             dim = values.shape[1]
             if len(bounds) not in (1, dim):
-                raise QmcError(f"{option('--bounds')} has {len(bounds)} sides for {dim} columns")
+                raise QmcError(
+                    f"{option('--bounds')} has {len(bounds)} ranges for {dim} columns; use one "
+                    "range for each column, or a single range for all"
+                )
             low, high = np.array(bounds).T
             is_inside = (values >= low) & (values <= high)
-            self.require(is_inside, f"outside {option('--bounds')}; widen them")
+            self.require(is_inside, f"outside {option('--bounds')}; widen the bounds")
         elif values.min() < 0 or values.max() > 1:
             is_inside = (values >= 0) & (values <= 1)
             self.require(is_inside, f"outside [0, 1]; {_advice_outside_cube(values)}")
@@ -129,10 +133,13 @@ class PointTable:
 def _advice_outside_cube(values: Floats) -> str:
     if values.min() >= 1 and not (values % 1).any():
         levels_option = option(f"--levels {values.max():.0f}")
-        return f"if these are design levels, add {levels_option}"
+        return (
+            f"if these are design levels, add {levels_option}, and otherwise state the range of "
+            f"the points with {option('--bounds')}"
+        )
     return (
-        f"give the box with {option('--bounds')}, a distribution with {option('--dist')}, "
-        f"or other {option('--columns')}"
+        f"state the range of the points with {option('--bounds')} or their distribution with "
+        f"{option('--dist')}, or choose other {option('--columns')}"
     )
 
 

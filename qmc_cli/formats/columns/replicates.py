@@ -76,7 +76,7 @@ def find_replicate_column(
             return column
     must_be_first = is_expected and not table.has_real_header and len(table.fields) > 1
     if must_be_first or (may_guess and _starts_with_unnamed_replicates(table)):
-        note(f"{table.name}: took the first column as the replicate")
+        note(f"{table.name}: read the first column as the replicate number")
         return table.fields[0]
     return None
 
@@ -88,7 +88,7 @@ def _replicate_numbers(table: Table, labels: Field) -> Floats:
     numbers = table.finite_matrix([labels])[:, 0]
     fractions = numbers % 1
     if fractions.any():
-        raise table.error(int(fractions.argmax()), "a replicate is a whole number")
+        raise table.error(int(fractions.argmax()), "the replicate number must be a whole number")
     return numbers
 
 
@@ -105,6 +105,9 @@ def group_rows(table: Table, labels: Field | None, note: Note) -> ReplicateRows:
     edges = [0, *table.set_breaks, table.rows]
     sizes = np.diff(edges)
     if table.set_breaks and len(set(sizes)) == 1:
-        note(f"{table.name}: lines of just # part it into {len(sizes)} sets")
+        note(
+            f"{table.name}: read as {len(sizes)} point sets, separated by the lines that contain "
+            "only #"
+        )
         return {k: slice(edges[k], edges[k + 1]) for k in range(len(sizes))}
     return {None: slice(None)}

@@ -82,7 +82,8 @@ def _without_inputs(
     candidates = [column for column in data if column not in inputs and column is not row_numbers]
     if input_names and not candidates:
         raise QmcError(
-            f"{table.name} has only the columns of {option('--var')}; add the model's results"
+            f"{table.name} has only the input columns that {option('--var')} names; add a column "
+            "with the model's results"
         )
     if not inputs or not candidates:
         return fields
@@ -90,7 +91,10 @@ def _without_inputs(
         # Raise at the unreadable result, so that a coordinate does not take its place.
         table.finite_matrix(candidates[-1:])
     names = join_names([column.name for column in inputs])
-    note(f"{table.name}: set aside the coordinates {names}; {option('--columns')} overrides that")
+    note(
+        f"{table.name}: ignored the input columns {names}; use {option('--columns')} to choose "
+        "the results yourself"
+    )
     return [column for column in fields if column not in inputs]
 
 
@@ -158,7 +162,7 @@ def _choose_outputs(
 def _output_matrix(table: Table, outputs: list[Field], allows_failures: bool) -> Floats:
     if allows_failures:
         return table.matrix(outputs)
-    return table.finite_matrix(outputs, f"if the model failed, give {option('--on-failure')}")
+    return table.finite_matrix(outputs, f"if the model failed, use {option('--on-failure')}")
 
 
 def outputs_of(
@@ -215,8 +219,8 @@ def results_of(
     """
     if input_names and not (table.has_header or selectors):
         raise QmcError(
-            f"{table.name} has no names to match with {option('--var')}; give "
-            f"{option('--columns')} by position"
+            f"{table.name} has no column names to match with {option('--var')}; use "
+            f"{option('--columns')} to choose the results by position"
         )
     replicate_column = find_replicate_column(table, note, is_expected=True, may_guess=not selectors)
     others = [column for column in table.fields if column is not replicate_column]

@@ -27,8 +27,8 @@ def note_possible_weights(table: Table, note: Note) -> None:
     for column in table.fields:
         if flag := suggest_weight_flag(column.name, column.numbers):
             note(
-                f"every row counts alike; if column '{column.name}' holds the rows' weights, "
-                f"give {option(flag)} '{column.name}'"
+                f"all rows have the same weight; if column '{column.name}' contains weights, add "
+                f"{option(flag)} '{column.name}'"
             )
 
 
@@ -36,7 +36,9 @@ def find_weight_column(table: Table, selector: str) -> Field:
     """Return the one column that `selector` names."""
     matches = table.select([selector])
     if len(matches) > 1:
-        raise UsageError(f"the weights are one column, and '{selector}' stands for {len(matches)}")
+        raise UsageError(
+            f"the weights must be one column, but '{selector}' matches {len(matches)} columns"
+        )
     return matches[0]
 
 
@@ -55,12 +57,16 @@ def _default_balanced_columns(table: Table, weight_column: Field | None, note: N
     balanced = list_columns_if_only_data(table, others) or _numeric_data(table, others)
     if not balanced:
         raise QmcError(
-            f"{table.name} has no column of numbers; name text columns with {option('--columns')}"
+            f"{table.name} has no column of numbers; choose the text columns to balance with "
+            f"{option('--columns')}"
         )
     passed_through = [column.name or "the row names" for column in others if column not in balanced]
     if passed_through:
         names = join_names([column.name for column in balanced])
-        note(f"balancing {names}; {join_names(passed_through)} only passed through")
+        note(
+            f"choosing rows to match the distribution of {names}; {join_names(passed_through)} "
+            "will be copied without affecting the choice"
+        )
     return expand_lists(balanced)
 
 
@@ -76,8 +82,8 @@ def _sortable_values(table: Table, column: Field, note: Note) -> Floats:
         return alphabetical_ranks(column)
     if missing := int(np.isnan(column.numbers).sum()):
         note(
-            f"{table.name}: column {column.name} has {missing} missing values; "
-            "their share is kept too"
+            f"{table.name}: column {column.name} has {missing} missing values; the chosen rows "
+            "will have about the same fraction missing"
         )
     return column.numbers
 

@@ -52,8 +52,8 @@ def _encode_labels(table: Table, column: Field, labels: Sequence[str]) -> Field:
         row = codes.index(None)
         raise table.error(
             row,
-            f"'{cells[row]}' in column {column.name} is not one of its choices, "
-            f"{join_names(labels)}",
+            f"'{cells[row]}' in column {column.name} is not one of the variable's choices, which "
+            f"are {join_names(labels)}",
         )
     return Field(column.name, np.array(codes, dtype=float))
 
@@ -96,9 +96,9 @@ def require_variable_names(table: Table, variables: Sequence[Column]) -> None:
     positional = [name for name in table.names if re.fullmatch(_POSITIONAL_NAME, name)]
     if missing and table.has_real_header and len(positional) < len(variables):
         raise QmcError(
-            f"{table.name} has no column '{missing[0]}', but "
-            f"{join_names(table.names, MAX_COLUMNS_LISTED)}; to match by position, give "
-            f"{option('--columns')} in the order of {option('--var')}"
+            f"{table.name} has no column '{missing[0]}'; its columns are "
+            f"{join_names(table.names, MAX_COLUMNS_LISTED)}. To match columns by position, list "
+            f"them with {option('--columns')} in the order of {option('--var')}"
         )
 
 
@@ -116,7 +116,9 @@ def _in_order_of_variables(fields: list[Field], variable_names: list[str]) -> li
         resembles_another = name.casefold() in folded_names - {variable.casefold()}
         if names_another or resembles_another:
             raise UsageError(
-                f"by position, the column '{name}' would stand for {option('--var')} {variable}"
+                f"the column '{name}' would be matched by position to {option('--var')} "
+                f"{variable}, although another variable has that name or a similar one; give each "
+                "column the name of its variable"
             )
     return sorted(fields, key=lambda column: names.index(column.name))
 
@@ -128,7 +130,10 @@ def _refuse_labels_as_names(
     pairs = list(zip(fields, variables, strict=True))
     if all(column.name in set(each.labels) - {each.name} for column, each in pairs):
         names = join_names([each.name for each in variables])
-        raise QmcError(f"{table.name} has only labels, so it needs a first line of names: {names}")
+        raise QmcError(
+            f"{table.name} contains only labels, so it needs a header; add a first line with the "
+            f"names {names}"
+        )
 
 
 def match_variables(
@@ -144,7 +149,8 @@ def match_variables(
         fields = _in_order_of_variables(fields, [variable.name for variable in variables])
     if len(fields) != len(variables):
         raise QmcError(
-            f"{table.name} has {len(fields)} columns for {len(variables)} {option('--var')}"
+            f"{table.name} has {len(fields)} columns, but {option('--var')} defines "
+            f"{len(variables)}; use one column for each variable"
         )
     if table.has_header and table.lines is not None:
         _refuse_labels_as_names(table, fields, variables)

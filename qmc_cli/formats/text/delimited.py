@@ -103,7 +103,7 @@ def _read_rows(
         reader.read_chunk(chunk, line)
         line += chunk.count(b"\n")
     if not reader.row_count:
-        raise source.error("it holds no points")
+        raise source.error("the file contains no points")
     return reader
 
 

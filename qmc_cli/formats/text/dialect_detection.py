@@ -230,8 +230,8 @@ def refuse_unquoted_decimal_commas(source: Source, sample: Sequence[Record]) -> 
     width = usual_width(rows)
     if len(names) < width and not has_row_numbers and all(map(is_integer, chain(*rows))):
         raise source.error(
-            f"found {len(names)} names above rows of {width} values; if some commas "
-            "are decimal, save it with semicolons between the columns",
+            f"found {len(names)} names above rows of {width} values; if the numbers have decimal "
+            "commas, save the file with semicolons between the columns",
             sample[0].line,
         )
 
@@ -264,9 +264,9 @@ def _no_numbers_error(source: Source, sample: list[Record], comments: list[Recor
         for cell in record.cells:
             if could_be_value(cell):
                 return source.error(f"'{excerpt(cell)}' is not a number", record.line)
-    message = "it holds no points"
+    message = "the file contains no points"
     if len(sample) > 1:
-        message += ", only text"
+        message += ", only text: no cell is a plain number"
     if comments:
         mark = comments[0].cells[0][0]
         message += f"; a line that starts with {mark} is a comment"

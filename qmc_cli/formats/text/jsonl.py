@@ -36,7 +36,10 @@ def read_json(source: Source, chunks: Iterator[bytes]) -> Table:
     for line, record in _decode_records(source, chunks):
         columns.add_row(record, line)
     if columns.is_pandas_frame():
-        raise source.error("it is one object, not one a point; in pandas, give orient='records'")
+        raise source.error(
+            "the file is a single JSON object, but qmc needs one object for each point; in "
+            "pandas, use to_json(orient='records')"
+        )
     return columns.to_table()
 
 

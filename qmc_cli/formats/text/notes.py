@@ -57,7 +57,7 @@ def _describe_set_aside(what: str, lines: list[int]) -> str | None:
     shown = ", ".join(map(str, lines[:_MAX_LINES_LISTED]))
     if len(lines) > _MAX_LINES_LISTED:
         shown += f" and {len(lines) - _MAX_LINES_LISTED} more"
-    return f"set aside {what} on {noun} {shown}"
+    return f"ignored {what} on {noun} {shown}"
 
 
 def _describe_empty_rows(
@@ -81,9 +81,9 @@ def _describe_doubtful_header(reader: RowReader) -> str | None:
     if preamble.header is None:
         return None
     if are_numbered_names(reader.names):
-        return f"took line {preamble.header.line} as numbered column names"
+        return f"read the numbers on line {preamble.header.line} as column names"
     if preamble.is_header_commented or len(preamble.headings) > 1 or has_number(reader.names):
-        return f"took the column names from line {preamble.header.line}"
+        return f"read the column names from line {preamble.header.line}"
     return None
 
 
@@ -96,12 +96,13 @@ def _describe_possible_header(reader: RowReader) -> str | None:
     line = preamble.first_row_line
     if first in (["0"], ["0", "1"]) and not any(map(is_integer, second)):
         return (
-            f"kept '{','.join(first)}' on line {line} as a point; "
-            f"if it numbers the columns, as pandas does, add {option('--header')}"
+            f"read '{','.join(first)}' on line {line} as a point; if that line numbers the "
+            f"columns, as pandas does, add {option('--header')}"
         )
     if _are_years(first) and not _are_years(second):
         return (
-            f"kept line {line} as a point; if its years name the columns, add {option('--header')}"
+            f"read line {line} as a point; if its numbers are years that name the columns, add "
+            f"{option('--header')}"
         )
     return None
 

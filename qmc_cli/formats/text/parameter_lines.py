@@ -69,7 +69,9 @@ class ParameterLines:
         self.remaining = self.remaining[len(descriptions) :]
         for description, line in zip(descriptions, header, strict=False):
             if len(line.values) != 1 or line.values[0] < 1:
-                raise self.error(f"expected one positive value, {description}", line.line_number)
+                raise self.error(
+                    f"expected {description}, as one positive number", line.line_number
+                )
         if len(header) < len(descriptions):
             raise self.error(f"the header ends before {descriptions[len(header)]}")
         return [line.values[0] for line in header]
@@ -88,7 +90,10 @@ class ParameterLines:
             return dim, 1
         factor, count = self.take_header("the interlacing factor", "the number of components")
         if count != dim * factor:
-            raise self.error(f"{count} components are not {dim} dimensions times {factor}")
+            raise self.error(
+                f"the header states {count} components, but they must equal the dimension, {dim}, "
+                f"times the interlacing factor, {factor}"
+            )
         return count, factor
 
     def rows(self, count: int, width: int, below: int | None = None) -> tuple[tuple[int, ...], ...]:
@@ -101,11 +106,13 @@ class ParameterLines:
                 message = f"expected {width} values, found {len(line.values)}"
                 raise self.error(message, line.line_number)
             if below is not None and max(line.values) >= below:
-                message = f"{max(line.values)} is too large for the header's sizes"
+                message = (
+                    f"{max(line.values)} is too large for the header's base and number of digits"
+                )
                 raise self.error(message, line.line_number)
         if len(self.remaining) != count:
             raise self.error(
-                f"the header promises {count} coordinates, but {len(self.remaining)} follow"
+                f"the header states {count} coordinates, but {len(self.remaining)} follow"
             )
         return tuple(line.values for line in self.remaining)
 
@@ -133,10 +140,12 @@ class ParameterLines:
             for text in chunk.decode().split("\n")[:-1]:
                 line_number += 1
                 if line_number > _MAX_LINES:
-                    raise self.error(f"it has more than {_MAX_LINES} lines, the limit")
+                    raise self.error(
+                        f"the file has more than {_MAX_LINES} lines, which is the limit"
+                    )
                 self._read_line(line_number, text)
         if not self.remaining:
-            raise self.error("it holds no parameters")
+            raise self.error("the file contains no parameters")
 
     def _read_line(self, line_number: int, text: str) -> None:
         data, _, comment = text.replace("//", "#").partition("#")
@@ -158,7 +167,7 @@ class ParameterLines:
     def _add_numbers(self, line_number: int, words: list[str]) -> None:
         self._number_count += len(words)
         if self._number_count > _MAX_NUMBERS:
-            raise self.error("it holds more than 2^23 numbers, the limit")
+            raise self.error("the file has more than 2^23 numbers, which is the limit")
         for word in words:
             if not _WHOLE_NUMBER.fullmatch(word):
                 message = f"'{excerpt(word)}' is not a whole number; is this a parameter file?"

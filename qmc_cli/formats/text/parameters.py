@@ -69,7 +69,8 @@ def _guess_kind(lines: ParameterLines) -> str:
     if min(widths) > _JOE_KUO_LEADING_VALUES and lines.are_numbered_from(2):
         return "sobol"
     raise lines.error(
-        "cannot tell what it holds; start it with '# lattice', '# dnet', '# plattice' or '# sobol'"
+        "cannot tell which kind of parameters the file contains; add a first line '# lattice', "
+        "'# dnet', '# plattice' or '# sobol'"
     )
 
 
@@ -118,7 +119,10 @@ def _parse_net(lines: ParameterLines) -> Parameters:
 
 def _check_base_and_digits(lines: ParameterLines, base: int, digits: int) -> None:
     if not 2 <= base < _BASE_LIMIT or digits > _MAX_DIGITS:
-        raise lines.error(f"base {base} with {digits} digits is not a net that qmc can read")
+        raise lines.error(
+            f"cannot read a net in base {base} with {digits} digits; the base must be from 2 to "
+            f"{_BASE_LIMIT - 1}, with at most {_MAX_DIGITS} digits"
+        )
 
 
 def _parse_sobol(lines: ParameterLines) -> Parameters:
@@ -139,7 +143,11 @@ def _parse_sobol(lines: ParameterLines) -> Parameters:
             m = line.values[_JOE_KUO_LEADING_VALUES:]
         are_valid = all(m_c % 2 == 1 and m_c.bit_length() <= c for c, m_c in enumerate(m, 1))
         if len(m) > _MAX_SOBOL_DEGREE or not are_valid:
-            raise lines.error("direction number m_c must be odd and below 2^c", line.line_number)
+            raise lines.error(
+                "the direction numbers m_1, m_2, ... are not valid: each m_c must be odd and "
+                f"below 2^c, and a line may have at most {_MAX_SOBOL_DEGREE}",
+                line.line_number,
+            )
         initial.append(m)
     return SobolParameters(tuple(initial), tuple(polynomials) if is_joe_kuo else None, interlace)
 
@@ -163,7 +171,9 @@ def _take_sobol_header(lines: ParameterLines, length: int) -> int:
         lines.take_header("the number of columns")
     coordinates = len(lines.remaining) + 1  # the first coordinate has no row
     if components != coordinates:
-        raise lines.error(f"the header promises {components} coordinates, not {coordinates}")
+        raise lines.error(
+            f"the header states {components} coordinates, but the file defines {coordinates}"
+        )
     return interlace
 
 
@@ -177,4 +187,8 @@ def _parse_joe_kuo_polynomial(lines: ParameterLines, line: NumberLine, coordinat
         j, s, a = line.values[:_JOE_KUO_LEADING_VALUES]
         if j == coordinate and s == degree and a < 2 ** (s - 1):
             return (1 << s) + 2 * a + 1
-    raise lines.error(f"expected: {coordinate} DEGREE A, then DEGREE numbers", line.line_number)
+    raise lines.error(
+        f"expected a line in Joe and Kuo's format: {coordinate} DEGREE A, then DEGREE direction "
+        "numbers",
+        line.line_number,
+    )

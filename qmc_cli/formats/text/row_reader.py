@@ -197,13 +197,16 @@ class RowReader:
         if not has_two_readings(cell):
             return self._row_error(f"{place} is not a number", line).message
         advice = self.source.purpose.advice(
-            f"say which with {option('--decimal point')} or {option('--decimal comma')}",
-            "save it without separators",
+            f"add {option('--decimal point')} if the decimal mark is a point, or "
+            f"{option('--decimal comma')} if it is a comma",
+            "save the file without thousands separators",
         )
-        return self.source.error(f"{place} may be thousands or a fraction; {advice}", line).message
+        return self.source.error(
+            f"{place} may have a thousands separator or a decimal mark; {advice}", line
+        ).message
 
     def _row_error(self, problem: str, line: int) -> QmcError:
         """Return an error that suggests deleting the line only if the file would then be valid."""
         if self.source.purpose.needs_every_row or self.preamble.counts:
-            return self.source.error(f"{problem}; mend it", line)
-        return self.source.error(f"{problem}; mend it, or delete the line", line)
+            return self.source.error(f"{problem}; fix the line", line)
+        return self.source.error(f"{problem}; fix or delete the line", line)

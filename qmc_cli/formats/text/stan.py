@@ -42,12 +42,12 @@ def select_draws(
     """
     is_dropped = _mark_non_draws(row_lines, comments, header_lines)
     if is_dropped.all():
-        raise source.error("it holds only Stan's warm-up, and no draws yet")
+        raise source.error("the file contains only Stan's warm-up, and no draws yet")
     count = is_dropped.sum()
     if not count:
         return None
-    what = "warm-up rows" if count > 1 else "row, which is no draw"
-    source.note(f"{source.name}: set aside Stan's {count} {what}")
+    what = "warm-up rows" if count > 1 else "row that is not a draw"
+    source.note(f"{source.name}: ignored Stan's {count} {what}")
     return np.flatnonzero(~is_dropped)
 
 

@@ -34,7 +34,7 @@ def read_variables(path: str) -> tuple[tuple[str, str], ...]:
             else:
                 variables.append(_parse_salib_line(source, line, line_number))
         if not variables:
-            raise source.error("it names no variable")
+            raise source.error("the file defines no variables; write one NAME=DIST on each line")
     return tuple(variables)
 
 
@@ -42,15 +42,22 @@ def _parse_salib_line(source: Source, line: str, line_number: int) -> tuple[str,
     """Return the name and distribution from "name low high [group [distribution]]"."""
     name, *cells = re.split(r"\s*,\s*|\s+", line)
     if not 2 <= len(cells) <= 4 or any(parse_number(cell) is None for cell in cells[:2]):
-        message = "expected NAME=DIST, or a name, its low end and its high end"
+        message = (
+            "expected NAME=DIST, such as load=normal:5,1, or a name followed by its lower and "
+            "upper bounds"
+        )
         raise source.error(message, line_number)
     low, high, group, salib_name = cells + [""] * (4 - len(cells))
     if group not in ("", "NA", name):
         message = (
-            f"groups are not read from the file; delete '{group}', "
-            f"and give it to {option('--group')}"
+            f"the fourth value, '{group}', would name a group, but groups are not read from the "
+            f"file; use {option('--group')} instead, or check for a space in the variable's name"
         )
         raise source.error(message, line_number)
     if salib_name not in _SALIB_DISTRIBUTIONS:
-        raise source.error(f"write a variable that is '{salib_name}' as NAME=DIST", line_number)
+        raise source.error(
+            f"the distribution '{salib_name}' cannot be read in SALib's format; write this line "
+            "as NAME=DIST",
+            line_number,
+        )
     return name, f"{_SALIB_DISTRIBUTIONS[salib_name]}:{low},{high}"

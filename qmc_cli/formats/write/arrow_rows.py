@@ -43,7 +43,7 @@ def encode_arrow(selection: RowSelection, format: str, recipe: Mapping[str, obje
         raise
     except (pa.ArrowException, UnicodeError) as error:
         reason = str(error).partition("\n")[0]
-        raise QmcError(f"{format} cannot hold these rows ({reason})") from None
+        raise QmcError(f"cannot write these rows as {format} ({reason})") from None
 
 
 def _serialize(table: Any, format: str) -> bytearray:
@@ -61,7 +61,7 @@ def _to_arrow(selection: RowSelection, field: Field) -> Any:
         if isinstance(field.cells, np.ndarray):
             return _from_numpy(field.cells[selection.rows])
     except (pa.ArrowNotImplementedError, pa.ArrowTypeError):
-        raise ValueError(f"of type {cell_type(field)}") from None
+        raise ValueError(f"its type is {cell_type(field)}") from None
     try:
         return pa.array(selection.typed_values(field))
     except (pa.ArrowException, OverflowError):  # JSON may mix types in a column
@@ -113,7 +113,7 @@ def _adapt_to_parquet(column: Any) -> Any:
             pq.ParquetFile(pa.BufferReader(written)).read()
             if not _NON_TEXT_DICTIONARY.search(str(candidate.type)):
                 return candidate
-    raise ValueError(f"of type {column.type}")
+    raise ValueError(f"its type is {column.type}")
 
 
 def _make_schema(selection: RowSelection, columns: list[Any], recipe: Mapping[str, object]) -> Any:

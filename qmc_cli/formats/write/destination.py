@@ -57,9 +57,11 @@ def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
     if extension in formats:
         return extension
     if extension in _WELL_KNOWN_EXTENSIONS:
-        message = f"this command does not write .{extension}; its formats are {', '.join(formats)}"
+        message = (
+            f"this command does not write .{extension} files; its formats are {', '.join(formats)}"
+        )
         if extension in _COMPRESSED_EXTENSIONS:
-            message += " (to compress, pipe into the compressor)"
+            message += " (to compress the output, pipe it into a program such as gzip)"
         raise UsageError(message)
     return formats[0]
 
@@ -101,7 +103,10 @@ class Output:
     def refuse_terminal(self, format: str) -> None:
         """Raise UsageError if this output is a terminal, which cannot show this binary format."""
         if self.is_terminal:
-            raise UsageError(f"{format} is binary; write it to a file with -o, or pipe it")
+            raise UsageError(
+                f"{format} is binary and cannot be shown in a terminal; write it to a file with "
+                "-o, or pipe it"
+            )
 
 
 @contextmanager

@@ -47,11 +47,13 @@ def make_formula_guard(
     """
     if format not in _SPREADSHEET_FORMATS:
         if escape:
-            raise UsageError(f"{option('--escape-formulas')} is for csv and tsv, not {format}")
+            raise UsageError(
+                f"{option('--escape-formulas')} applies only to csv and tsv, not {format}"
+            )
         return str
     if escape:
         return escape_formula
-    advice = f"; {option('--escape-formulas')} prevents that" if offers_escaping else ""
+    advice = f"; add {option('--escape-formulas')} to prevent this" if offers_escaping else ""
     has_warned = False
 
     def warn_once(text: str) -> str:

@@ -42,7 +42,7 @@ def check_precision(precision: int | None, format: str) -> None:
     """Refuse a number of significant digits for a format that stores no digits."""
     if precision and format in BINARY_FORMATS:
         raise UsageError(
-            f"{option('--precision')} is for text; for smaller {format} "
+            f"{option('--precision')} applies only to text formats; for a smaller {format} file, "
             f"use {option('--dtype float32')}"
         )
 

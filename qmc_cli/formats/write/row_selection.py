@@ -64,8 +64,8 @@ class RowSelection:
         if len(set(names)) < len(names):
             repeated = max(names, key=names.count)
             raise QmcError(
-                f"{self.table.name} has two columns named '{repeated}'; "
-                "only csv, tsv and txt can hold that"
+                f"{self.table.name} has two columns named '{repeated}'; rename one, or write csv, "
+                "tsv or txt"
             )
         return names
 
@@ -78,7 +78,7 @@ class RowSelection:
         columns = []
         for field in self.table.fields:
             if field.needs_arrow_metadata and not keeps_arrow_metadata:
-                raise _refusal(field, format, "of pandas' periods")
+                raise _refusal(field, format, "it contains pandas periods")
             try:
                 columns.append(convert(field))
             except UnicodeError:
@@ -97,10 +97,10 @@ def cell_type(field: Field) -> Any:
 
 def _refusal(field: Field, format: str, reason: str) -> QmcError:
     """Return the error for a column that a format cannot hold, with a format that can."""
-    message = f"{format} cannot hold column {field.name} ({reason})"
+    message = f"cannot write column {field.name} as {format} ({reason})"
     native_format = _native_format(field)
     if not format.startswith(native_format):
-        message += f"; {option(f'-f {native_format}')} keeps it"
+        message += f"; use {option(f'-f {native_format}')}"
     return QmcError(message)
 
 

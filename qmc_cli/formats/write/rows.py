@@ -127,7 +127,7 @@ def _to_numpy(selection: RowSelection, field: Field) -> NDArray[Any]:
         return _numbers_to_numpy(items).reshape(len(values), -1)
     texts = selection.texts(field)
     if any(text.endswith("\0") for text in texts):
-        raise ValueError("NumPy drops the NUL that ends a text")
+        raise ValueError("NumPy would drop the NUL character at the end of a cell")
     return np.array(texts)
 
 

@@ -300,7 +300,7 @@ def test_a_warning_points_at_the_callers_line():
         (lambda: integrate(values=np.ma.masked_equal([[1, -9], [2, 3]], -9)), "masked"),
         (lambda: integrate(values={"replicate": [0, np.nan], "y": [1, 2]}), "missing"),
         (lambda: score({"a": [0.5, np.nan]}), "points['a'] has nan in row 1"),
-        (lambda: score({"a": [0.5, None], "b": [0, 1]}), "points['a'] must hold only"),
+        (lambda: score({"a": [0.5, None], "b": [0, 1]}), "points['a'] must contain only"),
         (lambda: score("p.csv", encoding="zz"), "no encoding 'zz'"),
         (lambda: engine.Faure(3, base=4), "base=5"),
         (lambda: engine.Halton(3, bases=(2, 3)), "bases has 2"),

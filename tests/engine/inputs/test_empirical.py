@@ -70,7 +70,7 @@ def test_what_is_left_out_gets_a_note(qmc):
     [
         ("", "", "it needs a file"),
         ("none.csv,a", "", "cannot read none.csv"),
-        ("data.csv", "", "name it, as in empirical:data.csv,zip"),
+        ("data.csv", "", "choose one, as in empirical:data.csv,zip"),
         ("data.csv,price", "", "no column 'price'"),
         ("-", "v\n1\n2\noops\n4\n5\n", "line 4: 'oops'"),
         ("-", "v\n1\ninf\n", "line 3: column v is infinite"),

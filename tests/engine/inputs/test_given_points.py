@@ -79,7 +79,9 @@ def test_a_program_runs_on_the_points_with_a_journal(qmc, script):
 )
 def test_points_of_the_unit_cube_are_not_taken_for_other_ones(qmc, domain):
     points = as_text(stats.qmc.Halton(2, seed=1).random(32))
-    assert "as they are" in qmc(f"integrate x1*x2 --points - {domain}", stdin=points, status=1).err
+    assert (
+        "not transform" in qmc(f"integrate x1*x2 --points - {domain}", stdin=points, status=1).err
+    )
 
 
 def test_points_that_do_not_fill_the_bounds_get_a_warning_and_a_grid_gets_none(qmc):
@@ -91,7 +93,7 @@ def test_points_that_do_not_fill_the_bounds_get_a_warning_and_a_grid_gets_none(q
 
 def test_replicates_must_differ_and_be_of_one_size():
     x = stats.qmc.Halton(2, seed=1).random(8)
-    with pytest.raises(QmcError, match="very same points"):
+    with pytest.raises(QmcError, match="identical points"):
         integrate("x1 * x2", points=np.stack([x, x]))
     with pytest.raises(QmcError, match="from 1 to 2 points"):
         integrate("a", points={"replicate": [0, 0, 1], "a": [0.1, 0.2, 0.3]})

@@ -249,10 +249,10 @@ def test_weights_given_as_numbers_draw_no_hint_about_a_column(caplog):
     sample = {"x": rng.random(50), "w": rng.random(50)}
     with caplog.at_level("INFO", "qmc_cli"):
         thin(sample, 5, seed=1)
-        assert "every row counts alike" in caplog.text
+        assert "have the same weight" in caplog.text
         caplog.clear()
         thin(sample, 5, seed=1, weights=sample["w"])
-        assert "every row counts alike" not in caplog.text
+        assert "have the same weight" not in caplog.text
 
 
 def test_an_output_that_always_failed_is_not_dropped():

@@ -112,8 +112,8 @@ def test_periods_are_not_written_as_their_codes(qmc):
     month = month.with_metadata(month.metadata | {b"ARROW:extension:metadata": b'{"freq": "M"}'})
     schema = pa.schema([("x", pa.float64()), month])
     pq.write_table(pa.table([[0.5, 0.25], [603, 604]], schema=schema), "p.parquet")
-    assert "-f arrow keeps it" in qmc("thin p.parquet -n 2 --seed 1", status=1).err
-    assert "balancing x;" in qmc("thin p.parquet -n 2 --seed 1 -o few.arrow").err
+    assert "; use -f arrow" in qmc("thin p.parquet -n 2 --seed 1", status=1).err
+    assert "the distribution of x;" in qmc("thin p.parquet -n 2 --seed 1 -o few.arrow").err
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_an_interlaced_polynomial_lattice(qmc):
 @pytest.mark.parametrize(
     "options, text, status, words",
     [
-        ("lattice", "# lattice\n3\n16\n1\n7\n", 1, "promises 3"),
+        ("lattice", "# lattice\n3\n16\n1\n7\n", 1, "states 3"),
         ("lattice", "# lattice\n2\n16\n1\n7.5\n", 1, "line 5"),
         ("lattice -n 32", FILES[0][1], 2, "for 16 points"),
         ("lattice -d 4", FILES[0][1], 2, "up to 3 dimensions"),

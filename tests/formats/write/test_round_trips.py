@@ -292,7 +292,7 @@ def test_numpy_records(qmc):
 
 def test_what_npy_alone_can_hold_is_refused_with_advice_that_works(qmc):
     np.save("all.npy", np.array([(1.5, 1j)], [("k", "f8"), ("z", "c16")]))
-    assert "-f npy keeps it" in qmc("thin all.npy -n 1 -f parquet", status=1).err
+    assert "; use -f npy" in qmc("thin all.npy -n 1 -f parquet", status=1).err
     assert qmc("thin all.npy -n 1 -f npy").array["z"] == 1j
 
 
@@ -335,7 +335,7 @@ def test_the_index_of_pandas_is_no_coordinate_and_stays(qmc):
     x, day = [0.125, 0.875, 0.375, 0.625], [date(2024, 1, k + 1) for k in range(4)]
     write_frame("t", x=x, day=day, t=[0.1, 0.2, 0.3, 0.4])
     assert qmc("discrepancy frame.parquet -m star -f value").out == "0.125\n"
-    assert "balancing x;" in qmc("thin frame.parquet -n 2 --seed 1 -o few.parquet").err
+    assert "the distribution of x;" in qmc("thin frame.parquet -n 2 --seed 1 -o few.parquet").err
     before, after = (pq.read_schema(name).metadata for name in ("frame.parquet", "few.parquet"))
     assert before.items() < after.items()
     write_frame({"kind": "range", "name": "id", "start": 10, "stop": 18, "step": 2}, x=x)
