@@ -81,8 +81,9 @@ def _sortable_values(table: Table, column: Field, note: Note) -> Floats:
     if column.numbers is None:
         return alphabetical_ranks(column)
     if missing := int(np.isnan(column.numbers).sum()):
+        noun = "value" if missing == 1 else "values"
         note(
-            f"{table.name}: column {column.name} has {missing} missing values; the chosen rows "
+            f"{table.name}: column {column.name} has {missing} missing {noun}; the chosen rows "
             "will have about the same fraction missing"
         )
     return column.numbers
