@@ -1,11 +1,14 @@
-# Two pipelines. qmc renames its output into place when it is whole, and exits 3 when a threshold
-# is missed; the report is then still written, so have Make delete it.
+# Two example pipelines. Run them with `make -C examples`; the results go to examples/out.
+
+# If a result misses --tol or --max, qmc exits with status 3 but still writes the report. This line
+# makes Make delete that report, so that the next run does not treat it as up to date.
 .DELETE_ON_ERROR:
 PYTHON ?= python3
 
 all: out/estimate.json out/fixture-check.md
 
-# Points, another program's values on them, and an interval that must be narrow enough.
+# Pipeline 1: generate points, run another program on them, and estimate the mean of its results.
+# The last step fails if the margin of error exceeds 0.002.
 out/points.csv: | out
 	qmc generate sobol -d 5 -n 1024 -r 16 --seed 1 -o $@
 
@@ -15,7 +18,8 @@ out/values.csv: out/points.csv simulator.py
 out/estimate.json: out/values.csv
 	qmc integrate --values $< --tol 2e-3 -o $@
 
-# A large skewed sample, a CI fixture of 200 rows, and a proof that the one stands for the other.
+# Pipeline 2: reduce a log of 20,000 requests to a test fixture of 200 rows. The last step fails
+# unless the fixture has nearly the same distribution as the log.
 out/requests.csv: requests_log.py | out
 	$(PYTHON) $< > $@
 

@@ -1,4 +1,4 @@
-"""Prints a made-up log of web requests: skewed, dependent columns, and one of text."""
+"""Print an invented log of web requests as CSV. Size and latency are skewed and correlated."""
 
 import random
 

@@ -1,4 +1,4 @@
-"""Print eight independent scrambles of SciPy's Sobol' points, as another tool might.
+"""Print eight independently scrambled sets of SciPy's Sobol' points, as input for --points.
 
 python examples/scipy_points.py | qmc integrate 'exp(a * b)' --points -
 """

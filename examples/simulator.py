@@ -1,7 +1,8 @@
-"""Stands for a program in any language: CSV points in, CSV values out, with `replicate` kept.
+"""Read points as CSV and write one result for each, as a program in any language could.
 
-It finds the shortest way across a bridge network of five links with random lengths. The mean is
-1339/1440.
+The result is the length of the shortest path across a bridge network of five links with random
+lengths. Its true mean is 1339/1440. The `replicate` column is copied to the output, because qmc
+needs that column to compute the margin of error.
 
 qmc generate sobol -d 5 -n 1024 -r 16 --seed 1 | python examples/simulator.py |
     qmc integrate --values - --exact 1339/1440
