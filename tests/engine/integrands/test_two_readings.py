@@ -72,7 +72,7 @@ def test_a_tilde_under_and_still_means_not(qmc):
         ("integrate 1 --bounds 0:1,0:if(x<0.5,1,2)", "if() is not available"),
         ("integrate a --var a=normal:1000,5%", "Write 8% as 0.08"),
         ("integrate a --var a=normal:mean(3),1", "the functions are"),
-        ("integrate x*a --param a=2*b,b=3", "give --param b before"),
+        ("integrate x*a --param a=2*b,b=3", "put --param b before"),
     ],
 )
 def test_other_slips_are_named(qmc, command, message):
