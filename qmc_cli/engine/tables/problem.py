@@ -153,7 +153,7 @@ def _describe_distribution(variable: Variable) -> str:
     untruncated = notation
     if "randint" not in notation:  # In SciPy's randint, low and high are its own parameters.
         untruncated = re.sub(_TRUNCATION_ARGUMENTS, "", notation)
-    relation = "in" if untruncated == notation else "cut to"
+    relation = "in" if untruncated == notation else "truncated to"
     interval = _format_interval(variable)
     return f"~ {untruncated} {relation} {interval}, median {format_significant(variable.median)}"
 

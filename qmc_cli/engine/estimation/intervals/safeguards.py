@@ -186,9 +186,8 @@ def diagnose_after_pilot(
     """Revise a row's diagnostic by what a pilot reports of the points that it chose."""
     if adaptation.is_at_edge:
         return Diagnostic(
-            "the result cannot be trusted: part of it comes from closer to the end of a range "
-            "than floating-point numbers can resolve; check that the integral does not diverge "
-            "there"
+            "the result cannot be trusted, and the integral may diverge: part of it comes from "
+            "closer to the end of a range than floating-point numbers can resolve"
         )
     if diagnostic is None or not adaptation.is_weighted:
         return diagnostic
