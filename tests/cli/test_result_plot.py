@@ -37,7 +37,7 @@ def value_under(text, character):
 @pytest.mark.parametrize(
     "options, label, place",
     [
-        ("--statistic p90", "P90 = ", 81),
+        ("--statistic p90", "90th percentile = ", 81),
         ("--statistic mean", "mean = ", 100 / 3),
         ("--statistic above:60", "P(output > 60) = ", 60),
         ("--statistic below:t --param t=70", "P(output < t) = ", 70),
@@ -138,7 +138,11 @@ def test_the_picture_does_not_replace_the_saved_values(qmc):
 @pytest.mark.parametrize(
     "integrand, options, texts",
     [
-        ("maximum(x1 - 0.5, 0)", "--statistic p90,sd", ["P90 = 0.", "SD = 0.", "50% at 0"]),
+        (
+            "maximum(x1 - 0.5, 0)",
+            "--statistic p90,sd",
+            ["90th percentile = 0.", "SD = 0.", "50% at 0"],
+        ),
         ("a = 1e307*x1, b = x1 < 0.25", "--derive c=2*b", ["1e307", "75%", "c = 0.5"]),
         ("1/x1", "", ["Not shown: ", "(doubtful)"]),
         ("lambda x, k: len(k)*x[0]", r"-d 1 --sweep k=$\no{$,_b", [r"$\no{$", "_b", "Bars show"]),

@@ -84,11 +84,22 @@ def _fit_text(text: str, width: int) -> str:
     return "…" + text[-(width - 1) :]
 
 
+def _fitted_caption(cloud: PointCloud, width: int) -> list[str]:
+    """Return the parts of a caption, with a shorter name for the discrepancy if room is lacking."""
+    return [
+        part if len(part) <= width else part.replace("star discrepancy", "star =")
+        for part in cloud.caption_parts
+    ]
+
+
 def _draw_heading(clouds: Sequence[PointCloud], width: int) -> list[str]:
     """Return the title and caption of each column, or one line if all show the same point set."""
     if is_one_cloud(clouds):
         return [f"{escape_unprintable(clouds[0].title)}: {clouds[0].caption}"]
-    headings = [[escape_unprintable(cloud.title), *cloud.caption_parts] for cloud in clouds]
+    headings = [
+        [escape_unprintable(cloud.title), *_fitted_caption(cloud, width + _FRAME)]
+        for cloud in clouds
+    ]
     lines = []
     for texts in zip_longest(*headings, fillvalue=""):
         lines.append(_GAP.join(_fit_text(text, width + _FRAME) for text in texts))

@@ -104,9 +104,11 @@ def _draw_distributions(
 
 
 def _mark(plotted: PlottedRow) -> Mark:
-    """Name a percentile as P80, and a probability's line by its threshold, to keep them short."""
-    name = re.sub(r"^([\d.]+)\w\w percentile$", r"P\1", plotted.statistic)
-    label = plotted.row["statistic"].partition(":")[0] if " " in name else name
+    """Label a percentile's line as P80, and a probability's by its threshold, to be short."""
+    name = plotted.statistic
+    label = re.sub(r"^([\d.]+)\w\w percentile$", r"P\1", name)
+    if " " in label:
+        label = plotted.row["statistic"].partition(":")[0]
     if plotted.is_probability and plotted.location is not None:
         name = plotted.answer.label
         # A bare number could be taken for the value of a percentile that is marked beside it.
@@ -116,7 +118,7 @@ def _mark(plotted: PlottedRow) -> Mark:
 
 
 def _describe(name: str, plotted: PlottedRow) -> str:
-    """Return an estimate as in "P80 = 450 ± 54", with a word on whatever a reader must know."""
+    """Return an estimate as in "mean = 450 ± 54", with a word on whatever a reader must know."""
     text = f"{shorten(name, _MAX_NAME_LENGTH)} = {plotted.answer.value}"
     # A picture is shown without the warnings, to which the table's note goes on to point.
     note = re.sub(r": [^;]*", "", plotted.answer.note)

@@ -67,8 +67,9 @@ class FailurePolicy:
 
     def describe_failures(self, failures: int, evaluations: int) -> str:
         """Return the sentence that says how many evaluations failed, and what became of them."""
+        verb = "was" if failures == 1 else "were"
         if self.skips:
-            consequence = "so the result is given success"
+            consequence = f"{verb} left out, so the result describes only the successful ones"
         else:
-            consequence = f"and {self.on_failure:g} stands in for each"
-        return f"{failures} of {evaluations} evaluations failed, {consequence}"
+            consequence = f"{verb} replaced by the value {self.on_failure:g}"
+        return f"{failures} of {evaluations} evaluations failed and {consequence}"
