@@ -91,7 +91,7 @@ def test_an_event_that_the_design_missed_has_no_sure_indices(qmc):
     """By symmetry both totals are equal, and for so small a corner they are nearly 1."""
     line = "sensitivity x1+x2>1.98 -n 64 --seed 1"
     assert all(row["total_upper"] >= 1 for row in qmc(line, "--json").rows[:2])
-    assert "need a larger -n" in qmc(line).out
+    assert "need a larger -n" in " ".join(qmc(line).out.split())
 
 
 @pytest.mark.slow
