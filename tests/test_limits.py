@@ -174,5 +174,5 @@ def test_a_long_run_shows_progress_in_a_log(qmc, monkeypatch):
         monkeypatch.setattr(f"qmc_cli.cli.terminal.{name}", 0)
     line = "generate sobol -d 2 -n 10 --where x1>2"
     first, *others, error = qmc(line, status=1).err.splitlines()
-    assert first.startswith("qmc: progress: --where holds at 0 of") and len(others) < 20
+    assert first.startswith("qmc: progress: --where is true at 0 of") and len(others) < 20
     assert qmc(line, "-q", status=1).err.splitlines() == [error]

@@ -143,7 +143,7 @@ def test_a_released_journal_resumes(qmc, journal, line, value):
     shutil.copytree(SECOND / "files", ".", dirs_exist_ok=True)
     released = stored_rows()
     same, _ = run("-n", 8, "--journal", journal, "-f", "value")
-    assert same.out == f"{value}\n" and f"had {len(released)} of 16" in same.err
+    assert same.out == f"{value}\n" and f"reused {len(released)} of 16" in same.err
 
     larger, calls = run("-n", 16, "--journal", journal, "--json")
     assert larger.data == run("-n", 16, "--seed", 1, "--json")[0].data

@@ -68,11 +68,10 @@ def test_numbers_are_no_formulas(qmc):
 
 
 @pytest.mark.parametrize("command", ["generate", "integrate", "compare", "optimize", "sensitivity"])
-def test_examples_and_common_options_fit_the_first_screen(qmc, command):
+def test_examples_and_common_options_start_on_the_first_screen(qmc, command):
     screen = qmc(f"{command} -h").out.splitlines()[:25]
     assert "Examples:" in screen
-    common_options_onward = screen[screen.index("Common options:") :]
-    assert "" in common_options_onward  # A blank line ends that section.
+    assert "Common options:" in screen  # test_help.py limits the length of the whole.
 
 
 def test_a_parameter_given_twice_is_refused(qmc):

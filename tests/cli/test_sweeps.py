@@ -54,11 +54,11 @@ def test_a_large_array_reads_back(qmc):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ("sobol -d 1 --where x1>1", "holds at 0 of the first"),
+        ("sobol -d 1 --where x1>1", "is true at 0 of the first"),
         ("sobol -d 2 --where x1+x2", "true or false"),
         ("sobol -d 2 --where x>0.5", "several values"),
         ("sobol -d 2 --where x3>0.5", "--where uses x3"),
-        ("sobol --var a=normal --var b=normal --where y>0", "no --var"),
+        ("sobol --var a=normal --var b=normal --where y>0", "not a --var"),
         ("sobol --var v=choice:3.9,3.10 --where v!=3.9", "its labels are '3.9', '3.10'"),
         ("sobol --var v=choice:3.9,3.11 --where v!='3.9'", "a number, with the text '3.9'"),
         ("sobol --var v=choice:a,b --where v!='A'", "with 'A', but its labels"),

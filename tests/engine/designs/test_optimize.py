@@ -150,7 +150,7 @@ def test_the_note_gives_both_scores_and_the_function_the_same_points(qmc):
     for measure in ("mixture", "star", "min-distance"):
         result = qmc(f"optimize -d 3 -n 20 -m {measure} {QUICK} -f npy")
         reported = re.search(
-            r"is (\S+) \(exact\); scrambled Sobol' gives (\S+)", result.err
+            r"is (\S+) \(exact\); for comparison, scrambled Sobol' points give (\S+)", result.err
         ).groups()
         sets = result.array, generate("sobol", 3, 20, seed=1)
         assert list(map(float, reported)) == pytest.approx(
@@ -220,7 +220,7 @@ def test_star_against_discrete_columns_is_what_discrepancy_reports(qmc):
     variables = "--var a=integers:1,4 --var b=normal --var c=choice:x,y"
     reported = qmc(f"optimize -n 16 {variables} -m star {QUICK} -o d.csv").err
     value = qmc(f"discrepancy d.csv {variables} --json").rows[0]["value"]
-    assert float(re.search(r"star is (\S+)", reported)[1]) == pytest.approx(value, 1e-4)
+    assert float(re.search(r"star discrepancy is (\S+)", reported)[1]) == pytest.approx(value, 1e-4)
 
 
 @pytest.mark.parametrize("measure", ["centered", "l2-star", "star"])
@@ -283,7 +283,7 @@ def test_columns_of_other_names_are_matched_only_on_request(qmc):
         f"optimize --extend old.csv -n 1 {QUICK} --var height=uniform:0,10 --var width=uniform:0,10"
     )
     assert "no column 'height'" in qmc(line, status=1).err
-    assert "would stand for" in qmc(line, "--columns", "Width,Height", status=2).err
+    assert "would be matched by position" in qmc(line, "--columns", "Width,Height", status=2).err
     result = qmc(line, "--var", "f=choice:true,false", "--columns", "2,1,3")
     assert result.out.startswith("height,width,f\n9.0,1.0,true\n7.0,2.0,false\n")
     assert "read from Height, Width, flag" in result.err
@@ -307,14 +307,14 @@ def test_repeats_are_avoided_or_warned_of(qmc):
         ("-d 101 -n 5", 2, "100 dimensions"),
         ("-d 2 -n 10001", 2, "10000 points"),
         ("-d 2 -n 10 --levels 3", 2, "9 or 12"),
-        ("-d 2 -n 9 --levels 3 --bounds 0:2", 2, "no distribution"),
+        ("-d 2 -n 9 --levels 3 --bounds 0:2", 2, "cannot be combined with a distribution"),
         ("-d 2 -n 9 --bounds 0:inf", 2, "finite"),
         ("-d 2 -n 9 --effort 0", 2, "--effort"),
         ("-d 2 -n 9 --columns a", 2, "--extend"),
         ("-n 4 --extend old.csv", 1, "line 2: 3 in column b is outside [0, 1]"),
         ("-n 4 --extend old.csv --dist integers:1,3", 1, "line 3: 1.5 in column a is outside"),
         ("-n 4 --extend old.csv --dist uniform:0,2", 1, "line 2: 3 in column b is outside"),
-        ("-n 4 --extend old.csv --bounds 0:3 -d 3", 1, "2 columns for 3"),
+        ("-n 4 --extend old.csv --bounds 0:3 -d 3", 1, "2 columns, but the dimension is 3"),
         ("-n 4 --extend old.csv --dist ball", 2, "independent"),
         ("-n 4 --extend twice.csv", 1, "2 replicates"),
     ],

@@ -75,7 +75,7 @@ def test_cells_pass_through_unchanged(qmc, table):
     header, *rows = csv.reader(io.StringIO(result.out))
     assert header == ["id", "tag", "zip", "x", "y"] and len(rows) == 40
     assert all(row == ROWS[int(row[0])] for row in rows)
-    assert "balancing zip, x, y" in result.err and "45 missing" in result.err
+    assert "distribution of zip, x, y" in result.err and "45 missing" in result.err
 
 
 def test_columns_chooses_what_to_balance(qmc, table):
@@ -139,7 +139,7 @@ def test_stan_chains(qmc, marked):
     for k in (1, 2):
         Path(f"{k}.csv").write_text(stan_chain(k, marked))
     result = qmc("thin 1.csv 2.csv -n 50 --seed 1")
-    assert "200 warm-up" in result.err and "balancing theta.1, theta.2;" in result.err
+    assert "200 warm-up" in result.err and "distribution of theta.1, theta.2;" in result.err
     kept = np.loadtxt(io.StringIO(result.out), delimiter=",", skiprows=1)
     every = np.vstack([np.loadtxt(f"{k}.csv", delimiter=",", comments=("#", "l")) for k in (1, 2)])
     assert abs(kept[:, 2:].mean()) < 0.1
@@ -152,7 +152,7 @@ def test_several_files_are_matched_by_name(qmc):
     for name, text in zip("abcd", ["x,y\n1,2", "y,x\n4,3", "x,z\n5,6", "x,y\n7,8o"], strict=True):
         Path(name).write_text(text)
     assert qmc("thin a b -n 2 --seed 1").out == "x,y\n1,2\n3,4\n"
-    assert "only one has y, z" in qmc("thin a c -n 2", status=1).err
+    assert "only one of the files has y, z" in qmc("thin a c -n 2", status=1).err
     assert "d, line 2: '8o'" in qmc("thin a d -n 2", status=1).err
     assert "twice" in qmc("thin a ./a -n 2", status=2).err
 

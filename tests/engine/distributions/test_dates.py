@@ -204,7 +204,7 @@ def test_a_file_without_numbers_loses_no_row(qmc, other, layout):
 
 def test_a_row_of_labels_does_not_pass_for_a_header(qmc):
     result = qmc("discrepancy --var size=choice:S,L", stdin="S\nL\nL\nS\n", status=1)
-    assert "needs a first line of names" in result.err
+    assert "add a first line with the names" in result.err
 
 
 def test_the_worst_box_has_dates(qmc):

@@ -48,8 +48,8 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
         (f"{VARS} --corr a:b=1.5", "from -1 to 1"),
         (f"{VARS} --corr a:b=0.5 --corr b:a=0.4", "two different"),
         (f"{VARS} --corr a:b=0.9 --corr b:c=0.9", "left out has the correlation 0"),
-        (f"{VARS} --corr a:b", "neither A:B=R nor a file"),
-        (f"{VARS} --corr 0.5", "neither A:B=R nor a file"),
+        (f"{VARS} --corr a:b", "neither A:B=R nor an existing file"),
+        (f"{VARS} --corr 0.5", "neither A:B=R nor an existing file"),
         (f"{VARS} --corr cov.csv", "has 2 rows for 4"),
         ("--var p=normal --var q=normal --corr named.csv", "not among the variables"),
         ("--var ts=normal --var tt=normal --cov near.csv", "by position ttt would stand for ts"),
@@ -112,7 +112,7 @@ def test_infinite_bounds_say_what_they_cannot_do(qmc):
     line = "integrate --seed 1 -n 256 --bounds 0:inf"
     assert (
         "may diverge" in qmc(line, "1/(1+x)", "--method", "mc", "-n", 4096).err
-        or "carry" in qmc(line, "1/(1+x)").err
+        or "dominate the result" in qmc(line, "1/(1+x)").err
     )
     overflows = "exp(x)/(1+exp(x))**2"
     assert "--on-failure 0" in qmc(line, overflows, status=1).err

@@ -193,7 +193,7 @@ def test_steps_are_scored_and_extended_as_levels():
         assert score(points, "star", dist=tenths).value == expected.value
     extended = optimize(2, 8, dist=tenths, extend=x, seed=1, effort=0.01)
     assert Counter(extended[:, 1].tolist()) == {k / 10: 2 for k in range(1, 9)}
-    with pytest.raises(QmcError, match="outside its distribution"):
+    with pytest.raises(QmcError, match="outside the range of its distribution"):
         optimize(2, 8, dist=tenths, extend=x + 0.05, seed=1, effort=0.01)
 
 

@@ -76,7 +76,7 @@ def test_the_table_says_what_skip_estimates(qmc):
         ("integrate x1 --method simpson --on-failure skip", 2, "needs every point"),
         ("integrate x1 --on-failure nan", 2, "finite number"),
         ("integrate x1 --time-limit 1", 2, "applies only with --tol"),
-        ("integrate x1 --trust-journal", 2, "goes with --journal"),
+        ("integrate x1 --trust-journal", 2, "needs --journal"),
     ],
 )
 def test_refusals(qmc, line, status, cause):
@@ -107,11 +107,11 @@ def test_values_in_parts_and_joined_to_themselves(qmc):
     Path("b.csv").write_text("".join([head, *rows[50:]]))
     whole = qmc("integrate --values - --json", stdin=text).rows
     assert qmc("integrate --values a.csv --values b.csv --json").rows == whole
-    assert "joined to itself" in qmc("integrate --values -", stdin=text * 2, status=1).err
+    assert "included twice" in qmc("integrate --values -", stdin=text * 2, status=1).err
     again = text + rows[0]
     assert "repeat" in qmc("integrate --values - --on-failure skip", stdin=again, status=1).err
     bare = "".join(f"{row.split(',')[0]},{row.split(',')[-1]}" for row in [head, *rows * 2])
-    assert "joined to itself" in qmc("integrate --values -", stdin=bare, status=1).err
+    assert "included twice" in qmc("integrate --values -", stdin=bare, status=1).err
 
 
 def test_values_know_their_domain(qmc):
@@ -122,7 +122,9 @@ def test_values_know_their_domain(qmc):
     text = results_csv(qmc, lambda a, b: a * b, "-d 2 --bounds 0:3")
     (row,) = qmc("integrate --values - --bounds 0:3 --json", stdin=text).rows
     assert row["lower"] < 81 / 4 < row["upper"]
-    assert "not made with" in qmc("integrate --values - --bounds 0:1", stdin=text, status=1).err
+    assert (
+        "not match --bounds" in qmc("integrate --values - --bounds 0:1", stdin=text, status=1).err
+    )
 
 
 def test_an_array_of_values_may_have_gaps():

@@ -245,7 +245,7 @@ def test_builtins_have_their_known_values(qmc, name):
         assert row["error"] <= 5 * row["stderr"] + 1e-12 and row["error"] < 2e-3 * abs(
             row["estimate"]
         )
-    assert name in qmc("integrate -h").out
+    assert name in qmc("integrate --help").out
 
 
 def test_published_values():
@@ -314,7 +314,7 @@ def test_superposition_counts_interactions(qmc):
 @pytest.mark.parametrize(
     "line, words",
     [
-        ("integrate", "give an integrand"),
+        ("integrate", "specify either a function"),
         ("integrate x1 -r 1", "at least 2"),
         ("integrate x1 --confidence 95", "0.95"),
         ("integrate x1 --method qmc --tol 1", "no error estimate"),

@@ -54,7 +54,7 @@ def test_skipped_points_are_left_out_and_the_note_says_how_to_read_back(qmc):
     result = qmc(line, "--save", "runs.csv")
     best = result.rows[-1]
     assert len(read_csv("runs.csv")) == 16 * 64 - best["failures"]
-    assert "-n 64, and --on-failure skip" in result.err
+    assert "-n 64 and --on-failure skip" in result.err
     (again,) = qmc("integrate --values runs.csv -n 64 --on-failure skip --json").rows
     assert (again["estimate"], again["failures"]) == (
         pytest.approx(best["estimate"]),
@@ -92,7 +92,7 @@ def test_each_value_of_a_sweep_has_its_own_file(qmc):
         ("--save runs.csv --bounds 0:inf", "unequal weights"),
         ("--save runs.csv --bounds 0:1,0:x1", "unequal weights"),
         ("--save runs.xlsx", "does not write .xlsx"),
-        ("--save -", "needs a file"),
+        ("--save -", "use a file name"),
         ("--save runs.db --journal runs.db", "would replace"),
         ("--save runs.csv --points ./runs.csv", "would replace"),
         ("--save runs.csv -o runs.csv", "runs.csv"),
@@ -109,7 +109,7 @@ def test_what_cannot_be_saved_is_refused(qmc, options, message):
 def test_python_does_not_save_a_sweep_over_its_points(tmp_path):
     points = tmp_path / "runs.k=2.csv"
     points.write_text("x1\n0.5\n")
-    with pytest.raises(QmcError, match="would replace the file of `points`"):
+    with pytest.raises(QmcError, match="would overwrite the `points` file"):
         integrate("k * x1", points=points, sweep={"k": [1, 2]}, save=tmp_path / "runs.csv")
     assert os.listdir(tmp_path) == [points.name]
 
@@ -117,7 +117,7 @@ def test_python_does_not_save_a_sweep_over_its_points(tmp_path):
 def test_the_note_tells_how_to_read_back_an_integral_and_a_median_over_a_part(qmc):
     statistics = "-n 64 --statistic mean,median --json"
     first = qmc(f"integrate x*y --bounds 0:2 --where x^2+y^2<4 --seed 1 --save w.csv {statistics}")
-    assert "--on-failure 0 for the integral, or --on-failure skip and no --bounds" in first.err
+    assert "--on-failure 0 for the integral, or --on-failure skip without --bounds" in first.err
     integral, _ = qmc(f"integrate --values w.csv --bounds 0:2 --on-failure 0 {statistics}").rows
     _, median = qmc(f"integrate --values w.csv --on-failure skip {statistics}").rows
     expected = [row["estimate"] for row in first.rows[-2:]]
@@ -126,5 +126,5 @@ def test_the_note_tells_how_to_read_back_an_integral_and_a_median_over_a_part(qm
 
 def test_one_saved_set_is_read_back_as_points(qmc):
     first = qmc("integrate exp(x1) --method qmc -n 64 --save set.csv -f value")
-    assert "--points reads it" in first.err
+    assert "read it with --points" in first.err
     assert qmc("integrate y1 --points set.csv -f value").out == first.out

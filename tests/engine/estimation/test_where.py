@@ -86,13 +86,13 @@ def test_several_conditions_and_functions():
 
 @pytest.mark.slow
 def test_names_that_could_mean_two_things_are_refused():
-    with pytest.raises(UsageError, match="x stands for both coordinate 2 and coordinate 1"):
+    with pytest.raises(UsageError, match="whether x is coordinate 2 or coordinate 1"):
         last(lambda y, x: x, where="x < y")
-    with pytest.raises(UsageError, match="A lone x is the whole point"):
+    with pytest.raises(UsageError, match="On its own, x is the whole point"):
         last(lambda y, x: x, where="x < 0.3")
     with pytest.raises(UsageError, match="cannot use 'y', which the integrand computes"):
         last(lambda a, b: {"y": a + b, "other": a}, where="y < 0.3")
-    with pytest.raises(UsageError, match=r"unknown name 'cost'.* in terms of the inputs"):
+    with pytest.raises(UsageError, match=r"unknown name 'cost'.* can use only inputs"):
         last(lambda a, b: {"cost": a + b, "other": a}, where="cost < 0.3")
 
 
@@ -122,15 +122,15 @@ def test_the_coordinates_of_both_show_the_dimension(function, where, exact):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("1 --bounds -1:1 --where sum(x**2)<1", "give it with -d"),
+        ("1 --bounds -1:1 --where sum(x**2)<1", "set it with -d"),
         ("x1 --bounds 0:2 --where x3<1", "use 2 of 3 coordinates"),
         ("x1 -d 1 --where x2<1", "--where uses x2, but the dimension is 1"),
         ("x1 --where x1", "--where must be true or false"),
         ("x1 --where x1=1", "=="),
         ("x1 --where y1>0.5", "--where cannot use 'y1'"),
         ("gap=x1-x2;gap --where gap>0", "--where cannot use 'gap'"),
-        ("x^2 --where y>0.5", "It is not the integrand's value"),
-        ("x1 --where x1<0.5 --bound", "--bound cannot go with --where"),
+        ("x^2 --where y>0.5", "y is not the integrand's value"),
+        ("x1 --where x1<0.5 --bound", "--bound cannot be combined with --where"),
         ("--values v.csv --where x1<0.5", "--where has no effect with --values"),
     ],
 )
@@ -141,7 +141,7 @@ def test_bad_usage(qmc, arguments, message):
 @pytest.mark.slow
 def test_a_condition_that_nothing_satisfies(qmc, tmp_path):
     error = qmc("integrate x1 --where x1>1 --journal j.db", status=1).err
-    assert "--where holds at none of the" in error
+    assert "--where is true at none of the" in error
     assert not (tmp_path / "j.db").exists()
 
 
@@ -198,7 +198,7 @@ def test_failures_inside(domain, policy, exact):
     assert_holds(row, exact, 1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*a few heavy points")
+@pytest.mark.filterwarnings("ignore:.*a few points with large weights")
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.slow
 def test_log_weight(method):
@@ -225,7 +225,7 @@ def test_controls_and_derived_values(method):
 
 @pytest.mark.slow
 def test_a_control_whose_mean_is_for_the_whole_domain_is_warned_of():
-    with pytest.warns(UserWarning, match="its values show another"):
+    with pytest.warns(UserWarning, match="its values have a different mean"):
         last("exp(x), x", dist="uniform", where="x + y < 1", control={"y2": 1 / 2})
 
 

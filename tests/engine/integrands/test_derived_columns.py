@@ -208,5 +208,5 @@ def test_discrepancy_sets_aside_what_the_recipe_calls_derived(qmc):
     qmc("generate sobol -d 2 -n 16 --derive p=x1*x2 -o derived.parquet")
     result = qmc("discrepancy derived.parquet -m star -f value")
     assert result.out == qmc("discrepancy plain.parquet -m star -f value").out
-    assert "set aside p" in result.err
+    assert "ignored p" in result.err
     assert qmc("discrepancy derived.parquet --columns 1-3 -m star --json").rows[0]["d"] == 3

@@ -138,9 +138,9 @@ def test_an_indefinite_matrix_is_not(qmc):
 @pytest.mark.parametrize("command", ["integrate", "compare", "sensitivity"])
 def test_tables_and_json_state_the_problem(qmc, command):
     line = [f"{command} --bounds 0:1,1:4 -n 64 --seed 1", "lambda s, t: s * t"]
-    first, *_, last = qmc(*line).out.splitlines()
+    first, *rest = qmc(*line).out.splitlines()
     assert first.endswith(" x1 in [0, 1]; x2 in [1, 4] (volume 3)")
-    assert last.startswith("Called as f(s=x1, t=x2) with numbers")
+    assert "is called as f(s=x1, t=x2), with a number for each argument" in " ".join(rest)
     report = qmc(*line, "--json").report
     problem = report["problem"]
     assert list(report)[-2:] == ["rows", "problem"]

@@ -90,11 +90,11 @@ def test_a_negated_power_of_r_is_no_option(qmc):
 
 def test_a_program_that_skips_a_variable_is_stated_with_the_one_that_it_gets(qmc):
     result = qmc("integrate --var a=uniform --var b=uniform --dry-run", "exec:echo {b}")
-    assert "once a point, with b." in result.out
+    assert "once for each point, with b." in result.out
 
 
 def test_empirical_columns_say_that_their_rows_are_not_kept_together(qmc):
     Path("years.csv").write_text("2020,2021\n1,10\n2,20\n")
     line = "generate sobol -n 2 --var a=empirical:years.csv,1 --var b=empirical:years.csv,2"
     notes = qmc(line).err
-    assert "drawn independently" in notes and "first line was read as values" in notes
+    assert "sampled independently" in notes and "first line was read as values" in notes

@@ -92,7 +92,7 @@ def test_an_interlaced_polynomial_lattice(qmc):
         ("lattice", "# lattice\n3\n16\n1\n7\n", 1, "states 3"),
         ("lattice", "# lattice\n2\n16\n1\n7.5\n", 1, "line 5"),
         ("lattice -n 32", FILES[0][1], 2, "for 16 points"),
-        ("lattice -d 4", FILES[0][1], 2, "up to 3 dimensions"),
+        ("lattice -d 4", FILES[0][1], 2, "at most 3 dimensions"),
         ("sobol", FILES[0][1], 2, "family lattice"),
         ("net -n 32", FILES[4][1], 2, "16 points"),
         ("net", "# dnet\n4\n1\n1\n1\n1\n", 2, "prime"),

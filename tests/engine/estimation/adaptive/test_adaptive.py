@@ -95,7 +95,7 @@ def test_a_peak_that_the_pilot_missed_is_warned_of():
         hidden = (calls > 2**12) * np.exp(-400 * ((x - 0.8) ** 2).sum(1))
         return np.exp(-50 * np.abs(x - 0.3).sum(1) ** 2) + 50 * hidden
 
-    with pytest.warns(UserWarning, match="weights are wild"):
+    with pytest.warns(UserWarning, match="sampling weights are extreme"):
         adaptive(late, 3, call="batch", n=1024)
 
 
@@ -274,11 +274,11 @@ def test_a_note_suggests_it(qmc, words, is_noted):
 @pytest.mark.parametrize(
     "words, reason",
     [
-        *((f"integrate x1 {o}", f"takes no {o.split()[0]}") for o in ("--tent", "--skip 0")),
-        ("integrate x1 --antithetic", "takes no --antithetic"),
-        ("integrate x1 --family halton", "--family goes with"),
+        *((f"integrate x1 {o}", f"combined with {o.split()[0]}") for o in ("--tent", "--skip 0")),
+        ("integrate x1 --antithetic", "combined with --antithetic"),
+        ("integrate x1 --family halton", "--family applies only to"),
         ("integrate x1 -r 1", "at least 2 replicates"),
-        ("compare -d 2 --measure star", "fits its points to an integrand"),
+        ("compare -d 2 --measure star", "fits its points to a function"),
     ],
 )
 def test_what_it_cannot_use_is_refused(qmc, words, reason):

@@ -109,14 +109,17 @@ def test_a_damaged_design(qmc):
     def run(lines, *more, status=1):
         return qmc("sensitivity --values - --json", *more, stdin="".join(lines), status=status)
 
-    assert "lacks 1 of the design's 512 rows" in run(lines[:-1]).err
+    assert "is missing 1 of the design's 512 rows" in run(lines[:-1]).err
     assert run(lines[:-1], "--on-failure", "skip", status=0).rows[0]["failures"] == 1
     rows = sorted(lines[1:], key=lambda line: [int(line.split(",")[k]) for k in (0, 1, 2)])
     counted = [f"{row.rpartition(',')[0]},{k}\n" for k, row in enumerate(rows)]
     assert "each result is in the row" in run([lines[0], *counted], status=0).err
     assert "twice" in run(lines + lines[-1:]).err
     assert "no column replicate" in run([line.partition(",")[2] for line in lines]).err
-    assert "add the model's" in run([line.rpartition(",")[0] + "\n" for line in lines]).err
+    assert (
+        "add a column with the model's"
+        in run([line.rpartition(",")[0] + "\n" for line in lines]).err
+    )
 
 
 @pytest.mark.parametrize(

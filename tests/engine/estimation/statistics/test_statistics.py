@@ -184,7 +184,7 @@ def test_only_the_mean_is_an_integral_and_rules_weigh_their_points():
 
 def test_statistics_given_success():
     request = {"statistic": "mean,sd,quantile:0.5,shortfall:0.5", "derive": {"same": "y1"}}
-    with pytest.warns(UserWarning, match="given success"):
+    with pytest.warns(UserWarning, match="only the successful ones"):
         rows = integrate("where(x2 < x1, x1, nan)", on_failure="skip", **request, **SEEDED)
     known = [2 / 3, 18**-0.5, 0.5**0.5, 4 / 3 * (1 - 0.5**1.5), 2 / 3]
     assert all(abs(r.estimate - x) < 4 * r.stderr < 0.01 for r, x in zip(rows, known, strict=True))
@@ -261,7 +261,7 @@ def test_memory_has_a_limit(qmc, monkeypatch):
         ("--derive r=y1/y", "unknown name 'y'"),
         ("--derive r=y1/", "cannot read --derive 'r'"),
         ("--derive r=2", "uses no output"),
-        ("--derive r=y1/mean", "gives no number"),
+        ("--derive r=y1/mean", "does not give a number"),
         ("--derive y2=y1", "already in use"),
         ("--log-weight y3", "the outputs are y1, y2"),
         ("--log-weight y1 --control y2=1", "cannot be combined with"),
@@ -272,7 +272,7 @@ def test_memory_has_a_limit(qmc, monkeypatch):
         ("--control y2=1 -r 3", "-r 4 or more"),
         ("--control y2=1 --method qmc", "qmc has none"),
         ("--statistic sd --bound", "plain mean"),
-        ("--statistic mean,sd --exact 1,2", "2 values for 4 rows"),
+        ("--statistic mean,sd --exact 1,2", "(4 in all), but has 2"),
     ],
 )
 def test_slips_are_named(qmc, options, message):

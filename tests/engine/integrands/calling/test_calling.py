@@ -217,7 +217,7 @@ def test_values_that_depend_on_the_batch_get_no_false_interval(qmc):
     line = "integrate -d 2 --call batch --method mc -n 1024 --json --seed"
     reports = [qmc(f"{line} {seed}", quantile).report for seed in range(20)]
     assert sum(r["rows"][0]["lower"] < 0.5 < r["rows"][0]["upper"] for r in reports) >= 17
-    assert "size of the batches" in reports[0]["warnings"][0]
+    assert "other points in the same call" in reports[0]["warnings"][0]
     qmc(f"{line} 1 --tol 0.1 --max-evaluations 2^16", quantile, status=3)
 
 

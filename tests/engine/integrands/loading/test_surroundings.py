@@ -53,7 +53,7 @@ def stored(column):
 def test_workers_do_not_repeat_the_draws_of_a_files_generator(qmc, setup, draw):
     write("m.py", f"import functools, random, numpy as np\n{setup}\ndef f(x): return {draw}")
     result = qmc(f"integrate m.py -d 1 -n 64 -r 4 {BEST} --workers 2 --journal runs.db")
-    assert "draws random numbers" in result.err and len(set(stored("y1"))) == 256
+    assert "draws its own random numbers" in result.err and len(set(stored("y1"))) == 256
 
 
 @pytest.mark.slow
