@@ -83,7 +83,7 @@ def test_x_that_is_plainly_meant_gets_no_warning(qmc, text):
 def test_a_lone_value_says_what_it_is_if_there_are_others(qmc, line, name):
     qmc("generate sobol -d 2 -n 8 -o points.csv")
     err = qmc(line, "-f", "value").err
-    assert f"{name}; -f csv" in err if name else err == ""
+    assert f"{name}; use -f csv" in err if name else err == ""
 
 
 @pytest.mark.slow

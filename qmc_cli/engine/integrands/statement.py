@@ -52,6 +52,8 @@ class Statement:
     # The (low, high) of each coordinate as typed, if any limit depends on earlier coordinates.
     limits: list[tuple[str, str]] | None = None
     conditions: tuple[str, ...] = ()  # those of --where, as typed; a function is given by its name
+    # The (name, distribution) of each variable as typed, which a table may repeat to the user.
+    typed: tuple[tuple[str, str], ...] = ()
 
 
 def _is_integral(domain: DistributionOptions) -> bool:
@@ -117,4 +119,5 @@ def make_statement(problem: Problem, evaluations: int | None = None) -> Statemen
         params={name: reprlib.repr(value) for name, value in integrand.source.params.items()},
         is_integral=_is_integral(domain),
         limits=list(domain.limits.texts) if domain.limits else None,
+        typed=domain.var or tuple((each.name, domain.dist or "") for each in integrand.columns),
     )

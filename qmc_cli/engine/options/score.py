@@ -125,7 +125,7 @@ class ScoreArguments(MarginalArguments, ReadArguments, ThreadArguments, kw_only=
     def distribution_options(self) -> DistributionOptions:
         options = DistributionOptions(dist=self.loaded_dist, var=self.all_variables())
         options = options.with_bounds(self.bounds)
-        options.refuse_weights("a score")
+        options.refuse_weights("discrepancy")
         if options.has_dependent_variables:
             raise UsageError(
                 "points can be scored only against a distribution with independent columns; use "

@@ -50,7 +50,7 @@ def _list_arguments(statement: Statement) -> list[str]:
     """
     variables = _variable_names(statement)
     arguments = []
-    for name, position in statement.names.items():
+    for name, position in sorted(statement.names.items(), key=lambda item: item[1]):
         if name == variables[position] and not statement.by_name:
             arguments.append(name)
         else:

@@ -20,12 +20,15 @@ from qmc_cli.messages import option
 _MAX_HEADING_LENGTH = 80  # so that it takes one line
 _MAX_GROUPS = 12  # of variables in the list at the foot, which should leave the results on screen
 _MAX_CHOICES_LENGTH = 30  # the characters shown of a distribution that lists its values
+_LISTS = ("choice", "weighted")  # the distributions that list their values
 _LONG_DECIMAL = r"\d+\.\d{6,}"
 # Distributions whose notation already gives their range and centre.
 _SELF_EXPLANATORY = re.compile(
     r"(uniform|normal|triangular|pert|trapezoid|arcsine|integers|choice|bernoulli|binomial|poisson"
     r"|brownian|dirichlet):[^=]*|box-muller|sphere|ball"
 )
+# Typed forms whose numbers are converted, so that the user would not recognise the usual notation.
+_CONVERTED = re.compile(r"(?!normal|exponential|poisson)\w+\s*:.*\b(mean|sd)\s*=|.*\bp[\d.]+\s*=")
 _TRUNCATION_ARGUMENTS = r"[:,](low|high)=.*"  # as at the end of "normal:0,1,low=0"
 _SUMMARY_FIELDS = ("low", "high", "median", "mean", "sd")  # of a variable, shown by a dry run
 
@@ -124,7 +127,8 @@ def _describe_groups(statement: Statement) -> list[str]:
     elif statement.is_integral:
         descriptions = [f"in {_format_interval(variable)}" for variable in variables]
     else:
-        descriptions = [_describe_distribution(variable) for variable in variables]
+        typed = dict(statement.typed)
+        descriptions = [_describe_distribution(v, typed.get(v.name, "")) for v in variables]
     pairs = zip(variables, descriptions, strict=True)
     return [
         f"{join_abbreviated([variable.name for variable, _ in group])} {description}"
@@ -143,11 +147,14 @@ def _format_interval(variable: Variable) -> str:
     return _format_limits(format_significant(variable.low), format_significant(variable.high))
 
 
-def _describe_distribution(variable: Variable) -> str:
+def _describe_distribution(variable: Variable, typed: str) -> str:
     """Give a variable's distribution, and its range and median unless its notation shows them."""
     if variable.distribution == "points":
         return "at the given points"
     notation = _shorten_distribution(variable.distribution)
+    is_list = notation.startswith(_LISTS)  # Its labels could be anything, such as "p10".
+    if variable.median is not None and not is_list and _CONVERTED.match(typed):
+        return f"~ {typed}, median {format_significant(variable.median)}"
     if variable.median is None or _SELF_EXPLANATORY.fullmatch(variable.distribution):
         return f"~ {notation}"
     untruncated = notation
@@ -160,7 +167,7 @@ def _describe_distribution(variable: Variable) -> str:
 
 def _shorten_distribution(notation: str) -> str:
     """Cut a long list of choices short, or round the long numbers of any other distribution."""
-    if not notation.startswith(("choice", "weighted")):
+    if not notation.startswith(_LISTS):
         return re.sub(_LONG_DECIMAL, lambda number: format_significant(float(number[0])), notation)
     if len(notation) > _MAX_CHOICES_LENGTH:
         return notation[: _MAX_CHOICES_LENGTH - len("...")] + "..."

@@ -330,7 +330,7 @@ def test_superposition_counts_interactions(qmc):
         ("integrate builtin:keister -d 2 --bounds 0:1", "own domain"),
         ("integrate builtin:ishigami --param c=1", "a, b"),
         ("integrate --values - --seed 1", "no effect"),
-        ("integrate x1 --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("integrate x1 --workers 2 --scheduler tcp://127.0.0.1:1", "use only one of them"),
         ("compare x1 --method qmc", "--exact"),
         ("compare x1 --q 2", "--measure"),
         ("compare x1 --plot x.gif", ".png"),

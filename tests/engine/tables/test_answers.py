@@ -200,3 +200,23 @@ def test_a_swept_threshold_keeps_its_name(qmc):
 def test_given_points_without_replicates_have_no_error_bar(qmc):
     out = qmc("integrate x1*x2 --points -", stdin="0.25,0.5\n0.75,0.5\n").out
     assert out.splitlines()[:2] == ["Mean over x1, x2 at the given points", "  0.25  no error bar"]
+
+
+@pytest.mark.parametrize(
+    "typed, shown",
+    [
+        ("lognormal:p10=20,p90=80", "lognormal:p10=20,p90=80, median 40"),
+        ("uniform:mean=3,sd=1", "uniform:mean=3,sd=1, median 3"),
+        ("normal:p10=1,p90=3", "normal:p10=1,p90=3, median 2"),
+        ("normal:mean=3,sd=1", "normal:3,1"),
+    ],
+)
+def test_the_heading_repeats_parameters_that_were_converted(qmc, typed, shown):
+    for line, name in [(f"a --var a={typed}", "a"), (f"x1 --dist {typed}", "x1")]:
+        heading = qmc(f"integrate {line} --dry-run").out.splitlines()[0]
+        assert heading == f"Mean over {name} ~ {shown}"
+
+
+def test_the_names_in_a_formula_are_explained_in_the_order_of_the_coordinates(qmc):
+    out = qmc("integrate x*y+z --dry-run").out
+    assert "x stands for x1, y stands for x2, z stands for x3" in out

@@ -16,6 +16,7 @@ over the coordinates of a point, enter its name in `REDUCTIONS`.
 import builtins
 import importlib
 import math
+import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial, reduce, wraps
@@ -178,5 +179,7 @@ def resolve(
     meaning = likely_meaning(
         name, [*variables, *constants], [*_EXTRA_FUNCTIONS, "max", "min", *REDUCTIONS]
     )
+    if os.path.isfile(f"{name}.py"):
+        meaning = f"the file {name}.py"
     guess = f" (did you mean {meaning}?)" if meaning else ""
     raise UsageError(f"the integrand uses the unknown name '{name}'{guess}; {hint}")

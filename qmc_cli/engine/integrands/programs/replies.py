@@ -104,7 +104,7 @@ def read_reply(program: Integrand, x: Floats, reply: Reply) -> BlockOutcome | Lo
         noun = "points" if len(x) > 1 else "point"
         return LostWork(
             f"the program printed {len(lines)} lines for {len(x)} {noun}; "
-            "a filter gets a header first, and prints a line a point",
+            "it should skip the header line of its input, and print one line for each point",
             reply.stderr,
         )
 

@@ -206,7 +206,7 @@ def test_workers_and_the_journal_give_the_same_bytes(qmc):
     first, again = (qmc(*line, "--journal", "runs.db") for _ in range(2))
     assert first.data == again.data == alone.data
     total = alone.out.splitlines()[1].split(",")[6]
-    assert f"had {total} of {total}" in again.err
+    assert f"reused {total} of {total}" in again.err
     with closing(sqlite3.connect("runs.db")) as db:
         ((count, least),) = db.execute("SELECT count(*), min(replicate) FROM evaluations")
     assert (count, least) == (int(total), -1)

@@ -191,5 +191,5 @@ def test_workers_and_a_journal_give_the_same_named_rows(tmp_path):
     for options in ({"workers": 2}, journal, journal):
         rows = integrate(text, **QUICK, **options)
         assert [(row.output, row.estimate) for row in rows] == expected
-    with pytest.raises(QmcError, match="integrand"):
+    with pytest.raises(QmcError, match="the model has changed"):
         integrate(text.replace("x + y", "x - y"), **QUICK, **journal)
