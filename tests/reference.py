@@ -12,10 +12,14 @@ commands is described only under the first of them. `make reference` generates t
 edit it by hand."""
 
 
-def without_repeats(page, first_seen):
-    """Return a command's help, with a pointer in place of each entry that an earlier one has."""
+def without_repeats(context, first_seen):
+    """Return a command's help, with a pointer in place of each entry that an earlier one has.
+
+    An entry is an option or a whole table. `first_seen` maps the text of each entry to the first
+    command that had it, and this command's new entries are added to it.
+    """
     paragraphs = []
-    for paragraph in page.get_help().split("\n\n"):
+    for paragraph in context.get_help().split("\n\n"):
         title, _, body = paragraph.partition("\n")
         if not title.endswith(":") or title == "Examples:":
             paragraphs.append(paragraph)
@@ -24,8 +28,8 @@ def without_repeats(page, first_seen):
         repeated = {}
         is_options = body.startswith("  -")
         for entry in re.split(r"\n(?=  -)", body) if is_options else [body]:
-            earlier = first_seen.setdefault(" ".join(entry.split()), page.command_path)
-            if earlier == page.command_path:
+            earlier = first_seen.setdefault(" ".join(entry.split()), context.command_path)
+            if earlier == context.command_path:
                 lines.append(entry)
             elif is_options:
                 repeated.setdefault(earlier, []).append(re.search(r"--?[\w-]+", entry)[0])

@@ -116,6 +116,7 @@ def test_work_without_end_is_refused(qmc, line, status, words):
     "text, value",
     [
         ("pow(9,30)", 9**30),
+        ("left_shift(1000000,50)", 1000000 * 2**50),
         ("power(2,64)", 2**64),
         ("square(10**10)", 10**20),
         ("prod([99]*12)", 99**12),

@@ -43,6 +43,7 @@ class Command(click.Command):
 
     page: the words of its help.
     listing: makes the table of its argument's values, such as the families, for the full help.
+        The default, `dict`, makes an empty one.
     """
 
     allow_extra_args = True  # `parse_args` rejects them, in our own words.
@@ -121,7 +122,10 @@ def _example_lines(examples: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def _row(option: click.Option, ctx: click.Context, is_brief: bool = False) -> tuple[str, str]:
-    """Return an option's flags and its text."""
+    """Return an option's flags and its text.
+
+    The brief text, for -h, is the first sentence and any sentence that starts with "Default:".
+    """
     flags = ", ".join(option.opts)
     if not option.is_flag:
         flags += f" {option.make_metavar(ctx)}"

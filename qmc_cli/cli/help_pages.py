@@ -19,7 +19,7 @@ class HelpPage(NamedTuple):
 
     purpose: what the command is for, in a sentence or two.
     examples: pairs of a comment and a command line. Neither is wrapped.
-    common_flags: the options that -h shows, separated by blanks.
+    common_flags: the options that -h shows, separated by blanks, each in its first spelling.
     tables: further tables that both -h and --help show.
     more_examples, details: the examples, paragraphs and tables that only --help shows.
     """

@@ -4,6 +4,7 @@ The words of other tools are in the engine's `hints.py`, since Python callers us
 the hints that only make sense on a command line: pipelines, and arguments that need no flag.
 """
 
+import re
 import shlex
 from collections.abc import Sequence
 
@@ -27,6 +28,17 @@ _ADVICE = (
         "plot",
         "--histogram --hist --cdf",
         "to draw a histogram, choose a single column with --columns",
+    ),
+    ("plot", "--plot", "to draw to a file, name it with -o"),
+    (
+        "integrate",
+        "--max --min",
+        "set the variables' ranges with --bounds, or a limit on the margin of error with --tol",
+    ),
+    (
+        "sensitivity",
+        "--method",
+        "it estimates only Sobol' indices, and --family chooses its points",
     ),
     (
         "generate",
@@ -67,11 +79,16 @@ def reworded(error: click.UsageError, words: Sequence[str], ctx: click.Context) 
 def extra_words_error(words: Sequence[str], ctx: click.Context) -> click.UsageError:
     """Return the error for words that are neither options nor the command's argument."""
     noun = "argument" if len(words) == 1 else "arguments"
-    return click.UsageError(
-        f"unexpected extra {noun} {shlex.join(words)}; put quotes around a formula or a value that "
-        "contains spaces, and separate the items of a list by commas only",
-        ctx,
-    )
+    if all(re.fullmatch(r"\w+=.+", word) for word in words):
+        advice = "repeat the option, such as --var or --param, before each NAME=VALUE"
+    elif ctx.command.name == "generate" and all(map(str.isdigit, words)):
+        advice = f"set the dimension with -d and the size with -n, as in: {_GENERATE_EXAMPLE}"
+    else:
+        advice = (
+            "put quotes around a formula or a value that contains spaces, and separate the items "
+            "of a list by commas only"
+        )
+    return click.UsageError(f"unexpected extra {noun} {shlex.join(words)}; {advice}", ctx)
 
 
 def _typed_name(parameter: click.Parameter, words: Sequence[str]) -> str:

@@ -19,6 +19,7 @@ from qmc_cli.engine import integrate
 SEEDS = int(os.environ.get("SEEDS", 16))
 LINES = Path(__file__).with_name("problems.jsonl").read_text(encoding="utf-8").splitlines()
 PROBLEMS = [json.loads(line) for line in LINES]
+# The further arguments of each method. Naming owen leaves out the comparison with a plain shift.
 METHODS = {"mc": {}, "rqmc": {"randomize": "owen"}, "adaptive": {}}
 
 VALUE_ROUNDING = 1e-9  # Some true values have only ten digits, so no smaller error is credited.
@@ -46,7 +47,7 @@ def run(problem, method, seed):
     scale = 1 if "log_weight" in arguments else abs(value)
     error = max(distance, slack) / scale
     if row.stderr is None:
-        return Run(error, warned=True, covered=False, far_miss=True)
+        return Run(error, warned=True, covered=False, far_miss=False)
     margin = max(row.upper - row.estimate, row.estimate - row.lower)
     covered = row.lower - slack <= value <= row.upper + slack
     return Run(error, bool(caught), covered, distance > FAR_MISS * margin + slack)

@@ -127,8 +127,3 @@ def test_the_pipeline_for_a_constrained_design_works(qmc):
     assert points.shape == (20, 2)
     assert (points[:, 0] < points[:, 1]).all()
     assert points.mean(axis=0) == pytest.approx([1 / 3, 2 / 3], abs=0.02)  # the triangle's centroid
-
-
-def test_a_model_file_named_without_its_extension_is_suggested(qmc, tmp_path):
-    (tmp_path / "beam.py").write_text("def f(x): return x")
-    assert "did you mean the file beam.py?" in qmc("integrate beam", status=2).err

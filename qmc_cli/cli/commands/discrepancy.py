@@ -41,6 +41,8 @@ def command(
         status = 0
         threshold = options["max"]
         if threshold is not None and not all(row.proves(threshold) for _, row in scores):
-            run.context.warn(f"the score is not proved to be at most --max {threshold}")
+            exceeds = any(row.kind != "estimate" and row.lower > threshold for _, row in scores)
+            verdict = "exceeds" if exceeds else "is not proved to be at most"
+            run.context.warn(f"the score {verdict} --max {threshold}")
             status = exit_statuses.NOT_MET
         return write_report(discrepancy_report(scores, status), format, run)

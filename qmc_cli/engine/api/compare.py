@@ -56,8 +56,8 @@ def compare(arguments: CompareArguments) -> Rows[Measurement]:
     """
     if (arguments.function is None) == (arguments.measure is None):
         raise UsageError(
-            "specify either a function to integrate, such as 'exp(x1 * x2)', or "
-            f"{option('--measure')} to compare point sets, but not both"
+            "compare needs exactly one of these: a function such as 'exp(x1 * x2)', or "
+            f"{option('--measure')} to compare point sets"
         )
     if arguments.measure is None:
         rows = _compare_errors(arguments)

@@ -46,8 +46,8 @@ def integrate(arguments: IntegrateArguments) -> Rows[Estimate]:
     """
     if (arguments.function is None) == (arguments.values is None):
         raise UsageError(
-            "specify either a function to integrate, such as 'exp(x1 * x2)', or "
-            f"{option('--values FILE')} with results computed elsewhere, but not both"
+            "integrate needs exactly one of these: a function such as 'exp(x1 * x2)', or "
+            f"{option('--values FILE')} with results computed elsewhere"
         )
     if arguments.values is None:
         rows, is_met = _from_function(arguments)

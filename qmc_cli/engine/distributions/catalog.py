@@ -61,7 +61,8 @@ class DistributionOptions:
         if len(choices) > 1:
             raise UsageError(
                 f"{option('--bounds')}, {option('--dist')} and {option('--var')} cannot be "
-                "combined; use only one of them"
+                "combined; use only one of them. Among named variables, write a range as "
+                "NAME=uniform:LOW,HIGH"
             )
         if self.horizon is not None and not self.has_paths:
             raise UsageError(f"{option('--horizon')} applies only to {option('--dist brownian')}")

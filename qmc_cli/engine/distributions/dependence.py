@@ -70,10 +70,9 @@ class GaussianCopula(Distribution):
             correlation = round(matrix[i, j], _DECIMALS_SHOWN)
             if correlation != 0:
                 pairs.append(f"{names[i]}:{names[j]}={correlation:.6g}")
-        if self.shows_ranks:
-            noun = "correlations" if len(pairs) > 1 else "correlation"
-            return f"the rank {noun} {', '.join(pairs)} (a Gaussian copula)"
-        return "the Gaussian copula " + ", ".join(pairs)
+        kind = "rank correlation" if self.shows_ranks else "correlation"
+        plural = "s" if len(pairs) > 1 else ""
+        return f"the {kind}{plural} {', '.join(pairs) or 0} (a Gaussian copula)"
 
     def variables(self) -> list[Variable]:
         return self.independent.variables()

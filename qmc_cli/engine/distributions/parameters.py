@@ -19,6 +19,8 @@ def split_parameters(text: str) -> tuple[list[str], dict[str, str]]:
     for part in parts:
         if assignment := _NAMED.fullmatch(part):
             key = assignment["key"].strip()
+            if re.match(r"\s*[a-z.]+:", assignment["value"]):
+                raise ValueError(f"'{part}' is another variable; define each variable separately")
             if key in named:
                 raise ValueError(f"the parameter {key} is given twice")
             named[key] = assignment["value"].strip()

@@ -267,7 +267,7 @@ class Series:
                     runner.context.warn(
                         "the function could not be evaluated at one of the unrandomised "
                         f"{self.method.family} points, such as the origin, so all of them were "
-                        "shifted by half a cell"
+                        "moved to the centres of their grid cells"
                     )
             yield sums
 

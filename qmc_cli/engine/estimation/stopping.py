@@ -22,7 +22,6 @@ from qmc_cli.engine.estimation.intervals.estimates import (
     no_estimate,
 )
 from qmc_cli.engine.estimation.intervals.safeguards import is_peaked
-from qmc_cli.engine.estimation.methods import METHODS
 from qmc_cli.engine.estimation.series import Method, Series, SeriesRequest, may_need_weighted_ratio
 from qmc_cli.engine.estimation.statistics.estimands import Estimands
 from qmc_cli.engine.estimation.summary import ReplicateSums
@@ -186,10 +185,9 @@ def plan_growth(
 ) -> RunPlan:
     """Plan the sizes through which a method grows to a tolerance, or say why it cannot."""
     if not method.is_random:
-        random_methods = [name for name, other in reversed(METHODS.items()) if other.is_random]
         raise UsageError(
             f"the {method.name} method has no error estimate, so it cannot run to a tolerance; use "
-            f"{option(f'--method {random_methods[0]}')} or {' or '.join(random_methods[1:])}"
+            f"{option('--method rqmc')}"
         )
     dim = problem.distribution.cube_dim
     max_size = min(stopping_rule.budget // method.replicates, MAX_INDEX)

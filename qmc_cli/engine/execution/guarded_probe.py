@@ -241,9 +241,11 @@ class _FallibleProbe:
                 first_call = partial(self.problem.integrand, usual_points[:1])
                 outcome = self.pool.call(first_call, self.timeout)
             tried = len(usual_points) + len(spare_points)
+            reason = _failure_text(outcome)
+            if "timed out" in reason:
+                reason += f"; increase {option('--timeout')}"
             raise IntegrandError(
-                f"the function failed at all {tried} points that were tried: "
-                f"{_failure_text(outcome)}"
+                f"the function failed at all {tried} points that were tried: {reason}"
             )
 
         working_call, x = working

@@ -264,8 +264,8 @@ class Run:
             )
         elif is_expensive or self.journal:
             self.context.note(
-                f"to continue after a failed evaluation, add {option('--on-failure skip')}; to try "
-                f"it again first, add {option('--retries')}"
+                "if only some evaluations fail, you can leave them out with "
+                f"{option('--on-failure skip')}, or try them again with {option('--retries 2')}"
             )
 
 

@@ -162,6 +162,9 @@ class Sizes(Kind[Sequence[int]]):
 
     def parse(self, text: str) -> Sequence[int]:
         first_text, dots, last_text = text.partition("..")
+        low, _, high = text.partition("-")
+        if low.isdecimal() and high.isdecimal() and int(low) <= int(high):
+            raise ValueError(f"'{text}' is not a size; for a range of sizes, write {low}..{high}")
         if not dots:
             return tuple(self._list.parse(text))
         first = Integer().parse(first_text)

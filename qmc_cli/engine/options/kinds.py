@@ -7,6 +7,7 @@ but both read the same limits, and a test compares what they accept.
 
 import codecs
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, Generic, TypeVar
@@ -104,6 +105,8 @@ class Integer(Kind[int]):
         return self.maximum is not None and number > self.maximum
 
     def parse(self, text: str) -> int:
+        if re.fullmatch(r"\d+(,\d{3})+", text):
+            raise ValueError(f"'{text}' has commas; write {text.replace(',', '')}")
         number = compile_formula(text)({})
         if isinstance(number, float) and number > _MAX_EXACT_FLOAT:
             raise ValueError(f"'{text}' is too large to be an exact whole number")

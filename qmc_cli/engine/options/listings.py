@@ -106,6 +106,7 @@ def statistic_listing() -> Listing:
 def distribution_listing() -> Listing:
     from qmc_cli.engine.distributions.notation import FORMS
 
+    # The name in a form such as "normal[:MEAN,SD]" is "normal".
     names = [form.partition(":")[0].rstrip("[") for form in FORMS]
     return {
         "Distributions, for --dist and --var (parts in brackets are optional)": [

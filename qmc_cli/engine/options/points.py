@@ -257,7 +257,7 @@ class FamilyArguments(Arguments):
     )
     center: Flag = flag(
         Section.TRANSFORMS,
-        "Move unrandomised points from the corners of their grid cells to the centres.",
+        "Move unrandomised points to the centres of their grid cells, so that none is 0.",
     )
     tent: Flag = flag(
         Section.TRANSFORMS,

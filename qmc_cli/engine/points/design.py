@@ -239,10 +239,15 @@ def make_design(
         design = centred
         if options.reports_centring:
             context.note(_centring_note(randomizing_option))
+    if design.cube.center and design.family.has_shared_cells and options.reports_centring:
+        context.warn(
+            f"some {name} points share a cell, so centring makes their values equal; for distinct "
+            f"points, use {randomizing_option} without {option('--center')}"
+        )
     if _follows_a_centred_batch(design):
         context.warn(
             f"these points do not continue the batch without {option('--skip')}, and may repeat "
-            "its values, because that batch is shifted by half a cell. For batches that fit "
+            "its values, because that batch is centred in its cells. For batches that fit "
             f"together, use {option('--shard')}, or use the same {option('--seed')} for all and no "
             f"{option('--center')}"
         )
@@ -268,7 +273,7 @@ def _family_request(
 def _centring_note(randomizing_option: str) -> str:
     return (
         "an unrandomised point would be infinite under this distribution, so all points were "
-        f"shifted by half a cell; use {randomizing_option} to avoid this"
+        f"moved to the centres of their grid cells; use {randomizing_option} to avoid this"
     )
 
 

@@ -125,6 +125,7 @@ class Family(PointSet):
     is_interlaced: ClassVar[bool] = False  # each coordinate is made from the digits of several
     is_random: ClassVar[bool] = False  # random by nature, so it needs a seed and no randomisation
     is_even: ClassVar[bool] = True  # its points are more evenly spread than independent ones
+    has_shared_cells: ClassVar[bool] = False  # several points can lie in one of its `cells`
     max_dim: ClassVar[int] = MAX_DIM
 
     def __post_init__(self) -> None:
@@ -203,7 +204,8 @@ class Family(PointSet):
             above = ceil_power(n, base)
             return (
                 f"{self.name} points are most even when n is a power of {base}, and {n} is not; "
-                f"the nearest powers are {above // base} and {above}"
+                f"the nearest powers are {above // base} and {above}. If you need exactly {n} "
+                "points, the family halton suits any number"
             )
         if skip % n != 0:
             below = skip - skip % n

@@ -91,5 +91,5 @@ def _describe_function(statement: Statement) -> str:
     if statement.batched is False and statement.call != "point":
         sentence += ", one point at a time"
     elif statement.batched and statement.call in POINTWISE:
-        sentence += ". For speed, it is run on many points at once"
+        sentence += ". It was vectorised automatically, for speed"
     return sentence + "."

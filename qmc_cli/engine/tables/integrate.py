@@ -160,8 +160,8 @@ def _sum_up_others(rows: Sequence[Row], best: Sequence[Row]) -> list[str]:
     if all(overlaps):
         return [f"{check} they agree within their margins of error.", advice]
     return [
-        f"{check} they agree within their margins of error in {sum(overlaps)} of {len(overlaps)} "
-        "cases. Unless a warning says otherwise, the differences are small enough to be chance.",
+        f"{check} {sum(overlaps)} of their {len(overlaps)} intervals overlap these. A few misses "
+        "are normal, and any that is too large for chance gets a warning.",
         advice,
     ]
 

@@ -46,11 +46,12 @@ def _define_methods(rows: Sequence[Row], has_details: bool) -> list[str]:
 def _describe_points(rows: Sequence[Row], has_details: bool) -> str:
     """Say what kind of points the one method of these rows uses."""
     method = METHODS[rows[0]["method"]]
+    # The narrower kinds come first, since mc and adaptive are random too.
     if method.is_independent:
         return "random points"
     if method.adapts:
         return "points fitted to the function"
-    if method.is_weighted:
+    if method.is_weighted:  # These are the product rules, such as simpson.
         return "a grid"
     if method.is_random:
         return _describe_randomised(rows) if has_details else "randomised even points"

@@ -28,6 +28,7 @@ _SELF_EXPLANATORY = re.compile(
     r"|brownian|dirichlet):[^=]*|box-muller|sphere|ball"
 )
 # Typed forms whose numbers are converted, so that the user would not recognise the usual notation.
+# They have a percentile, or a mean or SD that is not already a parameter of the distribution.
 _CONVERTED = re.compile(r"(?!normal|exponential|poisson)\w+\s*:.*\b(mean|sd)\s*=|.*\bp[\d.]+\s*=")
 _TRUNCATION_ARGUMENTS = r"[:,](low|high)=.*"  # as at the end of "normal:0,1,low=0"
 _SUMMARY_FIELDS = ("low", "high", "median", "mean", "sd")  # of a variable, shown by a dry run

@@ -131,7 +131,10 @@ class PointTable:
 
 
 def _advice_outside_cube(values: Floats) -> str:
-    if values.min() >= 1 and not (values % 1).any():
+    # In a table of design levels, every column runs from 1 to the same number.
+    is_whole = not (values % 1).any()
+    has_shared_range = (values.min(axis=0) == 1).all() and np.ptp(values.max(axis=0)) == 0
+    if is_whole and has_shared_range:
         levels_option = option(f"--levels {values.max():.0f}")
         return (
             f"if these are design levels, add {levels_option}, and otherwise state the range of "

@@ -97,7 +97,8 @@ class _Columns:
         """Turn an array, which must be as long as the other rows, into an object."""
         self._source.check_size(columns=len(values))
         if self._cells and len(values) != len(self._cells):
-            message = f"found {len(values)} values where the other rows have {len(self._cells)}"
+            noun = "value" if len(values) == 1 else "values"
+            message = f"found {len(values)} {noun} where the other rows have {len(self._cells)}"
             if not line:
                 message += f", in row {len(self._lines) + 1}"
             raise self._source.error(message, line)

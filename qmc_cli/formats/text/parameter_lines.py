@@ -170,7 +170,10 @@ class ParameterLines:
             raise self.error("the file has more than 2^23 numbers, which is the limit")
         for word in words:
             if not _WHOLE_NUMBER.fullmatch(word):
-                message = f"'{excerpt(word)}' is not a whole number; is this a parameter file?"
+                message = (
+                    f"'{excerpt(word)}' is not a whole number; is this a parameter file? "
+                    "'qmc lattice -f lddata' writes one"
+                )
                 raise self.error(message, line_number)
         self.remaining.append(NumberLine(line_number, tuple(map(int, words))))
 

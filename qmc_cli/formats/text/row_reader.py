@@ -156,7 +156,8 @@ class RowReader:
         cells = record.cells
         if len(cells) < width or (len(cells) > width and len(trimmed(cells)) > width):
             found = max(len(trimmed(cells)), 1)
-            problem = f"found {found} values where the other rows have {width}"
+            noun = "value" if found == 1 else "values"
+            problem = f"found {found} {noun} where the other rows have {width}"
             raise self._row_error(problem, record.line)
         return record
 

@@ -134,7 +134,7 @@ def test_maps_of_the_cube(qmc):
 def test_unrandomised_points_stay_finite(qmc, name, options):
     result = qmc(f"generate {name} -d 3 {options} -f npy")
     assert np.isfinite(result.array).all()
-    assert ("shifted by half a cell" in result.err) == (name != "grid" or "tent" in options)
+    assert ("centres of their grid cells" in result.err) == (name != "grid" or "tent" in options)
 
 
 def test_points_are_not_centred_without_need(qmc):

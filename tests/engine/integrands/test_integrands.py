@@ -119,7 +119,7 @@ def test_a_singular_origin_is_centred_and_said(qmc):
     assert result.rows[0]["estimate"] == pytest.approx(
         np.mean(np.array([1, 3, 5, 7]) ** -0.5) * 8**0.5
     )
-    assert "shifted by half a cell" in result.report["warnings"][0]
+    assert "centres of their grid cells" in result.report["warnings"][0]
 
 
 def test_a_batch_call_that_agrees_only_on_the_probe_is_caught(qmc):

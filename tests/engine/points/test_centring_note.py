@@ -14,7 +14,7 @@ import pytest
     ],
 )
 def test_a_default_run_says_nothing_of_cells(qmc, line):
-    assert "half a cell" not in qmc(line).err
+    assert "centres of their grid cells" not in qmc(line).err
 
 
 @pytest.mark.parametrize(
@@ -26,5 +26,5 @@ def test_a_default_run_says_nothing_of_cells(qmc, line):
     ],
 )
 def test_unrandomised_points_that_were_asked_for_get_a_note(qmc, line, remedy):
-    assert "shifted by half a cell" in (message := qmc(line).err)
+    assert "centres of their grid cells" in (message := qmc(line).err)
     assert remedy in message

@@ -66,7 +66,7 @@ def test_the_summary_counts_the_intervals_that_do_not_overlap(qmc):
         <= min(row["upper"], best[row["output"]]["upper"])
         for row in others
     )
-    assert f"in {overlaps} of 60 cases" in " ".join(qmc(line).out.split())
+    assert f"{overlaps} of their 60 intervals" in " ".join(qmc(line).out.split())
 
 
 def legend(qmc, options):

@@ -86,7 +86,7 @@ def describe_references(references: Sequence[Reference]) -> str:
 def _format_reference(reference: Reference) -> str:
     value = to_float(reference.value)
     if not reference.half_width:
-        return f"{value:.12g} ± unknown"
+        return f"{value:.12g} with an unknown error"
     return format_with_margin(value, reference.half_width)
 
 

@@ -84,8 +84,8 @@ def diagnose_mean(sums: ReplicateSums, output: int) -> Diagnostic | None:
         )
     if differing < min(_MIN_DIFFERING_REPLICATES, replicates // 3):
         return Diagnostic(
-            f"only {differing} of {replicates} replicates differ from the rest, which is too few "
-            f"to trust the error bar; increase {option('-n')} or {option('-r')}"
+            "nearly all replicates were equal, and too few differ from the rest to trust the error "
+            f"bar; increase {option('-n')} or {option('-r')}"
         )
     return diagnose_tails(moments, sums.extremes(output))
 

@@ -72,7 +72,7 @@ def estimate_indices(
         prefix = f"{output}: " if output else ""
         context.warn(
             f"{prefix}a few points account for much of the variance, as with a rare event or a "
-            f"long tail, so the indices are rough; increase {option('-n')}"
+            f"long tail, so the indices may be inaccurate; increase {option('-n')}"
         )
     rows = []
     for factor, first, total in zip(design.factors, guarded.first, guarded.total, strict=True):

@@ -47,25 +47,33 @@ def guard_against_rare_events(
 ) -> GuardedIndices:
     """Widen the intervals of the indices to allow for values that the sample may have missed."""
     values = pooled_moments(replicates)
+    carriers = _carriers(values, values.mean)
+    has_few_carriers = carriers < min(_MIN_CARRIERS, values.count / _POINTS_PER_CARRIER)
     first = list(first)
+    total = list(total)
     widest_allowance = 0.0
+    allowance_of_totals = 0.0
     for j, interval in enumerate(first):
         changes = Moments.merged(sums.from_a[j] for sums in replicates)
         term = _unseen_term(values, changes)
+        # This is the upper confidence limit of a Poisson mean, when no event was seen.
+        allowance = -math.log(1 - confidence) * term
         if interval.width < 2 * term:
-            # This is the upper confidence limit of a Poisson mean, when no event was seen.
-            allowance = -math.log(1 - confidence) * term
             first[j] = Interval.around(interval.value or 0, allowance)
             widest_allowance = max(widest_allowance, allowance)
+        # A missing point at which the event survives the change of this factor would lower its
+        # total by about as much.
+        if has_few_carriers and total[j].width < 2 * term:
+            total[j] = total[j].widened(allowance)
+            allowance_of_totals += allowance
     total = [_reaching_one(interval) for interval in total]
 
-    carriers = _carriers(values, values.mean)
-    has_few_carriers = carriers < min(_MIN_CARRIERS, values.count / _POINTS_PER_CARRIER)
     if has_few_carriers and mean_dimension.upper < MIN_MEAN_DIMENSION:
         # The design has missed the event, so the estimates say nothing.
         first = [interval.widened(1) for interval in first]
         total = [interval.widened(1) for interval in total]
         mean_dimension = mean_dimension.widened(len(first))
+    mean_dimension = mean_dimension.widened(allowance_of_totals)  # It is the sum of the totals.
     are_rough = has_few_carriers or widest_allowance > _ROUGH_INDEX
     return GuardedIndices(first, total, mean_dimension, are_rough)
 

@@ -85,7 +85,10 @@ def reason_for_non_finite(values: Floats) -> str:
     non_finite = values[~np.isfinite(values)]
     # -inf is named last, since it may be a valid logarithm of a weight.
     culprit = next((value for value in non_finite if value != -np.inf), non_finite[0])
-    return f"the integrand returned {culprit}; it must be finite over the whole domain"
+    return (
+        f"the integrand returned {culprit}; it must be finite over the whole domain, so fix it "
+        "there, or narrow the range of its inputs"
+    )
 
 
 def reason_for_error(error: BaseException) -> str:

@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from qmc_cli.engine.integrands.expressions.advice import likely_meaning
+from qmc_cli.engine.integrands.expressions.arithmetic import shift_left
 from qmc_cli.engine.integrands.tracing.numpy_patches import TRACEABLE_FUNCTIONS, TRACEABLE_NORM
 from qmc_cli.engine.integrands.tracing.traced import elementwise, trace_of
 from qmc_cli.engine.numerics import special_functions
@@ -72,6 +73,7 @@ def cot(x: Any) -> Any:
 _EXTRA_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ln": np.log,
     "ifelse": ifelse,
+    "left_shift": shift_left,  # NumPy's own wraps round at 64 bits.
     "sec": sec,
     "csc": csc,
     "cot": cot,

@@ -37,6 +37,8 @@ from qmc_cli.frozen import fields_only, frozen
 from qmc_cli.messages import option
 
 _FILE = r"(?s)(?P<path>.+\.py)(?::(?P<name>[\w.]+))?"
+# A path that is no formula: it starts from a folder, or has the extension of a table or script.
+_PATH = r"\.{0,2}/.*|.*\.(csv|tsv|txt|dat|json|jsonl|npy|npz|parquet|arrow|xlsx|sh)"
 _MODULE = r"(?P<module>[\w.]+):(?P<name>[\w.]+)"
 
 # In a command: an escaped character, or a text in single or double quotes.
@@ -216,6 +218,17 @@ def _check_expression_params(params: Mapping[str, Any]) -> None:
             )
 
 
+def _refuse_file_name(text: str) -> None:
+    """Refuse the path of a program or a data file, which would otherwise be read as a formula."""
+    if not re.fullmatch(_PATH, text) or not os.path.isfile(text):
+        return
+    if os.access(text, os.X_OK):
+        advice = f"to run it as a program, write 'exec:{text} {{x1}} {{x2}}', with its own inputs"
+    else:
+        advice = f"if it contains a model's results, use {option('--values')} with this file"
+    raise UsageError(f"{text} is a file, but not a Python file; {advice}")
+
+
 def parse_source(text: str, params: Mapping[str, Any]) -> IntegrandSource:
     """Return the source that a text names. A file is read, but no code is run."""
     if text.startswith("exec:"):
@@ -230,6 +243,7 @@ def parse_source(text: str, params: Mapping[str, Any]) -> IntegrandSource:
     match = re.fullmatch(_MODULE, text)
     if match and match["module"] != "lambda":
         return IntegrandSource("module", match["module"], match["name"], params)
+    _refuse_file_name(text)
     mark_used(params.keys() & compiler.free_names(text))
     if inspection.is_lambda(text):
         return IntegrandSource("lambda", text, params=params)

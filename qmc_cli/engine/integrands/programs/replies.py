@@ -24,6 +24,11 @@ from qmc_cli.errors import QmcError, join_names
 
 _ONLY_NUMBERS_AND_COMMAS = re.compile(r"[-+.,eE0-9]+")
 
+_NOT_NUMBERS = (
+    "and not just numbers; make it print only its results on that line, or wrap it in a script "
+    "that extracts them"
+)
+
 
 def _list_outputs(outputs: tuple[str | None, ...]) -> str:
     return join_names([name or "one number" for name in outputs])
@@ -71,7 +76,7 @@ def _read_line_by_line(
         if result and all(value < math.inf for value in result.values()):
             results[row] = result
         if not result or not all(map(math.isfinite, result.values())):
-            fault = "which is not finite" if result else "and not just numbers"
+            fault = "which is not finite" if result else _NOT_NUMBERS
             reason = f"the program printed '{line[:MAX_QUOTED_LENGTH]}', {fault}"
             reasons[row] = str(LostWork(reason, reply.stderr))
 

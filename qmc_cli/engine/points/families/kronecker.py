@@ -32,6 +32,7 @@ class Kronecker(Family):
     summary: ClassVar[str] = (
         "a simple sequence for any n, from multiples of the square roots of primes"
     )
+    has_shared_cells: ClassVar[bool] = True
 
     @cached_property
     def _alpha(self) -> Words:
