@@ -109,19 +109,18 @@ def _describe_dimensions(rows: Sequence[Index]) -> list[str]:
 
 
 def _describe_one_output(mean: Index, superposition: Index, truncation: Index) -> list[str]:
-    order = _format_plausible_range(superposition)
+    fewest, _, most = _format_plausible_range(superposition).rpartition(" to ")
+    interactions = "single variables" if most == "1" else f"groups of at most {most} variables"
+    if fewest:
+        interactions += f", or perhaps at most {fewest}"
     leading = _format_plausible_range(truncation)
-    interactions = "single variables" if order == "1" else f"groups of at most {order} variables"
     variables = "the first variable" if leading == "1" else f"the first {leading} variables"
-    remarks = [
+    return [
         f"Mean dimension{_of_output(mean)}: {_format_dimension(mean)}, {_MEAN_DIMENSION_MEANING}. "
         f"Here {_qmc_outlook(mean)}.",
         f"Effective dimension: {DIMENSION_SHARE:.0%} of the variance comes from {interactions} "
         f"(superposition), and from {variables} in the table (truncation).",
     ]
-    if " to " in order or " to " in leading:
-        remarks.append("A range is shown where this run could not determine the number.")
-    return remarks
 
 
 def _describe_several_outputs(dimensions: Sequence[tuple[Index, Index, Index]]) -> list[str]:

@@ -314,7 +314,7 @@ def test_superposition_counts_interactions(qmc):
 @pytest.mark.parametrize(
     "line, words",
     [
-        ("integrate", "specify either a function"),
+        ("integrate", "needs exactly one of these: a function"),
         ("integrate x1 -r 1", "at least 2"),
         ("integrate x1 --confidence 95", "0.95"),
         ("integrate x1 --method qmc --tol 1", "no error estimate"),
