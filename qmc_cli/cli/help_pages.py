@@ -185,7 +185,7 @@ INTEGRATE = HelpPage(
             "qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db",
         ),
     ],
-    "-d --bounds --var --param --statistic --method -r -n --rtol --seed --plot --json",
+    "-d --bounds --var --vars --param --statistic --method -r -n --tol --rtol --seed --plot -o",
     more_examples=[
         (
             "Average a Python function over random paths, with the adaptive method",

@@ -147,7 +147,8 @@ def check_parameters_and_steps(
     given_twice = [name for name in names if name in given.params]
     if given_twice and distribution.is_named:
         raise UsageError(
-            f"{parameter_option(given_twice[0])} has the name of a variable; rename one of them"
+            f"{parameter_option(given_twice[0])} has the name of a variable; rename one of them. "
+            "To vary a distribution, use the constant inside it, as in height=normal:h,0.1"
         )
     if source.kind == "expression":
         tree = parse(source.text)
