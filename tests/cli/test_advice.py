@@ -51,3 +51,10 @@ def test_centring_warns_where_it_can_make_points_equal(qmc):
     assert len(set(centred.out.split())) < 64 and "share a cell" in centred.err
     seeded = qmc("generate kronecker -d 1 -n 64 --seed 1 --dist normal -f txt")
     assert len(set(seeded.out.split())) == 64 and not seeded.err
+
+
+@pytest.mark.slow
+def test_a_models_own_time_out_is_not_blamed_on_the_option(qmc):
+    Path("model.py").write_text("def f(x):\n    raise OSError('the connection timed out')")
+    message = qmc("integrate model.py -d 1 --on-failure skip --seed 1", status=1).err
+    assert "the connection timed out" in message and "--timeout" not in message

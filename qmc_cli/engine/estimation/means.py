@@ -252,9 +252,9 @@ def _explain_unmet_tolerance(
         limit = f"{option('--max-evaluations')} or the size of the family"
     includes_zero = any(abs(each.mean) < each.half_width for each in result.intervals)
     if includes_zero and stopping_rule.tol is None:
-        remedy = (
-            f"an estimate may be 0, and {option('--rtol')} can never be met then, so add an "
-            f"absolute tolerance with {option('--tol')}"
+        remedy += (
+            f". If a true value is 0, {option('--rtol')} can never be met, so add an absolute "
+            f"tolerance with {option('--tol')}"
         )
     if stopping_rule.is_met_by([interval.with_diagnostic(None) for interval in result.intervals]):
         remedy = "its interval is narrow enough, but is not trusted because of another warning"

@@ -242,7 +242,8 @@ class _FallibleProbe:
                 outcome = self.pool.call(first_call, self.timeout)
             tried = len(usual_points) + len(spare_points)
             reason = _failure_text(outcome)
-            if "timed out" in reason:
+            # A model's own exception may say "timed out" too, but only our limit loses the work.
+            if isinstance(outcome, LostWork) and "timed out" in reason:
                 reason += f"; increase {option('--timeout')}"
             raise IntegrandError(
                 f"the function failed at all {tried} points that were tried: {reason}"

@@ -241,8 +241,8 @@ def make_design(
             context.note(_centring_note(randomizing_option))
     if design.cube.center and design.family.has_shared_cells and options.reports_centring:
         context.warn(
-            f"some {name} points share a cell, so centring makes their values equal; for distinct "
-            f"points, use {randomizing_option} without {option('--center')}"
+            f"{name} points can share a cell, and centring then makes their values equal; for "
+            f"distinct points, use {randomizing_option} without {option('--center')}"
         )
     if _follows_a_centred_batch(design):
         context.warn(
