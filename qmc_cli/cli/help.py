@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qmc_cli.cli.help_pages import HelpPage, Table
-from qmc_cli.cli.option import CommandOption
+from qmc_cli.cli.option import CommandOption, options_of
 
 if TYPE_CHECKING:
     from qmc_cli.engine.options.declaration import Listing
 
 _MAX_NAME_WIDTH = 24  # A longer name has its text on the next line, to leave room for the rest.
-_MIN_TEXT_WIDTH = 20
+_MIN_TEXT_WIDTH = 20  # A very narrow terminal still gets a few words on each line.
 _BETWEEN_SENTENCES = r"(?<=\.) (?=[A-Z])"
 
 # A part of the help: a paragraph to wrap, a table, or lines to show as they are.
@@ -76,7 +76,7 @@ class Command(click.Command):
 
     def get_brief_help(self, ctx: click.Context) -> str:
         """Return the text of -h."""
-        by_flag = {option.opts[0]: option for option in self._options(ctx)}
+        by_flag = {option.opts[0]: option for option in options_of(self, ctx)}
         rows = [_row(by_flag[flag], ctx, is_brief=True) for flag in self.page.common_flags.split()]
         if isinstance(self, click.Group):
             title = "Options"
@@ -93,13 +93,10 @@ class Command(click.Command):
         examples = _example_lines([*page.examples, *page.more_examples])
         blocks: list[_Block] = [examples, *page.tables, *page.details, *_tables(self.listing)]
         if isinstance(self, click.Group):
-            blocks.append(Table("Options", [_row(each, ctx) for each in self._options(ctx)]))
+            blocks.append(Table("Options", [_row(each, ctx) for each in options_of(self, ctx)]))
         else:
-            blocks += _sections(self._options(ctx), ctx)
+            blocks += _sections(options_of(self, ctx), ctx)
         return self._lay_out(blocks, ctx)
-
-    def _options(self, ctx: click.Context) -> list[click.Option]:
-        return [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
 
     def _lay_out(self, blocks: Sequence[_Block], ctx: click.Context) -> str:
         """Return the usage, the purpose and the `blocks`, with blank lines between them."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import click
 
-from qmc_cli.cli.option import CommandOption
+from qmc_cli.cli.option import CommandOption, options_of
 from qmc_cli.engine import option_hint
 
 _GENERATE_EXAMPLE = "qmc generate sobol -d 2 -n 64"
@@ -69,7 +69,7 @@ def reworded(error: click.UsageError, words: Sequence[str], ctx: click.Context) 
         return click.UsageError(f"invalid value for {name}: {error.message}", ctx)
     if isinstance(error, click.BadOptionUsage):
         flag = error.option_name
-        option = next(each for each in _options(ctx.command, ctx) if flag in each.opts)
+        option = next(each for each in options_of(ctx.command, ctx) if flag in each.opts)
         if option.is_flag:
             return click.UsageError(f"{flag} takes no value; write just {flag}", ctx)
         return click.UsageError(f"{flag} needs a value; write {flag} {option.metavar}", ctx)
@@ -140,12 +140,8 @@ def _advice(flag: str, command: str) -> str | None:
     return None
 
 
-def _options(command: click.Command, ctx: click.Context) -> list[click.Option]:
-    return [each for each in command.get_params(ctx) if isinstance(each, click.Option)]
-
-
 def _flags(command: click.Command, ctx: click.Context) -> list[str]:
-    return [flag for option in _options(command, ctx) for flag in option.opts]
+    return [flag for option in options_of(command, ctx) for flag in option.opts]
 
 
 def _owners(flag: str, ctx: click.Context) -> list[str]:

@@ -22,6 +22,11 @@ def warn_when_started(ctx: click.Context, message: str) -> None:
     ctx.meta.setdefault(_WARNINGS, []).append(message)
 
 
+def options_of(command: click.Command, ctx: click.Context) -> list[click.Option]:
+    """Return a command's options, including those for help, but not its arguments."""
+    return [each for each in command.get_params(ctx) if isinstance(each, click.Option)]
+
+
 class CommandOption(click.Option):
     """A click option that was made from a declaration, which it keeps as `declared`.
 

@@ -9,6 +9,7 @@ from qmc_cli.engine.number_parser import parse_extended_real
 
 # A key, then one equals sign. The value may hold a comparison, such as where(w >= 1, 2, 3).
 _NAMED = re.compile(r"(?P<key>[^=()<>!]*)=(?!=)(?P<value>.*)", re.DOTALL)
+_DISTRIBUTION = re.compile(r"\s*[a-z.]+:")  # the start of a distribution, as in "normal:1"
 
 
 def split_parameters(text: str) -> tuple[list[str], dict[str, str]]:
@@ -19,7 +20,7 @@ def split_parameters(text: str) -> tuple[list[str], dict[str, str]]:
     for part in parts:
         if assignment := _NAMED.fullmatch(part):
             key = assignment["key"].strip()
-            if re.match(r"\s*[a-z.]+:", assignment["value"]):
+            if _DISTRIBUTION.match(assignment["value"]):
                 raise ValueError(f"'{part}' is another variable; define each variable separately")
             if key in named:
                 raise ValueError(f"the parameter {key} is given twice")

@@ -1,6 +1,5 @@
 """The `Study` of `integrate`: estimates by each method, and the best method's values if wanted."""
 
-import ast
 from typing import TYPE_CHECKING
 
 from qmc_cli.engine.context import Context
@@ -13,7 +12,7 @@ from qmc_cli.engine.estimation.solve import Study
 from qmc_cli.engine.estimation.stopping import MAX_KEPT_VALUES, StoppingRule
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.expressions.parsing import parse
-from qmc_cli.engine.integrands.expressions.trees import result_of
+from qmc_cli.engine.integrands.expressions.trees import is_true_or_false, result_of
 from qmc_cli.engine.integrands.problem import Problem
 from qmc_cli.errors import UsageError
 from qmc_cli.messages import option
@@ -24,16 +23,6 @@ if TYPE_CHECKING:
 
 # A histogram is drawn from at most this many values, since more would change no pixel of it.
 _MAX_DRAWN_VALUES = 2**22
-
-
-def _is_true_or_false(node: ast.expr) -> bool:
-    """Tell whether a formula is sure to be true or false. `x > 0 and 5` is not, for example."""
-    match node:
-        case ast.BoolOp(values=values):
-            return all(map(_is_true_or_false, values))
-        case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right):
-            return _is_true_or_false(left) and _is_true_or_false(right)
-    return isinstance(node, ast.Compare)
 
 
 class MeanStudy(Study[Estimate]):
@@ -97,7 +86,7 @@ class MeanStudy(Study[Estimate]):
         rows = Rows(estimates)
         source = problem.integrand.source
         if source.kind == "expression":
-            rows.is_probability = _is_true_or_false(result_of(parse(source.text)))
+            rows.is_probability = is_true_or_false(result_of(parse(source.text)))
         is_scaled = problem.volume != 1 or has_region_weights(problem)
         rows.remarks = estimands.remarks(is_scaled) + describe_conditions(problem, estimates[-1])
         if self.recording and self._draws_values:

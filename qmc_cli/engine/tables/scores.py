@@ -25,6 +25,7 @@ _EXACT_DIGITS = 10
 _RANDOM_DIGITS = 3
 _REPLICATE_DIGITS = 20  # enough to show any 64-bit number in full
 _GAP_DIGITS = 3  # of the difference between the two percentages that describe a worst box
+_GAP_TOLERANCE = 1e-6  # relative; a gap that is computed again differs only by rounding
 
 
 def scores_page(scores: Sequence[ScoreRow], files: Sequence[str] | None = None) -> Page:
@@ -126,7 +127,8 @@ def _explaining_volume(row: Row) -> float | None:
     starts = row["box_start"] or [0.0] * len(ends)
     volume: float = math.prod(end - start for start, end in zip(starts, ends, strict=True))
     gap = abs(row["box_count"] / row["n"] - volume)
-    return volume if 0 <= volume <= 1 and math.isclose(gap, row["lower"], rel_tol=1e-6) else None
+    explains_value = math.isclose(gap, row["lower"], rel_tol=_GAP_TOLERANCE)
+    return volume if 0 <= volume <= 1 and explains_value else None
 
 
 def _format_corner(corner: Sequence[float | str]) -> str:

@@ -109,10 +109,10 @@ def _describe_dimensions(rows: Sequence[Index]) -> list[str]:
 
 
 def _describe_one_output(mean: Index, superposition: Index, truncation: Index) -> list[str]:
-    fewest, _, most = _format_plausible_range(superposition).rpartition(" to ")
-    interactions = "single variables" if most == "1" else f"groups of at most {most} variables"
-    if fewest:
-        interactions += f", or perhaps at most {fewest}"
+    most = superposition.dimension_upper
+    interactions = "single variables" if most == 1 else f"groups of at most {most} variables"
+    if superposition.dimension_lower != most:
+        interactions += f", or perhaps at most {superposition.dimension_lower}"
     leading = _format_plausible_range(truncation)
     variables = "the first variable" if leading == "1" else f"the first {leading} variables"
     return [

@@ -69,17 +69,18 @@ def claim(journal: Journal, source: IntegrandSource, call: str | None, is_truste
                 _adopt_results(journal, fingerprint)
 
 
+def _describe_part(label: str) -> str:
+    """Return a message's words for a part of the fingerprint, whose stored label cannot change."""
+    if label.startswith("--"):
+        return option(label)
+    return "the model" if label == "the integrand" else label
+
+
 def _changes(journal: Journal, fingerprint: _Fingerprint) -> list[str]:
     """Return what has changed since the journal's results were made, as names for a message."""
     if not journal.outputs:
         return []
-    # The labels are stored, so they cannot be reworded. Some are options, such as --param.
-    changes = [
-        option(label)
-        if label.startswith("--")
-        else {"the integrand": "the model"}.get(label, label)
-        for label in journal.changed_parts(fingerprint.parts)
-    ]
+    changes = [_describe_part(label) for label in journal.changed_parts(fingerprint.parts)]
     stored_files = journal.get("files") or {}
     for path, digest in stored_files.items():
         if file_digest(os.path.join(fingerprint.base, path)) != digest:

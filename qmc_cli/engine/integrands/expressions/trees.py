@@ -108,3 +108,16 @@ def is_condition(node: ast.AST) -> bool:
     if isinstance(node, ast.BoolOp):
         return contains_condition(node)
     return isinstance(node, ast.Compare)
+
+
+def is_true_or_false(node: ast.AST) -> bool:
+    """Tell whether the node's value is sure to be true or false.
+
+    This is stricter than `is_condition`, which also accepts `x > 0 and 5`.
+    """
+    match node:
+        case ast.BoolOp(values=values):
+            return all(map(is_true_or_false, values))
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right):
+            return is_true_or_false(left) and is_true_or_false(right)
+    return isinstance(node, ast.Compare)
