@@ -168,8 +168,7 @@ DISCREPANCY = HelpPage(
 INTEGRATE = HelpPage(
     "Estimate a function's integral, or its mean or percentiles when its inputs are uncertain. "
     "INTEGRAND is a formula, FILE.py:NAME or 'exec:PROGRAM'. By default the result comes from "
-    "randomised quasi-Monte Carlo (rqmc), and is compared with plain Monte Carlo (mc) and "
-    "unrandomised points (qmc).",
+    "randomised quasi-Monte Carlo (rqmc).",
     [
         ("Integrate over the unit square", "qmc integrate 'exp(x1 * x2)'"),
         (
@@ -183,6 +182,10 @@ INTEGRATE = HelpPage(
         (
             "Run a slow program 8 at a time, and record its results for resuming",
             "qmc integrate 'exec:./model {x1} {x2}' --workers 8 --journal runs.db",
+        ),
+        (
+            "Fill in each {NAME} in an input file, and find the result in the output",
+            r"qmc integrate 'exec:./model in.txt' --template in.txt --read 'y = (\S+)'",
         ),
     ],
     "-d --bounds --var --vars --param --statistic --method -r -n --tol --rtol --seed --plot -o",
@@ -203,7 +206,8 @@ INTEGRATE = HelpPage(
     details=[
         *_INTEGRANDS,
         "Over the unit cube or --bounds, the result is an integral. With --dist or --var, the "
-        "result is a mean. With a tolerance, a sweep or an exec: program, only rqmc runs by "
+        "result is a mean. The result is compared with plain Monte Carlo (mc) and unrandomised "
+        "points (qmc). With a tolerance, a sweep or an exec: program, only rqmc runs by "
         "default, with the family's best randomisation.",
     ],
 )

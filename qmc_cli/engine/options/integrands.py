@@ -4,15 +4,17 @@ Each attribute declares one argument, for both the function and its command. `de
 explains the notation.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from qmc_cli.engine.caller import refuse
 from qmc_cli.engine.estimation.solve import RunRequest
 from qmc_cli.engine.execution.failure_policy import FailurePolicy, OnFailure
 from qmc_cli.engine.execution.runs import ExecutionOptions
 from qmc_cli.engine.integrands.builtin import describe_builtins
 from qmc_cli.engine.integrands.integrand import CALLS
-from qmc_cli.engine.integrands.loading.sources import make_source
+from qmc_cli.engine.integrands.loading.sources import IntegrandSource, make_source
 from qmc_cli.engine.options.common import FileOption, Path
 from qmc_cli.engine.options.compound_kinds import FailureAction, Parameters
 from qmc_cli.engine.options.declaration import (
@@ -33,6 +35,8 @@ from qmc_cli.engine.options.kinds import (
     ListOf,
     OneOf,
     Positive,
+    Repeated,
+    Text,
     Unchecked,
 )
 from qmc_cli.engine.points.design import PointOptions
@@ -167,7 +171,42 @@ class RunArguments(Arguments):
         )
 
 
-class IntegrandArguments(CallArguments, RunArguments):
+class ProgramArguments(Arguments):
+    """How an external program gets its inputs, and where in its output the results are."""
+
+    template: Option[Path | Sequence[Path] | None, tuple[str, ...] | None] = optional(
+        Repeated("FILE", File()),
+        Section.PROGRAMS,
+        "Run the program in a new folder each time, with a copy of FILE in which each {NAME} is "
+        "filled in. Repeat the option for each file or folder that the program needs. The folder "
+        "of a failed run is kept.",
+        doc="A file or folder that an exec: program needs, or a list of them. Each run gets a new "
+        "folder with copies in which each {NAME} is filled in. The folder of a failed run is kept.",
+    )
+    read: Several[str] = optional(
+        Repeated("REGEX", Text()),
+        Section.PROGRAMS,
+        "Find the result in the program's output with a regular expression, such as "
+        "'gain = (\\S+)'. The result is the group in the last match. Named groups, such as "
+        "(?P<gain>\\S+), are named outputs. Repeat the option for several outputs.",
+        doc="A regular expression that finds the result in the output of an exec: program, or a "
+        "list of them. The result is the group in the last match. Named groups are named outputs.",
+    )
+
+    def with_program_options(self, source: IntegrandSource) -> IntegrandSource:
+        """Return the source with the templates and the patterns, which only a program can have."""
+        given = self.given(ProgramArguments)
+        if not given:
+            return source
+        if source.kind != "program":
+            refuse(given, "applies only to a program, such as 'exec:./model input.txt'")
+        from qmc_cli.engine.integrands.programs.templates import read_templates
+
+        templates = read_templates(self.template or ())
+        return replace(source, templates=templates, read_patterns=self.read or ())
+
+
+class IntegrandArguments(CallArguments, ProgramArguments, RunArguments):
     """All the options that need an integrand."""
 
     def run_request(
@@ -175,7 +214,7 @@ class IntegrandArguments(CallArguments, RunArguments):
     ) -> RunRequest:
         """Return the request to run `function` on `points`, as these arguments say."""
         return RunRequest(
-            source=make_source(function, self.param),
+            source=self.with_program_options(make_source(function, self.param)),
             points=points,
             call=None if self.call == "auto" else self.call,
             exact=exact,
@@ -185,7 +224,9 @@ class IntegrandArguments(CallArguments, RunArguments):
         )
 
 
-class IntegrandAndExactArguments(IntegrandArguments, CallArguments, ExactArguments, RunArguments):
+class IntegrandAndExactArguments(
+    IntegrandArguments, CallArguments, ExactArguments, ProgramArguments, RunArguments
+):
     """The options that need an integrand, with its known answer among them.
 
     The bases are all listed to put --exact before --dry-run in the help.

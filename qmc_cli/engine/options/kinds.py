@@ -234,6 +234,7 @@ class ListOf(Kind[tuple[T, ...]]):
         super().__init__(metavar)
         self.item = item
         self.choices = item.choices
+        self.is_file = item.is_file
 
     def parse(self, text: str) -> Any:
         parts = split_outside_brackets(text) if self.item.is_number else text.split(",")

@@ -20,7 +20,7 @@ from dataclasses import field, replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from qmc_cli.engine.integrands.builtin import find_builtin, make_builtin, parameter_names
 from qmc_cli.engine.integrands.calling.binding import (
@@ -35,6 +35,9 @@ from qmc_cli.engine.parameters import mark_used
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.frozen import fields_only, frozen
 from qmc_cli.messages import option
+
+if TYPE_CHECKING:
+    from qmc_cli.engine.integrands.programs.templates import Template
 
 _FILE = r"(?s)(?P<path>.+\.py)(?::(?P<name>[\w.]+))?"
 # A path that is no formula: it starts from a folder, or has the extension of a table or script.
@@ -58,6 +61,8 @@ class IntegrandSource:
     code: bytes = field(default=b"", repr=False)  # the contents of a file
     function: Function | None = None  # the callable of the kind "object"
     words: tuple[str, ...] = ()  # a program's command, split as a shell would
+    templates: tuple["Template", ...] = ()  # a program's files of --template
+    read_patterns: tuple[str, ...] = ()  # a program's regular expressions of --read
 
     # Pickle only the fields, and not what has been loaded from them.
     __getstate__ = fields_only
