@@ -97,13 +97,21 @@ class Source:
     # If the input may be too large, this yields its content a second time, so that its values can
     # be counted, and the input refused, before any of it is parsed (see limits.py).
     look_ahead: Callable[[ValueCounter], Iterator[bytes]]
+    # The content is a workbook's sheet, written as text: each line is the row of that number, tabs
+    # separate its cells, quotes are as in CSV, and a point is always a decimal point.
+    is_sheet: bool = False
     # For each line read so far, the index of its end in _LINE_ENDS. It is filled only for `thin`,
     # which writes rows back exactly as they were.
     _line_ends: bytearray = field(default_factory=bytearray)
 
+    @property
+    def line_noun(self) -> str:
+        """What messages call a line of this input."""
+        return "row" if self.is_sheet else "line"
+
     def error(self, message: str, line: int | None = None) -> QmcError:
         """Return an error that names this input, and the line if there is one."""
-        place = f"{self.name}, line {line}" if line else self.name
+        place = f"{self.name}, {self.line_noun} {line}" if line else self.name
         return QmcError(f"{place}: {message}")
 
     def check_size(self, rows: int = 0, columns: int = 0, size: int = 0) -> None:
