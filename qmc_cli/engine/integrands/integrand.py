@@ -64,6 +64,9 @@ CALLS = {
 # The conventions in which a call takes one point. In the others it takes a batch of points.
 POINTWISE = ("point", "args")
 
+# The name of the placeholder that gives each run of a program a seed of its own.
+SEED = "seed"
+
 # The most points in one traced call, so that the arrays which the function makes stay small.
 MAX_TRACED_POINTS = 2**15
 # A message shows at most so many coordinates of a point.
@@ -137,6 +140,8 @@ class Integrand:
     # Whether a batch of one point is passed as two copies. Code that squeezes its arrays breaks on
     # such a batch, which is common where --where accepts few points.
     repeats_lone_point: bool = False
+    # Whether this is a program that gets {seed}, which no variable or parameter fills.
+    takes_seed: bool = False
 
     # Pickle only the fields. Another process loads the function from its source again.
     __getstate__ = fields_only
@@ -145,6 +150,16 @@ class Integrand:
     def is_program(self) -> bool:
         """Whether this is an external program, which is launched and never called."""
         return self.source.kind == "program"
+
+    @cached_property
+    def with_seed_input(self) -> "Integrand":
+        """The integrand as it is run. If it takes a seed, that is a first input before the others.
+
+        The command, the journal and the messages then treat the seed as they treat any variable.
+        """
+        if not self.takes_seed or self.columns[0].name == SEED:
+            return self
+        return replace(self, columns=(Column(SEED, "integer"), *self.columns))
 
     @cached_property
     def pointwise(self) -> "Integrand":
