@@ -13,7 +13,7 @@ import math
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import repeat
 from typing import Any
@@ -37,7 +37,7 @@ from qmc_cli.engine.execution.journal.schema import (
 from qmc_cli.engine.integrands.integrand import Integrand, PointResult, ResultListener
 from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.frozen import frozen
-from qmc_cli.messages import option
+from qmc_cli.messages import for_command_line, option
 from qmc_cli.records import Column
 
 # What the journal needs to know of a point: its key, its replicate and its variables' values.
@@ -125,16 +125,6 @@ class Journal:
     def put(self, name: str, value: object) -> None:
         """Store a fact in the table `about`. The value must be one that JSON can hold."""
         self._db.execute("REPLACE INTO about VALUES (?, ?)", (name, json.dumps(value)))
-
-    def changed_parts(self, identity: Mapping[str, str]) -> list[str]:
-        """Return the labels of the integrand's parts that have changed since the results were made.
-
-        `identity` has the present digest of each part, by its label.
-        """
-        if not self.outputs:
-            return []
-        stored = self.get("identity") or {}
-        return [label for label, digest in stored.items() if identity.get(label) != digest]
 
     # The tables and their columns
 
@@ -244,7 +234,7 @@ class Journal:
         )
         has_labels = any(column.labels for column in integrand.columns)
         entries = []
-        for index, point in enumerate(integrand.typed_points(batch.x), batch.start):
+        for index, point in enumerate(integrand.typed_points(batch.inputs()), batch.start):
             text = ascii((batch.replicate, batch.role, index if points_recur else 0, *point))
             key = hashlib.sha256(text.encode()).digest()[:_KEY_BYTES]
             cells = tuple(map(storable, point)) if has_labels else point
@@ -365,7 +355,7 @@ class Journal:
         key, replicate, point = entry
         if isinstance(result, str):
             no_values = [None] * len(self.outputs)
-            return [*point, replicate, storable(result), seconds, key, *no_values]
+            return [*point, replicate, storable(for_command_line(result)), seconds, key, *no_values]
         return [*point, replicate, None, seconds, key, *result]
 
     def _insert_sql(self) -> str:

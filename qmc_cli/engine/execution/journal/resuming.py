@@ -57,9 +57,8 @@ def claim(journal: Journal, source: IntegrandSource, call: str | None, is_truste
     changes = _changes(journal, fingerprint)
     if changes and not is_trusted:
         raise QmcError(
-            f"{changes[0]} has changed since the journal {journal.path} was written; use a new "
-            f"journal file, or add {option('--trust-journal')} if the stored results are still "
-            "valid"
+            f"{changes[0]} since the journal {journal.path} was written; use a new journal file, "
+            f"or add {option('--trust-journal')} if the stored results are still valid"
         )
     journal.on_first_result = partial(_store_stable_digests, journal, fingerprint)
     if changes or not journal.outputs:
@@ -69,22 +68,37 @@ def claim(journal: Journal, source: IntegrandSource, call: str | None, is_truste
                 _adopt_results(journal, fingerprint)
 
 
+def _is_option(label: str) -> bool:
+    """Tell whether a part is an option. Running the model changes none, so all are stored."""
+    return label.startswith("--")
+
+
 def _describe_part(label: str) -> str:
     """Return a message's words for a part of the fingerprint, whose stored label cannot change."""
-    if label.startswith("--"):
-        return option(label)
+    if _is_option(label):
+        flag, _, value = label.partition(" ")
+        return f"{option(flag)} '{value}'" if value else option(flag)
     return "the model" if label == "the integrand" else label
 
 
 def _changes(journal: Journal, fingerprint: _Fingerprint) -> list[str]:
-    """Return what has changed since the journal's results were made, as names for a message."""
+    """Return what has changed since the journal's results were made, as clauses for a message."""
     if not journal.outputs:
         return []
-    changes = [_describe_part(label) for label in journal.changed_parts(fingerprint.parts)]
+    stored_parts = journal.get("identity") or {}
+    changes = []
+    for label, digest in stored_parts.items():
+        if _is_option(label) and label not in fingerprint.parts:
+            changes.append(f"{_describe_part(label)} has changed or been removed")
+        elif fingerprint.parts.get(label) != digest:
+            changes.append(f"{_describe_part(label)} has changed")
+    for label in filter(_is_option, fingerprint.parts):
+        if label not in stored_parts:
+            changes.append(f"{_describe_part(label)} has been added")
     stored_files = journal.get("files") or {}
     for path, digest in stored_files.items():
         if file_digest(os.path.join(fingerprint.base, path)) != digest:
-            changes.append(f"'{path}'")
+            changes.append(f"'{path}' has changed")
     return changes
 
 
@@ -112,7 +126,11 @@ def _adopt_results(journal: Journal, fingerprint: _Fingerprint) -> None:
     Parts that the first run left out stay out, and so do a program's files.
     """
     stored_parts = journal.get("identity")
-    parts = {label: digest for label, digest in fingerprint.parts.items() if label in stored_parts}
+    parts = {
+        label: digest
+        for label, digest in fingerprint.parts.items()
+        if label in stored_parts or _is_option(label)
+    }
     files = fingerprint.files
     if fingerprint.source.kind == "program":
         stored_files = journal.get("files")

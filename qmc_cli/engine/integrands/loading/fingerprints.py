@@ -180,7 +180,8 @@ def _referenced_objects(source: IntegrandSource) -> Iterator[tuple[str, Any]]:
 def identity_digests(source: IntegrandSource, call: str | None) -> dict[str, str]:
     """Return a digest for each part of an integrand, except for the further files that it needs.
 
-    Each key is a label by which a message can name the part. `call` is the user's --call.
+    Each key is a label by which a message can name the part. An option's label is its flag, and
+    then the value if the option may be repeated. `call` is the user's --call.
     """
     # Of a file's path only the name counts, so that a project can move.
     text = Path(source.text).name if source.kind == "file" else source.text
@@ -189,6 +190,10 @@ def identity_digests(source: IntegrandSource, call: str | None) -> dict[str, str
         "--param": sorted(source.params),
         "--call": call,
     }
+    for template in source.templates:
+        parts[f"--template {template.name}"] = template.data
+    for position, pattern in enumerate(source.read_patterns):
+        parts[f"--read {pattern}"] = position  # The order decides which output is which.
     for label, value in _referenced_objects(source):
         parts[f"'{label}'"] = value
     if source.kind == "file":
