@@ -7,7 +7,7 @@ from qmc_cli.engine.caller import refuse
 from qmc_cli.engine.context import Context
 from qmc_cli.engine.estimation.intervals.estimates import Estimate
 from qmc_cli.engine.estimation.mean_study import MeanStudy
-from qmc_cli.engine.estimation.planning import MethodOptions
+from qmc_cli.engine.estimation.planning import NO_EFFECT_WITH_POINTS, MethodOptions
 from qmc_cli.engine.estimation.report_rows import Rows, ToleranceNotMet
 from qmc_cli.engine.estimation.solve import solve
 from qmc_cli.engine.estimation.stopping import StoppingRule
@@ -145,11 +145,9 @@ def _given_points(arguments: IntegrateArguments) -> object:
         AccuracyArguments,
         FamilyArguments,
         DependenceArguments,
-        but=("confidence",),
+        but=("confidence", "seed"),  # A program may need the seed, which only its plan shows.
     )
-    refuse(
-        unused, f"has no effect with {option('--points')}, because your points are used unchanged"
-    )
+    refuse(unused, NO_EFFECT_WITH_POINTS)
     paths = paths_of(arguments.points)
     return TableFiles(paths) if paths else arguments.points
 
@@ -168,7 +166,7 @@ def _choose_points(
         given_points, arguments.read_options(), arguments.dim, stated, context
     )
     method = method_on(points, stated)
-    return method.points, MethodOptions(on_given_points=method)
+    return method.points, MethodOptions(seed=arguments.seed, on_given_points=method)
 
 
 def _run(

@@ -25,6 +25,10 @@ DEFAULT_REPLICATES = 16
 EXPENSIVE_SIZE = 64
 EXPENSIVE_REPLICATES = 8
 
+NO_EFFECT_WITH_POINTS = (
+    f"has no effect with {option('--points')}, because your points are used unchanged"
+)
+
 # Numbers of points. A range stands for each method's good sizes within it.
 Sizes = range | Sequence[int]
 # Takes the seed that the user gave, or None, and returns the seed to use.
@@ -56,14 +60,18 @@ def plan_methods(
     only_best: bool = False,
     is_expensive: bool = False,
     seeder: Seeder | None = None,
+    takes_seed: bool = False,
 ) -> list[Method]:
     """Return the methods that the options ask for, in the order of their rows.
 
     With `only_best`, the default is the best randomised method alone. So it is if each evaluation
     `is_expensive`, and the default sizes are then small. A `seeder` has the last word on the seed,
-    as a journal needs in order to resume a run.
+    as a journal needs in order to resume a run. If the integrand `takes_seed`, --seed has an effect
+    whatever the points are.
     """
     if options.on_given_points:
+        if options.seed is not None and not takes_seed:
+            raise UsageError(f"{option('--seed')} {NO_EFFECT_WITH_POINTS}")
         return [options.on_given_points]
     only_best = only_best or is_expensive
     default_names = DEFAULT_METHODS[-1:] if only_best else DEFAULT_METHODS
@@ -72,6 +80,9 @@ def plan_methods(
     method_types = [METHODS[name] for name in options.method or default_names]
     families = list(options.family or [DEFAULT_FAMILY])
     _check_options(options, points, method_types, families, context)
+
+    if not any(method.is_random for method in method_types):
+        _warn_of_unused_randomness(options, takes_seed, context)
 
     family_points = [
         replace(points, family=own) for own in options_per_family(families, points.family)
@@ -160,6 +171,16 @@ def _check_point_option(name: str, method_types: Sequence[type[Method]], context
         context.warn(f"{flag} has no effect on {names}")
 
 
+def _warn_of_unused_randomness(options: MethodOptions, takes_seed: bool, context: Context) -> None:
+    """Warn of the options that do nothing, given that no method is random."""
+    has_replicates = (options.replicates or 1) > 1
+    reason = "since none of the chosen methods is random"
+    if takes_seed and has_replicates:
+        context.warn(f"{option('--replicates')} has no effect, {reason}")
+    elif not takes_seed and (has_replicates or options.seed is not None):
+        context.warn(f"{option('--seed')} and {option('--replicates')} have no effect, {reason}")
+
+
 def _choose_seed(
     options: MethodOptions,
     method_types: Sequence[type[Method]],
@@ -168,11 +189,6 @@ def _choose_seed(
 ) -> int | None:
     """Return the seed, which is drawn only if some method is random and none was given."""
     if not any(method.is_random for method in method_types):
-        if options.seed is not None or (options.replicates or 1) > 1:
-            context.warn(
-                f"{option('--seed')} and {option('--replicates')} have no effect, since none of "
-                "the chosen methods is random"
-            )
         return options.seed
     if seeder:
         return seeder(options.seed)

@@ -96,14 +96,15 @@ def solve(
     study: Study[R], request: RunRequest, method_options: MethodOptions, context: Context
 ) -> Rows[R]:
     """Return the study's rows, with their seed and problem. A dry run has only the problem."""
-    plan = partial(
-        plan_methods,
-        method_options,
-        request.points,
-        only_best=study.wants_only_best,
-        is_expensive=request.source.kind == "program",
-    )
     with _open_problem(request, context) as problem:
+        plan = partial(
+            plan_methods,
+            method_options,
+            request.points,
+            only_best=study.wants_only_best,
+            is_expensive=problem.integrand.is_program,
+            takes_seed=problem.integrand.takes_seed,
+        )
         if request.is_dry_run:
             # A dry run has no use for the note about a drawn seed.
             methods = plan(replace(context, note=SILENT.note))
@@ -117,9 +118,13 @@ def solve(
             _check_skipping(study, problem, plan(SILENT))
             with open_run(problem, request.call, request.execution, request.policy, context) as run:
                 methods = plan(context, seeder=run.seed)
+                seed = seed_of(methods)
+                if problem.integrand.takes_seed:  # It needs a seed even if the points do not.
+                    seed = run.seed(method_options.seed) if seed is None else seed
+                    run = replace(run, program_seed=seed)
                 meter = _progress_meter(study, request, problem, methods, context)
                 solved, rows = run.solve(partial(_run_study, study, methods), meter)
-            rows.seed = seed_of(methods)
+            rows.seed = seed
             statement = make_statement(solved)
     statement = _with_conditions(statement, request, problem)
     rows.problem = replace(statement, may_stop_early=study.may_stop_early)

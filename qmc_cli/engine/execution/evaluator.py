@@ -34,7 +34,7 @@ from qmc_cli.engine.integrands.calling.results import BoolArray, usable_mask
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs import commands, replies
 from qmc_cli.errors import QmcError
-from qmc_cli.messages import option
+from qmc_cli.messages import for_command_line, option
 
 if TYPE_CHECKING:
     from qmc_cli.engine.execution.journal.database import Journal
@@ -51,7 +51,7 @@ _SPLIT_PARTS = 8
 # the journal gets each result as soon as the call returns.
 _SLOW_PIECE_POINTS = 64
 # The note about the first failure quotes at most this many characters.
-_MAX_NOTE_LENGTH = 400
+_MAX_NOTE_LENGTH = 1000
 
 
 class Evaluator:
@@ -90,7 +90,7 @@ class Evaluator:
         The batches hold `count` points in all. `tick` is called often, and may raise to stop.
         """
         self.sizer.start(integrand)
-        return _Stream(self, integrand, batches, count).run(tick)
+        return _Stream(self, integrand.with_seed_input, batches, count).run(tick)
 
     def learn_timing(self, integrand: Integrand, count: int, seconds: float) -> None:
         """Use the time of a piece of `count` points for the next sizes and for the forecast."""
@@ -356,7 +356,9 @@ class _Stream:
         self.first_failure = _Failure(stream_index, message)
         if self.policy.continues and not self.evaluator.has_failed:
             one_line = " ".join(message.split())
-            self.meter.context.note(f"the first failure: {one_line[:_MAX_NOTE_LENGTH]}")
+            if len(one_line) > _MAX_NOTE_LENGTH:  # The cut must not fall within an option's marks.
+                one_line = for_command_line(one_line)[:_MAX_NOTE_LENGTH]
+            self.meter.context.note(f"the first failure: {one_line}")
         self.evaluator.has_failed = True
 
     @property

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from qmc_cli.engine.context import Floats
+from qmc_cli.engine.context import Floats, Ints
 from qmc_cli.engine.integrands.calling.results import BoolArray
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.frozen import fields_only, frozen, frozen_object
@@ -49,6 +49,7 @@ class Batch:
         weights: The n weights of the points, or None if they are all equal.
         accepted: Which of the points satisfy --where, or None without that option. The integrand is
             evaluated only at those. A job leaves this to the `Runner`.
+        seeds: The n values of {seed}, for a program that takes it. The `Runner` adds these too.
     """
 
     x: Floats
@@ -58,6 +59,13 @@ class Batch:
     spot_check: bool = False
     weights: Floats | None = None
     accepted: BoolArray | None = None
+    seeds: Ints | None = None
+
+    def inputs(self, rows: Ints | slice = slice(None)) -> Floats:
+        """Return these rows as `Integrand.with_seed_input` takes them, with any seeds first."""
+        if self.seeds is None:
+            return self.x[rows]
+        return np.column_stack([self.seeds[rows], self.x[rows]])
 
     def tested(self, conditions: "Conditions | None") -> "Batch":
         """Return the batch with the verdicts of the conditions, if there are any."""

@@ -71,8 +71,8 @@ class Piece:
 
     @property
     def x(self) -> Floats:
-        """The points, as a new (n, d) array."""
-        return np.concatenate([owner.batch.x[rows] for owner, rows in self.spans])
+        """The points, after any seeds, as a new (n, inputs) array."""
+        return np.concatenate([owner.batch.inputs(rows) for owner, rows in self.spans])
 
     def entries(self) -> "list[Entry]":
         """Return the journal's entry for each point."""

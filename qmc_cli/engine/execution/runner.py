@@ -13,7 +13,7 @@ Both ways summarise the same blocks and add them in the same order, so they give
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
@@ -31,6 +31,7 @@ from qmc_cli.messages import option
 if TYPE_CHECKING:
     from qmc_cli.engine.execution.backends.pools import Pool
     from qmc_cli.engine.execution.evaluator import Evaluator
+    from qmc_cli.engine.execution.seeds import BatchSeeds, SeedSupply
     from qmc_cli.engine.integrands.conditions import Conditions
 
 # Takes the names of the integrand's outputs, and raises if they do not suit the request.
@@ -53,6 +54,7 @@ class Runner:
         pool: The processes that run whole tasks, or None for the threads of this process.
         evaluator: If given, the tasks are run by points, on the evaluator's own pool.
         conditions: Those of --where. The integrand is evaluated only at points that satisfy them.
+        seeds: The source of {seed}, if the integrand is a program that takes it.
         deadline: Once this has passed, the work in hand raises `OutOfTime`.
     """
 
@@ -63,6 +65,7 @@ class Runner:
     pool: "Pool | None" = None
     evaluator: "Evaluator | None" = None
     conditions: "Conditions | None" = None
+    seeds: "SeedSupply | None" = None
     deadline: Deadline = field(default_factory=lambda: Deadline(math.inf))
     _output_checks: list[OutputCheck] = field(default_factory=list)
 
@@ -98,8 +101,10 @@ class Runner:
         """Evaluate a few (n, d) points outside any job, and return their (outputs, n) values.
 
         A point that fails has NaN, if the policy lets the run go on. The `role` labels the
-        progress, and keeps these points apart from others in a journal.
+        progress, and keeps these points apart from others in a journal. This serves to study a
+        function's exact values, so it is not for a program that takes a seed.
         """
+        assert not integrand.takes_seed
         batch = Batch(x, replicate=0, start=0, role=role).tested(self.conditions)
         if not self.evaluator:
             return batch.evaluate(integrand)
@@ -113,7 +118,8 @@ class Runner:
     ) -> list[list[Part]]:
         """Run the job, and return each replicate's summary over all the indices.
 
-        The `label` names the work in reports of progress.
+        The `label` names the work in reports of progress. Up to any comma it is the name of the
+        method, whose jobs share their streams of seeds.
         """
         points = len(indices) * len(replicates)
         block_rows = job.block_rows(points)
@@ -128,7 +134,8 @@ class Runner:
         evaluations = points * job.batches_per_block
         self.meter.reserve(evaluations)
         if self.evaluator:
-            summaries = self._run_by_points(job, make_tasks, evaluations, label)
+            seeds = self._reserve_seeds(job, replicates, indices, label)
+            summaries = self._run_by_points(job, make_tasks, seeds, evaluations, label)
         else:
             summaries = self._run_by_blocks(make_tasks(), label)
 
@@ -153,12 +160,25 @@ class Runner:
         if fraction < 1:  # The deadline must not throw away a group that is complete.
             self._tick(label, forecasts=True)
 
+    def _reserve_seeds(
+        self, job: Job[Any], replicates: range, indices: range, label: str
+    ) -> "BatchSeeds | None":
+        if self.seeds is None:
+            return None
+        method = label.partition(",")[0]
+        return self.seeds.reserve(method, replicates, indices, job.batches_per_block)
+
     def _run_by_points(
-        self, job: Job[Any], make_tasks: Callable[[], Iterator[Task]], evaluations: int, label: str
+        self,
+        job: Job[Any],
+        make_tasks: Callable[[], Iterator[Task]],
+        seeds: "BatchSeeds | None",
+        evaluations: int,
+        label: str,
     ) -> Iterator[list[Any]]:
         """Return an iterator of each task's summary in order, with values from the evaluator."""
         assert self.evaluator
-        drawn = chain.from_iterable(task.batches() for task in make_tasks())
+        drawn = chain.from_iterable(_seeded_batches(task, seeds) for task in make_tasks())
         batches = (batch.tested(self.conditions) for batch in drawn)
         # The evaluator times calls at single points, and makes the forecast for those itself.
         tick = partial(self._tick, label, forecasts=job.integrand.mode != "single")
@@ -169,3 +189,10 @@ class Runner:
         """Check the deadline and show progress. This is called often while work is under way."""
         self.deadline.check()
         self.meter.show(label, forecasts)
+
+
+def _seeded_batches(task: Task, seeds: "BatchSeeds | None") -> Iterator[Batch]:
+    """Yield a task's batches, each with its seeds if there are any."""
+    indices = range(task.start, task.start + task.count)
+    for mix, batch in enumerate(task.batches()):
+        yield replace(batch, seeds=seeds(task.replicate, mix, indices)) if seeds else batch

@@ -22,6 +22,7 @@ from qmc_cli.engine.execution.guarded_probe import (
     probe_or_recall,
     revise_recorded_call,
 )
+from qmc_cli.engine.execution.jobs import Batch
 from qmc_cli.engine.execution.progress import ProgressMeter
 from qmc_cli.engine.execution.runner import Runner
 from qmc_cli.engine.integrands.calling.failures import IntegrandError
@@ -36,6 +37,7 @@ from qmc_cli.messages import option
 
 if TYPE_CHECKING:
     from qmc_cli.engine.execution.journal.database import Journal
+    from qmc_cli.engine.execution.seeds import SeedSupply
 
 Result = TypeVar("Result")
 
@@ -86,6 +88,7 @@ class Run:
         pool: The other processes that evaluate the integrand, or None if this process does.
         journal: The open journal, if there is one.
         context: Takes the run's messages.
+        program_seed: The seed from which the values of {seed} follow, if a program takes them.
     """
 
     problem: Problem
@@ -95,9 +98,10 @@ class Run:
     pool: Pool | None
     journal: "Journal | None"
     context: Context
+    program_seed: int | None = None
 
     def seed(self, given: int | None) -> int:
-        """Return the seed for the points: the one given, else the journal's, else a new one."""
+        """Return the seed of the run: the one given, else the journal's, else a new one."""
         if self.journal:
             from qmc_cli.engine.execution.journal.resuming import seed_for
 
@@ -183,9 +187,20 @@ class Run:
         from qmc_cli.engine.execution.backends.worker_check import reference_run
 
         points = allowed_probe_points(self.problem)
+        if seeds := self._new_seed_supply():
+            indices = range(len(points))
+            batch_seeds = seeds.reserve("check", range(1), indices, mixes=1)
+            points = Batch(points, 0, 0, seeds=batch_seeds(0, 0, indices)).inputs()
         with local_pool(1) as pool:
             run_program = partial(pool.call, timeout=self.policy.timeout)
-            return reference_run(program, points, run_program, self.context)
+            return reference_run(program.with_seed_input, points, run_program, self.context)
+
+    def _new_seed_supply(self) -> "SeedSupply | None":
+        if self.program_seed is None:
+            return None
+        from qmc_cli.engine.execution.seeds import SeedSupply
+
+        return SeedSupply(self.program_seed)
 
     def _resume(self, journal: "Journal", probed: ProbeResult) -> None:
         """Prepare to go on from the results in a journal, or refuse it if the model has changed."""
@@ -236,6 +251,7 @@ class Run:
         runner = Runner(
             self.context, meter, self.policy, integrand.outputs, self.pool, conditions=conditions
         )
+        runner.seeds = self._new_seed_supply()
         is_slow = integrand.is_program or probed.seconds > _SLOW_POINT_SECONDS
         # A condition that is the user's own code stays in this process, and so must the points.
         tests_points_here = self.pool and conditions and not conditions.is_portable
@@ -297,7 +313,8 @@ def open_run(
             from qmc_cli.engine.execution.journal.database import open_journal
             from qmc_cli.engine.execution.journal.resuming import claim
 
-            journal = stack.enter_context(open_journal(options.journal, integrand.columns))
+            inputs = integrand.with_seed_input.columns
+            journal = stack.enter_context(open_journal(options.journal, inputs))
             claim(journal, integrand.source, call, options.trust_journal)
         if options.scheduler:
             from qmc_cli.engine.execution.backends.dask_pool import dask_pool

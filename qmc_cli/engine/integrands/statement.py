@@ -54,6 +54,7 @@ class Statement:
     conditions: tuple[str, ...] = ()  # those of --where, as typed; a function is given by its name
     # The (name, distribution) of each variable as typed, which a table may repeat to the user.
     typed: tuple[tuple[str, str], ...] = ()
+    takes_seed: bool = False  # whether a program gets a seed for each evaluation
 
 
 def _is_integral(domain: DistributionOptions) -> bool:
@@ -85,7 +86,8 @@ def _own_names(integrand: Integrand) -> tuple[dict[str, int], str | None]:
     parameters = integrand.binding.parameters
     if integrand.is_program:  # A placeholder is a variable's name, and others may be left out.
         positions = {column.name: j for j, column in enumerate(integrand.columns)}
-        return {name: positions[name] for name in parameters}, None
+        point_name = "x" if integrand.binding.takes_point else None
+        return {name: positions[name] for name in parameters}, point_name
     if integrand.call in ("args", "arrays"):
         return {name: j for j, name in enumerate(parameters)}, None
     return {}, parameters[0] if parameters else "x"
@@ -118,6 +120,7 @@ def make_statement(problem: Problem, evaluations: int | None = None) -> Statemen
         outputs=len(integrand.outputs) or None,
         params={name: reprlib.repr(value) for name, value in integrand.source.params.items()},
         is_integral=_is_integral(domain),
+        takes_seed=integrand.takes_seed,
         limits=list(domain.limits.texts) if domain.limits else None,
         typed=domain.var or tuple((each.name, domain.dist or "") for each in integrand.columns),
     )

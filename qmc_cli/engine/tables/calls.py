@@ -62,7 +62,12 @@ def _describe_program(statement: Statement) -> str:
     if statement.batched:
         return "The program reads many points in each call, from its standard input."
     arguments = join_abbreviated(_list_arguments(statement))
-    return f"The program is called once for each point, with {arguments}."
+    inputs = [arguments] if arguments else []
+    if statement.whole:
+        inputs.append("that point on its standard input")
+    if statement.takes_seed:
+        inputs.append("a new seed")
+    return f"The program is called once for each point, with {' and '.join(inputs)}."
 
 
 def _describe_expression(statement: Statement) -> list[str]:

@@ -26,7 +26,9 @@ from qmc_cli.engine.numerics import elementary
 from qmc_cli.frozen import frozen
 
 _FIRST_PILOT_REPLICATE = 2**48  # beyond any of the estimate's, so the two share no randomisation
-_JOURNAL_REPLICATE = -1  # marks the pilot's evaluations in a journal
+_JOURNAL_REPLICATE = (
+    -1
+)  # marks the pilot's evaluations in a journal, and gives them their own seeds
 # A request for more points than this has its leading blocks spot-checked: those that start before
 # this index.
 _SPOT_CHECK_POINTS = 64
@@ -91,7 +93,8 @@ class Pilot:
         # Only the first request says anything about how long the whole run will take.
         with self.runner.meter.without_forecast() if self.spent else nullcontext():
             self.spent += len(x)
-            ((blocks, verdicts),) = self.runner(job, range(1), range(len(x)), "adaptive, pilot")
+            replicates = range(_JOURNAL_REPLICATE, _JOURNAL_REPLICATE + 1)
+            ((blocks, verdicts),) = self.runner(job, replicates, range(len(x)), "adaptive, pilot")
         accepted = None
         if verdicts:
             accepted = np.concatenate(verdicts)
@@ -145,7 +148,7 @@ class _EvaluateAtPoints(Job[list[Any]]):
 
     def batches(self, replicate: int, start: int, count: int) -> Iterator[Batch]:
         spot_check = count > _SPOT_CHECK_POINTS and start < _SPOT_CHECK_POINTS
-        yield Batch(self.x[start : start + count], _JOURNAL_REPLICATE, start, self.role, spot_check)
+        yield Batch(self.x[start : start + count], replicate, start, self.role, spot_check)
 
     def summarize(self, evaluated: Evaluated) -> list[list[Any]]:
         ((batch, values),) = evaluated

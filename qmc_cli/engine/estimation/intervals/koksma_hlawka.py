@@ -75,6 +75,12 @@ def find_variations(
             f"{option('--bound')} needs a value at every point, so it cannot be combined with "
             f"{option('--on-failure')}"
         )
+    if problem.integrand.takes_seed:
+        raise UsageError(
+            "a Koksma-Hlawka bound does not hold for a program that takes {seed}, whose result is "
+            f"random; omit {option('--bound')} and {option('--variation')}, and use "
+            f"{option('--method rqmc')} for a confidence interval"
+        )
     if given is None:
         return _estimate_variations(problem, runner)
 

@@ -213,6 +213,8 @@ def sensitivity(
     design = plan.design
     sampler = plan.sampler
     runner.meter.start(plan.evaluations)
+    if problem.integrand.takes_seed:
+        _warn_of_program_noise(problem, context)
     centres = [] if problem.integrand.is_program else _first_values(problem, sampler, runner)
     job = _PickFreezeJob(
         problem.integrand,
@@ -350,6 +352,19 @@ def _first_values(problem: Problem, sampler: Sampler, runner: Runner) -> list[fl
             "inflates every total index; make the source of the noise an input variable"
         )
     return [] if np.isnan(first).any() else list(first[:, 0].tolist())
+
+
+def _warn_of_program_noise(problem: Problem, context: Context) -> None:
+    """Explain the indices of a program whose seed differs between all the mixes."""
+    warning = (
+        "each evaluation gets a new {seed}, so the program's own noise counts as variance that no "
+        "variable explains, and its share is added to every total index"
+    )
+    if not problem.integrand.binding.takes_point:  # A filter cannot take a variable as an argument.
+        warning += f"; to give the noise its own row, add {option('--var seed=integer:1,1e9')}"
+        if not problem.distribution_options.var:
+            warning += f", and define the other inputs with {option('--var')} too"
+    context.warn(warning)
 
 
 def _by_output(by_replicate: Sequence[Sequence[DesignSums]]) -> list[list[DesignSums]]:

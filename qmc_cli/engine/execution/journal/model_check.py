@@ -127,7 +127,8 @@ def _first_accepted(
     results: Iterable[StoredResult], columns: Sequence[Column], conditions: "Conditions"
 ) -> list[StoredResult]:
     """Return some of the first results whose points satisfy the conditions, if any do."""
-    pairs = ((result, _as_current_point(columns, result.point)) for result in results)
+    variables = slice(-len(columns), None)  # A seed may come before them.
+    pairs = ((result, _as_current_point(columns, result.point[variables])) for result in results)
     possible = ((result, point) for result, point in pairs if point is not None)
     while group := list(islice(possible, _TESTED_AT_ONCE)):
         holds = conditions(np.array([point for _, point in group]))
@@ -198,7 +199,8 @@ def check_stored_result(
             "a point depends on the other points in the same call"
         )
         return
-    known = _choose_point(replace(integrand, outputs=journal.outputs, may_mix_points=False), stored)
+    as_stored = replace(integrand.with_seed_input, outputs=journal.outputs, may_mix_points=False)
+    known = _choose_point(as_stored, stored)
     if known is None:
         raise QmcError(
             f"a variable has changed between text and numbers since the journal {journal.path} was "

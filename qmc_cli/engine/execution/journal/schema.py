@@ -3,7 +3,7 @@
 A journal is an SQLite database with two tables. `evaluations` has one row for each point, which
 users may query. Its columns are, in this order:
 
-1. One for each variable.
+1. One for each variable. If a program takes {seed}, that counts as the first variable.
 2. Our own four: `replicate`; `failure`, which is the reason for a failure or null; `seconds`; and
    `key`, a digest by which a later run finds the point.
 3. One for each output. These are added with the first result, since only then does a program show
