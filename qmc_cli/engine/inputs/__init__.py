@@ -8,6 +8,7 @@ Files and in-memory data with named columns both become a `formats.Table`, so th
     tables        files or memory, whichever an argument is
     point_sets    the points that `score` measures, and the sample that they are compared with
     matrices      the covariance or correlation matrix
+    variable_file the file of --vars; variable_header, variable_rows and variable_totals read it
     empirical     the column of data that a variable is drawn from
     thinning      the sample that `thin` picks from, and its weights
     extend        the points that `optimize` is to keep

@@ -14,6 +14,7 @@ option need be repeated:
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ from qmc_cli.formats.options import ReadOptions
 from qmc_cli.formats.table import Table
 from qmc_cli.frozen import frozen
 from qmc_cli.messages import option
+from qmc_cli.names import match_names
 from qmc_cli.records import REPLICATE, Column
 
 POINT = "qmc_point"
@@ -143,12 +145,21 @@ class _RowLabels:
     mix: Ints
 
 
-def _read_row_labels(table: Table) -> _RowLabels:
-    if missing := [name for name in _LABEL_COLUMNS if name not in table.names]:
+def _with_label_columns(table: Table) -> Table:
+    """Return the table with its four label columns spelt as the design has them."""
+    matches = match_names(_LABEL_COLUMNS, table.names)
+    if missing := [name for name in _LABEL_COLUMNS if name not in matches]:
         raise QmcError(
             f"{table.name} has no column {missing[0]}; keep the columns {REPLICATE}, {POINT}, "
             f"{MIX} and {SWAP} as {option('--design')} wrote them"
         )
+    fields = list(table.fields)
+    for name, j in matches.items():
+        fields[j] = replace(fields[j], name=name)
+    return replace(table, fields=fields)
+
+
+def _read_row_labels(table: Table) -> _RowLabels:
     counters = table.finite_matrix(table.select(_COUNTER_COLUMNS))
     is_invalid = ((counters % 1 != 0) | (counters < 0) | (counters > _MAX_COUNTER)).any(axis=1)
     if is_invalid.any():
@@ -269,10 +280,11 @@ def read_design_results(
     table = load_results_table(values, read_options, failure_policy)
     if table is None:
         raise UsageError("values must be file paths or a table with named columns")
+    table = _with_label_columns(table)
     labels = _read_row_labels(table)
     design, variables = _recover_design(table, labels.mix, second_order)
     not_outputs = [*_LABEL_COLUMNS, *variables, *input_names]
-    if not read_options.columns and set(table.names) <= set(not_outputs):
+    if not read_options.columns and set(map(str.strip, table.names)) <= set(not_outputs):
         raise QmcError(
             f"{table.name} has only the design's columns; add a column with the model's results"
         )

@@ -26,11 +26,14 @@ from qmc_cli.formats.table import Field, Floats, Table
 from qmc_cli.formats.text.cells import BOOLEAN_VALUES, NumberMarks, has_two_readings, parse_number
 from qmc_cli.frozen import frozen
 from qmc_cli.messages import option
+from qmc_cli.names import IGNORING_BLANKS, folded, match_names
 
 # Heuristics for noticing a file that was joined to itself: the most copies that are looked for, and
 # the number of distinct rows that a copy must exceed before its repetition counts as no accident.
 _MAX_COPIES = 16
 _FEW_DISTINCT_ROWS = 4
+
+_NUMBERED = re.compile(r"x\d+")  # the names of inputs that the user did not name
 
 
 @frozen
@@ -53,17 +56,45 @@ class Results:
     copies: int = 1
 
 
-def _is_input_name(name: str, input_names: Sequence[str]) -> bool:
-    """Tell whether a name is that of a declared input, or if there are none, like x1, x2, ..."""
-    if input_names:
-        return name in input_names
-    return bool(re.fullmatch(r"x\d+", name))
+def _inputs_among(fields: Sequence[Field], input_names: Sequence[str]) -> dict[Field, str]:
+    """Return the columns that have an input's name, each with that name.
+
+    If no inputs are declared, their names are x1, x2, ... Letter case counts here, since a column
+    `T` may be a result of the input `t`, and a result must never be dropped.
+    """
+    names = [column.name for column in fields]
+    wanted = input_names or [name.strip() for name in names if _NUMBERED.fullmatch(name.strip())]
+    matches = match_names(wanted, names, IGNORING_BLANKS)
+    input_of = {names[j]: name for name, j in matches.items()}
+    return {column: input_of[column.name] for column in fields if column.name in input_of}
 
 
-def _input_columns(table: Table, fields: list[Field], input_names: Sequence[str]) -> list[Field]:
+def _input_columns(
+    table: Table, fields: list[Field], input_names: Sequence[str]
+) -> dict[Field, str]:
     if not table.has_header:  # then x1, x2, ... are only our own names for the columns
-        return []
-    return [column for column in fields if _is_input_name(column.name, input_names)]
+        return {}
+    return _inputs_among(fields, input_names)
+
+
+def _note_likely_inputs(
+    table: Table, outputs: list[Field], input_names: Sequence[str], note: Note
+) -> None:
+    """Point out the outputs whose names are those of absent inputs, but for their letter case."""
+    numbered = [name for name in map(folded, table.names) if _NUMBERED.fullmatch(name)]
+    matches = match_names(input_names or numbered, table.names)
+    doubtful = {table.fields[j] for name, j in matches.items() if table.fields[j].name != name}
+    names = [column.name for column in outputs if column in doubtful]
+    if not names:
+        return
+    others = [column.name for column in outputs if column not in doubtful]
+    subject = "looks like an input, but was read as a result"
+    if len(names) > 1:
+        subject = "look like inputs, but were read as results"
+    advice = "check that the file has the model's results"
+    if others:
+        advice = f"to leave out any inputs, add {option('--columns')} '{','.join(others)}'"
+    note(f"{table.name}: {join_names(names)} {subject}, since the letter case differs; {advice}")
 
 
 def _is_readable(table: Table, column: Field) -> bool:
@@ -151,12 +182,15 @@ def _choose_outputs(
     """Return the outputs and flags: the columns selected, or else the default `candidates`."""
     fields = table.select(selectors) if selectors else candidates
     if allows_failures:
+        inputs = _inputs_among(fields, input_names)
         for column in fields:
-            if not _is_input_name(column.name, input_names):
+            if column not in inputs:
                 _read_words_as_failures(column)
     if selectors:
         return fields, []
-    return _default_outputs(table, fields, input_names, note)
+    outputs, flags = _default_outputs(table, fields, input_names, note)
+    _note_likely_inputs(table, outputs, input_names, note)
+    return outputs, flags
 
 
 def _output_matrix(table: Table, outputs: list[Field], allows_failures: bool) -> Floats:
@@ -177,7 +211,8 @@ def outputs_of(
     The outputs are those of --columns (`selectors`), or else are found among the columns whose
     names are not `excluded`. With `allows_failures`, a failed evaluation is NaN and not an error.
     """
-    candidates = [column for column in table.fields if column.name not in excluded]
+    inputs = _inputs_among(table.fields, excluded)
+    candidates = [column for column in table.fields if column not in inputs]
     outputs, _ = _choose_outputs(table, selectors, candidates, excluded, allows_failures, note)
     return _output_matrix(table, outputs, allows_failures), [column.name for column in outputs]
 
@@ -228,10 +263,10 @@ def results_of(
     values = _output_matrix(table, outputs + flags, allows_failures)
     groups = group_rows(table, replicate_column, note)
     inputs = {}
-    for column in _input_columns(table, others, input_names):
+    for column, name in _input_columns(table, others, input_names).items():
         numbers = column.numbers
         if column not in outputs and numbers is not None and np.isfinite(numbers).all():
-            inputs[column.name] = numbers
+            inputs[name] = numbers
     return Results(
         sets=[values[rows] for rows in groups.values()],
         names=[column.name for column in outputs + flags],
