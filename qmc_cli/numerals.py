@@ -9,7 +9,7 @@ import re
 
 # Only a mantissa as Fortran's formats write it may go without the letter, and only before an
 # exponent that a float can have. So 1-2, 2024-100 and a range such as 0.5-100 are not numbers.
-_WITHOUT_LETTER = r"(?:\d?\.\d{2,}|\d{2,3}\.\d{3,})[-+][1-3]\d\d"
+_WITHOUT_LETTER = r"\d?\.\d{2,}[-+][1-3]\d\d"
 _WITH_LETTER_OR_PLAIN = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 # A finite number. The pattern has no groups, so it can be part of another.
 FINITE_PATTERN = rf"[-+]?(?:{_WITHOUT_LETTER}|{_WITH_LETTER_OR_PLAIN})"

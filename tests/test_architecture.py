@@ -11,7 +11,17 @@ import pytest
 from qmc_cli import engine
 
 PACKAGE = Path(__file__).parents[1] / "qmc_cli"
-SHARED = {"days", "errors", "frozen", "numerals", "records", "signals", "messages", "__version__"}
+SHARED = {
+    "days",
+    "errors",
+    "frozen",
+    "names",
+    "numerals",
+    "records",
+    "signals",
+    "messages",
+    "__version__",
+}
 MAY_IMPORT = {
     "cli": {"cli", "display", "engine", "formats", "click", "rich", "numpy", "matplotlib"},
     "engine": {"engine", "display", "native", "numpy"},
