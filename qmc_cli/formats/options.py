@@ -1,6 +1,7 @@
 """The settings that every reader of tables takes: the user's options, and the caller's needs."""
 
 from collections.abc import Callable
+from typing import Any
 
 from qmc_cli.frozen import frozen
 
@@ -34,11 +35,14 @@ class ReadPurpose:
         keeps_cells: The cells of a text file are kept as they are spelt, beside their numbers.
         needs_every_row: No row can be spared, so an error must not advise deleting one.
         has_options: The user can give `ReadOptions` for this table, so an error may suggest them.
+        read_text: Reads delimited text in place of `read_delimited`, for a caller whose rows need
+            not be equally long. It takes the `Source` and its chunks, and returns the `Table`.
     """
 
     keeps_cells: bool = False
     needs_every_row: bool = False
     has_options: bool = True
+    read_text: Callable[..., Any] | None = None
 
     def advice(self, with_options: str, without: str = "") -> str:
         """Return whichever of two pieces of advice the user is able to follow."""

@@ -5,7 +5,7 @@ only holds columns, finds them by name and turns them into numbers. What each co
 coordinate, a result, a weight or a label) is decided in `formats/columns/`.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,9 +17,15 @@ from qmc_cli.errors import QmcError, join_names
 from qmc_cli.formats import limits
 from qmc_cli.formats.columns import selection
 from qmc_cli.formats.options import ReadPurpose
-from qmc_cli.formats.text.cells import BOOLEAN_VALUES, NumberMarks, parse_column
+from qmc_cli.formats.text.cells import (
+    BOOLEAN_VALUES,
+    NumberMarks,
+    has_two_readings,
+    parse_column,
+)
 from qmc_cli.formats.values import list_cells_as_matrix, python_values
 from qmc_cli.messages import option
+from qmc_cli.names import match_names
 
 Floats = NDArray[np.float64]
 
@@ -28,13 +34,30 @@ MAX_COLUMNS_LISTED = 12
 # The name under which pandas stores an index that has no name of its own.
 UNNAMED_PANDAS_INDEX = "__index_level_0__"
 _MAX_CHARACTERS_QUOTED = 40
+# The marks of strings that do not come from a text file.
+_POINT_IS_DECIMAL = NumberMarks(comma="unknown")
 
 
-def _parse_cells(cells: Sequence[Any]) -> Floats | int:
-    """Read cells as numbers, with true as 1 and false as 0; or return the first row that fails."""
+def _parse_cells(
+    cells: Sequence[Any], marks: NumberMarks, allows_failures: bool = False
+) -> Floats | int:
+    """Read cells as numbers, with true as 1 and false as 0; or return the first row that fails.
+
+    With `allows_failures`, a word such as FAILED is NaN.
+    """
     words = (str(cell).strip().lower() for cell in cells)
-    numerals = [str(BOOLEAN_VALUES.get(word, word)) for word in words]
-    return parse_column(numerals, NumberMarks(comma="unknown"))
+    numerals = [f"{BOOLEAN_VALUES[word]:g}" if word in BOOLEAN_VALUES else word for word in words]
+    return parse_column(numerals, marks, allows_failures)
+
+
+def describe_two_readings(place: str, purpose: ReadPurpose) -> str:
+    """Return the message for a cell such as 1,234, which `place` quotes and locates."""
+    advice = purpose.advice(
+        f"add {option('--decimal point')} if the decimal mark is a point, or "
+        f"{option('--decimal comma')} if it is a comma",
+        "save the file without thousands separators",
+    )
+    return f"{place} may have a thousands separator or a decimal mark; {advice}"
 
 
 def _may_hold_booleans(cells: Any) -> bool:
@@ -55,11 +78,14 @@ class Field:
         cells: The cells as the source has them, in a list, a NumPy array or an Arrow array. None
             if the reader kept only the numbers.
         cells_are_text: The cells are the strings of a text file.
+        marks: What a comma and a point mean in the cells, if those are strings and not `numbers`.
         deferred_error: For a numeric column with a bad cell, the message that says what and where
             it is. The message is raised only if the column is used.
+        bad_cell: That cell, if the reader kept no others.
         is_index: The source itself says that this column labels the rows, as pandas' files do.
         needs_arrow_metadata: The cells mean something only together with their Arrow metadata.
         absent_rows: The rows of a JSON file that lack this column's key.
+        sources: The columns that this one was joined from, each with its own marks.
     """
 
     name: str
@@ -70,6 +96,9 @@ class Field:
     is_index: bool = False
     needs_arrow_metadata: bool = False
     absent_rows: Container[int] = ()
+    marks: NumberMarks = _POINT_IS_DECIMAL
+    bad_cell: str = ""
+    sources: "Sequence[Field]" = ()
 
     def values(self, rows: Sequence[int] | None = None) -> list[Any]:
         """Return the cells in `rows`, or all cells, as Python values."""
@@ -83,8 +112,22 @@ class Field:
         cells = self.values()
         if not any(str(cell).strip().lower() in BOOLEAN_VALUES for cell in cells):
             return None
-        parsed = _parse_cells(cells)
+        parsed = _parse_cells(cells, self.marks)
         return None if isinstance(parsed, int) else parsed
+
+    def parse_with_failures(self) -> Floats | int:
+        """Return the (n,) values, with NaN for words such as FAILED; or else the first bad row."""
+        if not self.sources:
+            if self.numbers is not None:
+                return self.numbers
+            return _parse_cells(self.values(), self.marks, allows_failures=True)
+        parts: list[Floats] = []
+        for source in self.sources:
+            parsed = source.parse_with_failures()
+            if isinstance(parsed, int):
+                return sum(map(len, parts)) + parsed
+            parts.append(parsed)
+        return np.concatenate(parts)
 
     @cached_property
     def parts(self) -> "list[Field]":
@@ -115,6 +158,7 @@ class Table:
         fields: The columns, from left to right.
         has_header: The columns' names come from the source, and are not just x1, x2, ...
         lines: For a text file, the line of each row, counted from 1.
+        line_noun: What messages call such a line: "line", or "row" in a workbook.
         set_breaks: The rows that follow a line of just "#", which may separate point sets.
         purpose: Why the table was read, which decides what an error may advise.
         is_named_by_comment: The names come from a comment. A comment may be prose, so nothing that
@@ -141,6 +185,7 @@ class Table:
     schema: Any = None
     source_rows: NDArray[np.intp] | None = None
     pieces: "list[Table]" = field(default_factory=list)
+    line_noun: str = "line"
 
     @property
     def names(self) -> list[str]:
@@ -162,7 +207,7 @@ class Table:
             if row < piece.rows:
                 return piece.error(row, message)
             row -= piece.rows
-        place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        place = f"row {row + 1}" if self.lines is None else f"{self.line_noun} {self.lines[row]}"
         return QmcError(f"{self.name}, {place}: {message}")
 
     def select(self, selectors: Sequence[str]) -> list[Field]:
@@ -172,20 +217,25 @@ class Table:
         parts. A pattern with * does not repeat a column that is already chosen.
         """
         chosen: list[Field] = []
-        for selector in selection.rejoin_brackets(selectors):
-            matches = expand_lists(self._find(selector))
+        selectors = selection.rejoin_brackets(selectors)
+        respelt = match_names(selectors, self.names)
+        for selector in selectors:
+            matches = expand_lists(self._find(selector, respelt))
             if "*" in selector:
                 matches = [column for column in matches if column not in chosen]
             chosen += matches
         return chosen
 
-    def _find(self, selector: str) -> list[Field]:
-        """Return the one or more columns that a selector matches, or raise an error."""
+    def _find(self, selector: str, respelt: Mapping[str, int]) -> list[Field]:
+        """Return the one or more columns that a selector matches, or raise an error.
+
+        `respelt` has the columns that selectors match but for blanks or letter case.
+        """
         if selector in self.ambiguous_names:
             raise QmcError(
-                f"{self.name}: line {self.ambiguous_names[selector]} mentions '{selector}' but "
-                "does not name every column, so the name is ambiguous; use positions in "
-                f"{option('--columns')}, counting from 1"
+                f"{self.name}: {self.line_noun} {self.ambiguous_names[selector]} mentions "
+                f"'{selector}' but does not name every column, so the name is ambiguous; use "
+                f"positions in {option('--columns')}, counting from 1"
             )
         names = self.names
         named = selection.by_name(selector, names)
@@ -205,6 +255,8 @@ class Table:
             return [self.fields[j] for j in indices]
         if parts := self._find_parts(selector):
             return parts
+        if selector in respelt:  # last, so that no other reading of a selector gives way to it
+            return [self.fields[respelt[selector]]]
         known = [
             f"{column.name}.1 to {column.parts[-1].name}" if column.parts else column.name
             for column in self.fields
@@ -239,7 +291,7 @@ class Table:
             raise self.error(
                 row, f"column {column.name} must contain lists of numbers, all of the same length"
             )
-        parsed = _parse_cells(cells)
+        parsed = _parse_cells(cells, column.marks)
         if isinstance(parsed, int):
             raise self.not_a_number_error(column.name, parsed, cells[parsed])
         return parsed
@@ -247,7 +299,11 @@ class Table:
     def not_a_number_error(self, column_name: str, row: int, cell: object) -> QmcError:
         """Make the error for a cell that should be a number."""
         quoted = str(cell)[:_MAX_CHARACTERS_QUOTED]
-        return self.error(row, f"'{quoted}' in column {column_name} is not a number")
+        place = f"'{quoted}' in column {column_name}"
+        is_text = any(column.cells_are_text for column in self.fields)
+        if is_text and has_two_readings(quoted):
+            return self.error(row, describe_two_readings(place, self.purpose))
+        return self.error(row, f"{place} is not a number")
 
     def matrix(self, fields: Sequence[Field]) -> Floats:
         """Return k columns as an (n, k) matrix, with NaN for empty cells."""

@@ -160,7 +160,8 @@ def _with_label_columns(table: Table) -> Table:
 
 
 def _read_row_labels(table: Table) -> _RowLabels:
-    counters = table.finite_matrix(table.select(_COUNTER_COLUMNS))
+    remedy = f"restore the number that {option('--design')} wrote"
+    counters = table.finite_matrix(table.select(_COUNTER_COLUMNS), remedy)
     is_invalid = ((counters % 1 != 0) | (counters < 0) | (counters > _MAX_COUNTER)).any(axis=1)
     if is_invalid.any():
         row = int(is_invalid.argmax())

@@ -23,7 +23,7 @@ from qmc_cli.formats.columns.coordinates import (
 from qmc_cli.formats.columns.replicates import ReplicateRows, find_replicate_column, group_rows
 from qmc_cli.formats.options import Note
 from qmc_cli.formats.table import Field, Floats, Table
-from qmc_cli.formats.text.cells import BOOLEAN_VALUES, NumberMarks, has_two_readings, parse_number
+from qmc_cli.formats.text.cells import could_be_failure, has_two_readings, parse_number
 from qmc_cli.frozen import frozen
 from qmc_cli.messages import option
 from qmc_cli.names import IGNORING_BLANKS, folded, match_names
@@ -34,6 +34,8 @@ _MAX_COPIES = 16
 _FEW_DISTINCT_ROWS = 4
 
 _NUMBERED = re.compile(r"x\d+")  # the names of inputs that the user did not name
+_FRACTION = re.compile(r"\d[.,]\d")
+_ON_FAILURE_ADVICE = f"if the model failed, use {option('--on-failure')}"
 
 
 @frozen
@@ -116,11 +118,14 @@ def _without_inputs(
             f"{table.name} has only the input columns that {option('--var')} names; add a column "
             "with the model's results"
         )
+    if candidates and not any(_is_readable(table, column) for column in candidates):
+        # Raise at the unreadable result, so that a coordinate does not take its place.
+        _check_readable(table, candidates[-1])
+    if inputs and not candidates:
+        names = join_names([column.name for column in inputs])
+        note(f"{table.name}: read {names} as results, since the table has no other columns")
     if not inputs or not candidates:
         return fields
-    if not any(_is_readable(table, column) for column in candidates):
-        # Raise at the unreadable result, so that a coordinate does not take its place.
-        table.finite_matrix(candidates[-1:])
     names = join_names([column.name for column in inputs])
     note(
         f"{table.name}: ignored the input columns {names}; use {option('--columns')} to choose "
@@ -152,23 +157,52 @@ def _default_outputs(
     return default_columns(table, others, note), flags
 
 
-def _read_words_as_failures(column: Field) -> None:
+def _read_words_as_failures(table: Table, column: Field) -> None:
     """Make a column that mixes numbers with words, such as FAILED, numeric with NaN for the words.
 
-    The column is changed in place. One with an ambiguous number, such as 1,234, is left alone.
+    The column is changed in place. A doubtful number, such as 1,234 or 0.5x, is no failure, and
+    becomes the column's error.
     """
-    if column.numbers is not None or column.booleans is not None or column.parts:
+    if column.numbers is not None or column.cells is None or column.booleans is not None:
         return
-    marks = NumberMarks(comma="unknown")
-    cells = [str(cell).strip().lower() for cell in column.values()]
-    numbers = [
-        BOOLEAN_VALUES[cell] if cell in BOOLEAN_VALUES else parse_number(cell, marks)
-        for cell in cells
-    ]
-    has_numbers = any(value is not None for value in numbers)
-    if has_numbers and not any(map(has_two_readings, cells)):
-        column.numbers = np.array(numbers, dtype=float)
+    if column.parts:
+        return
+    parsed = column.parse_with_failures()
+    if isinstance(parsed, int):
+        (cell,) = column.values([parsed])
+        if column.deferred_error or has_two_readings(str(cell)):
+            column.deferred_error = table.not_a_number_error(column.name, parsed, cell).message
+    elif not np.isnan(parsed).all():
+        column.numbers = parsed
         column.deferred_error = None
+
+
+def _has_failures_among_numbers(column: Field) -> bool:
+    """Tell whether a column that cannot be read has numbers, and words that plainly are none."""
+    if column.cells is None:
+        texts = {column.bad_cell}
+    else:
+        cells = {str(cell) for cell in column.values()}
+        texts = {cell for cell in cells if parse_number(cell, column.marks) is None}
+        if texts == cells:
+            return False
+    # A cell such as "about 4.5" may hold a result, so it is better corrected than skipped.
+    return all(could_be_failure(text) and not _FRACTION.search(text) for text in texts)
+
+
+def _check_readable(table: Table, column: Field) -> None:
+    """Raise an error if a column of results has a cell that is no number, or has only gaps."""
+    try:
+        numbers = table.numbers(column)
+    except QmcError as error:
+        if _has_failures_among_numbers(column):
+            problem = re.sub(r"; fix the \w+$", "", error.message)
+            raise QmcError(f"{problem}; {_ON_FAILURE_ADVICE}") from None
+        raise
+    if np.isnan(numbers).all():
+        raise QmcError(
+            f"{table.name}: column {column.name} has no numbers; fill it with the model's results"
+        )
 
 
 def _choose_outputs(
@@ -185,7 +219,7 @@ def _choose_outputs(
         inputs = _inputs_among(fields, input_names)
         for column in fields:
             if column not in inputs:
-                _read_words_as_failures(column)
+                _read_words_as_failures(table, column)
     if selectors:
         return fields, []
     outputs, flags = _default_outputs(table, fields, input_names, note)
@@ -194,9 +228,12 @@ def _choose_outputs(
 
 
 def _output_matrix(table: Table, outputs: list[Field], allows_failures: bool) -> Floats:
+    for column in outputs:
+        if column.numbers is None or not allows_failures:
+            _check_readable(table, column)
     if allows_failures:
         return table.matrix(outputs)
-    return table.finite_matrix(outputs, f"if the model failed, use {option('--on-failure')}")
+    return table.finite_matrix(outputs, _ON_FAILURE_ADVICE)
 
 
 def outputs_of(

@@ -4,7 +4,8 @@ delimited.py reads CSV and its relatives, as people save them. Each of its steps
 a new rule belongs in the module for its question:
 
     cells.py               Is this cell a number, a missing value or a word?
-    dialect.py             How does a line split into cells, and is it a comment?
+    dialect.py             How does a line split into cells, and is it a comment or a border?
+    displays.py            Was this laid out for a screen, so that its lines are not rows?
     dialect_detection.py   Which separator and decimal mark does this file use?
     line_rules.py          Is this line a title, a heading, a closing remark or a row?
     count_lines.py         Does this line state the size of the table?

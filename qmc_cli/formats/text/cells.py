@@ -1,8 +1,8 @@
 """Single cells of a text table: numbers as people and programs spell them, and what is no number.
 
-Besides 0.5 and 5e-1, a number may have a decimal comma (0,5), Fortran's exponent (5.0D-1), or
-thousands separators (1,234.5 or 1.234,5 or 1 234). A cell such as 1,234 has two readings, and only
-the rest of the file can choose between them; `NumberMarks` holds that choice.
+Besides the spellings in numerals.py, a number may have a decimal comma (0,5) or thousands
+separators (1,234.5 or 1.234,5 or 1 234). A cell such as 1,234 has two readings, and only the rest
+of the file can choose between them; `NumberMarks` holds that choice.
 
 To accept a new spelling, make `normalize_number` turn it into a plain one. The other functions
 follow from that one, except that a column is first offered to Python's `float` or to pyarrow, for
@@ -17,10 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.frozen import frozen
+from qmc_cli.numerals import NUMBER, respell
 
 # The spellings of a missing value, and of true and false, in lower case.
 MISSING_SPELLINGS = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", ".", "*"}
+    {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?", "-", "."}
 )
 BOOLEAN_VALUES = {
     **dict.fromkeys(("true", "t", ".true.", "yes", "wahr", "vrai", "verdadero"), 1.0),
@@ -33,11 +34,6 @@ SPREADSHEET_ERROR = re.compile(
     r"|#{4,}[,;\t]"  # ##### from a column that was too narrow, at the start of a row
 )
 
-_PLAIN_NUMBER = re.compile(
-    r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?"  # 5, 5., .5, 5e-1 and 5D-1
-    r"|[-+]?inf(inity)?",
-    re.ASCII | re.IGNORECASE,
-)
 _INTEGER = re.compile(r"[-+]?\d{1,18}", re.ASCII)  # 18 digits always fit in 64 bits
 _MISTYPED_NUMBER = re.compile(
     r"\W{0,2}[\dOol]*[.,]+\d"  # starts like 0.1x, 0..1, $0.1, or O.1 with a letter for a digit
@@ -106,7 +102,7 @@ def normalize_number(cell: str, marks: NumberMarks = BOTH_DECIMAL) -> str | None
             return None
         return cell.replace(mark, "." if role == "decimal" else "")
     with_point = cell.replace(",", ".")
-    if _PLAIN_NUMBER.fullmatch(with_point):
+    if NUMBER.fullmatch(with_point):
         mark = "," if "," in cell else "."
         is_misplaced = mark in cell and marks.role(mark) == "thousands"  # 1,23 beside 1,234,567
         return None if is_misplaced else with_point
@@ -127,33 +123,57 @@ def _remove_groups(cell: str, separator: str, marks: NumberMarks) -> str | None:
 def parse_number(cell: str, marks: NumberMarks = BOTH_DECIMAL) -> float | None:
     """Return the value of a cell, or None if it is no number. "nan" is missing, not a number."""
     plain = normalize_number(cell, marks)
-    if plain is None:
-        return None
-    return float(plain.lower().replace("d", "e"))  # Fortran writes 1.5D-3
+    return None if plain is None else float(respell(plain))
 
 
-def parse_column(cells: Sequence[str], marks: NumberMarks) -> NDArray[np.float64] | int:
+def parse_column(
+    cells: Sequence[str], marks: NumberMarks, allows_failures: bool = False
+) -> NDArray[np.float64] | int:
     """Return the values of n cells as an (n,) array, with NaN for the missing ones.
 
     If a cell is neither a number nor missing, return the index of the first such cell instead.
+    With `allows_failures`, a word such as FAILED counts as missing.
     """
     joined = "".join(cells)
     # Python's float is quick, but also takes 1_000 and other scripts' digits, and takes every
     # point for decimal.
     points_are_decimal = marks.point == "decimal" or "." not in joined
-    if joined.isascii() and "_" not in joined and points_are_decimal:
-        try:
-            return np.array([float(cell) for cell in cells])
-        except ValueError:
-            pass
-    values = np.full(len(cells), np.nan)
+    tries_float = joined.isascii() and "_" not in joined and points_are_decimal
+    values = []
     for row, cell in enumerate(cells):
+        if tries_float:
+            try:
+                values.append(float(cell))
+                continue
+            except ValueError:
+                pass
         value = parse_number(cell, marks)
-        if value is not None:
-            values[row] = value
-        elif cell.strip().lower() not in MISSING_SPELLINGS:
+        if value is None and not (is_missing(cell) or (allows_failures and could_be_failure(cell))):
             return row
-    return values
+        values.append(np.nan if value is None else value)
+    return np.array(values, dtype=np.float64)
+
+
+def is_stars(cell: str) -> bool:
+    """Return whether a cell is only asterisks, as Fortran prints a number that does not fit."""
+    return cell.startswith("*") and not cell.strip("*")
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or a mark for a missing value such as NA or *****."""
+    cell = cell.strip()
+    return cell.lower() in MISSING_SPELLINGS or is_stars(cell)
+
+
+def could_be_failure(cell: str) -> bool:
+    """Return whether a cell that is no number may report a failure, as FAILED or #DIV/0! do.
+
+    A cell such as 1,234, 0.5x or $0.50 holds a result, which must not be skipped or replaced.
+    """
+    cell = cell.strip()
+    if "#" in cell:  # Microsoft's C library printed NaN as -1.#IND.
+        return True
+    return not (parse_number(cell) is not None or is_grouped(cell) or _MISTYPED_NUMBER.match(cell))
 
 
 def is_integer(cell: str) -> bool:
@@ -183,7 +203,7 @@ def could_be_value(cell: str) -> bool:
         parse_number(cell) is not None
         or _MISTYPED_NUMBER.match(cell)
         or SPREADSHEET_ERROR.match(cell)
-        or cell.lower() in MISSING_SPELLINGS
+        or is_missing(cell)
     )
 
 
@@ -212,7 +232,7 @@ def _collect_evidence(cells: Iterable[str]) -> _MarkEvidence:
         cell = written.strip().translate(_TO_ASCII)
         if _TWO_READINGS.fullmatch(cell):
             seen.ambiguous.add(cell[_MARK_INDEX])
-        elif _PLAIN_NUMBER.fullmatch(cell.replace(",", ".")):
+        elif NUMBER.fullmatch(cell.replace(",", ".")):
             seen.decimal.update(mark for mark in ".," if mark in cell)
         elif grouped := _GROUPED_NUMBER.fullmatch(cell):
             seen.grouping.add(grouped["separator"])

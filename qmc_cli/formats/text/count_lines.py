@@ -5,6 +5,9 @@ For 3 points in 2 dimensions, each of these may stand above the rows:
     3          2 3        2 3 0.41        2        2 9 0.3
                                           3        n=9,k=3
 
+PSUADE and others leave a column of weights or of row numbers out of the dimension, or give the
+inputs and the outputs apart. So "3 1" and "3 1 1" may stand above those rows too.
+
 A count looks like a row, and a line that could be a point must never be dropped. So a line is set
 aside as a count only if it agrees with the size of the table, once all the rows have been read.
 `is_count_line` picks out the lines that cannot be rows, and `check_counts` later holds them to the
@@ -25,6 +28,8 @@ _MAX_COUNT_LINES = 2
 _MAX_SIZES = 2
 _MAX_COUNT_CELLS = 3
 _MAX_QUOTED_LENGTH = 60  # of the counts, in an error message
+# Weights that were written with six digits add up to 1 within this.
+_PROBABILITY_TOLERANCE = 1e-5
 
 
 def is_count_line(
@@ -76,10 +81,22 @@ def _are_size(integers: list[str], rows: int, width: int) -> bool:
     return sorted(map(int, integers)) in ([rows], sorted([rows, width]))
 
 
+def _are_size_in_parts(cells: list[str], rows: int, width: int) -> bool:
+    """Return whether a line is "n d" or "n inputs outputs", perhaps with one column uncounted."""
+    if len(cells) < _MAX_SIZES or not all(map(is_integer, cells)):
+        return False
+    first, *others = map(int, cells)
+    if others == [rows]:  # "d n"
+        return first in (width - 1, width)
+    return first == rows and min(others) >= 0 and sum(others) in (width - 1, width)
+
+
 def _counts_agree(counts: Sequence[Record], rows: int, width: int) -> bool:
     """Return whether one count line, or all together, or a setting gives the table's size."""
     plain = [record for record in counts if _has_count_shape(record.cells)]
     if any(_are_size(record.cells[:_MAX_SIZES], rows, width) for record in plain):
+        return True
+    if any(_are_size_in_parts(record.cells, rows, width) for record in plain):
         return True
     if _are_size(_leading_cells(plain), rows, width):
         return True
@@ -102,7 +119,7 @@ def check_counts(source: Source, counts: Sequence[Record], rows: int, width: int
 
 
 def count_rows_stating_size(
-    first_rows: Sequence[Record], columns: Sequence[Sequence[Any]], rows: int
+    source: Source, first_rows: Sequence[Record], columns: Sequence[Sequence[Any]], rows: int
 ) -> int:
     """Return how many of a numeric table's first rows (0, 1 or 2) are really counts.
 
@@ -121,7 +138,48 @@ def count_rows_stating_size(
         is_size = _has_count_shape(stated) and _are_size(stated, rows - count, width)
         if is_size and any(_has_fraction(column[count:]) for column in columns):
             return count
+    first, *others = first_rows
+    if _has_count_shape(first.cells) and _are_size_in_parts(first.cells, rows - 1, width):
+        return int(_is_count_in_parts(source, first, others, [column[1:] for column in columns]))
     return 0
+
+
+def _is_count_in_parts(
+    source: Source, first: Record, others: Sequence[Record], columns: Sequence[Sequence[Any]]
+) -> bool:
+    """Return whether a first row such as "4 1", above 4 rows, is a count. Ask if it is in doubt.
+
+    It is a count if the weights in the last column add up to 1 without it, or if the program that
+    wrote the rows would have written 4.0 or 1.0. Among whole numbers it is a point.
+    """
+    if max(map(int, first.cells)) <= 1 or not others:
+        return False
+    spelt_columns = zip(*(record.cells for record in others), strict=False)
+    if any(map(_always_has_decimals, spelt_columns)) or _are_probabilities(columns[-1]):
+        return True
+    if not any(map(_has_fraction, columns)):
+        return False
+    mark = "," if any("," in cell for record in others for cell in record.cells) else "."
+    remedy = f"write its first number as {first.cells[0]}{mark}0"
+    if source.is_sheet:  # where 4.0 is 4
+        remedy = "add a row of column names above it"
+    raise source.error(
+        f"'{' '.join(first.cells)}' may be a point, or the size of the table below it; if it is "
+        f"the size, delete it, and if it is a point, {remedy}",
+        first.line,
+    )
+
+
+def _always_has_decimals(cells: Sequence[str]) -> bool:
+    """Return whether a column has no plain integer, and a cell such as 0.50 that shows why."""
+    has_idle_zero = any(re.search(r"[.,]\d*0(?!\d)", cell) for cell in cells)
+    return has_idle_zero and not any(map(is_integer, cells))
+
+
+def _are_probabilities(cells: Sequence[Any]) -> bool:
+    values = [parse_number(str(cell)) for cell in cells]
+    shares = [value for value in values if value is not None and 0 <= value < 1]
+    return len(shares) == len(values) and abs(sum(shares) - 1) < _PROBABILITY_TOLERANCE
 
 
 def _has_fraction(cells: Iterable[Any]) -> bool:

@@ -23,6 +23,7 @@ from qmc_cli.formats.table import Table, default_names
 from qmc_cli.formats.text import stan
 from qmc_cli.formats.text.count_lines import check_counts, count_rows_stating_size
 from qmc_cli.formats.text.dialect import Record
+from qmc_cli.formats.text.displays import refuse_display
 from qmc_cli.formats.text.header_detection import find_clashing_names
 from qmc_cli.formats.text.notes import note_how_it_was_read
 from qmc_cli.formats.text.preamble import Preamble, read_preamble
@@ -38,6 +39,10 @@ def read_delimited(
     source: Source, first_chunk: bytes, later_chunks: Iterator[bytes], options: ReadOptions
 ) -> Table:
     """Read a table from chunks of whole lines, as `Source.text_chunks` gives them."""
+    refuse_display(source, first_chunk, first_line=1)
+    if source.purpose.read_text:
+        ragged: Table = source.purpose.read_text(source, chain([first_chunk], later_chunks))
+        return ragged
     preamble = read_preamble(source, _lines_for_detection(first_chunk), options)
     width = preamble.dialect.width
     _refuse_too_many_lines(source, preamble)
@@ -60,6 +65,7 @@ def read_delimited(
         fields=[reader.take_field(j, kept_rows, lines) for j in range(width)],
         has_header=preamble.header is not None,
         lines=lines,
+        line_noun=source.line_noun,
         set_breaks=_find_set_breaks(reader.comments, lines),
         purpose=purpose,
         is_named_by_comment=preamble.is_header_commented,
@@ -100,6 +106,8 @@ def _read_rows(
     line = preamble.first_row_line
     below_preamble = first_chunk.split(b"\n", line - 1)[-1]
     for chunk in chain([below_preamble], later_chunks):
+        if chunk is not below_preamble:
+            refuse_display(source, chunk, line)
         reader.read_chunk(chunk, line)
         line += chunk.count(b"\n")
     if not reader.row_count:
@@ -113,8 +121,8 @@ def _count_size_rows(reader: RowReader) -> int:
     is_below_header = preamble.header is not None and not preamble.is_header_commented
     if is_below_header or preamble.dialect.text_columns or reader.faults:
         return 0
-    first_chunk_columns = [parts[0] for parts in reader.column_parts]
-    return count_rows_stating_size(preamble.first_rows, first_chunk_columns, reader.row_count)
+    columns = [parts[0] for parts in reader.column_parts]
+    return count_rows_stating_size(reader.source, preamble.first_rows, columns, reader.row_count)
 
 
 def _select_stan_draws(reader: RowReader, lines: LineNumbers) -> NDArray[np.intp] | None:

@@ -1,4 +1,4 @@
-"""How the lines of a delimited text table split into cells, and which lines are comments.
+"""How the lines of a delimited text table split into cells, and which are comments or borders.
 
 A `Dialect` describes one file, and turns its lines into `Record`s; dialect_detection.py works out
 which dialect a file has. The functions at the end are tests on split lines, which the other
@@ -10,7 +10,7 @@ import re
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from qmc_cli.days import ISO_DATE
 from qmc_cli.formats.limits import MAX_BYTES
@@ -19,15 +19,26 @@ from qmc_cli.formats.text.cells import (
     SPREADSHEET_ERROR,
     NumberMarks,
     could_be_value,
+    is_stars,
     is_word,
     parse_number,
 )
 from qmc_cli.frozen import frozen
+from qmc_cli.numerals import OVERFLOW
 
 # As a separator, this stands for any run of spaces and tabs.
 BLANKS = " "
 # A line that starts with one of these is a comment. The last is the fence of a Markdown block.
 COMMENT_MARKS = ("#", "%", "//", "!", "```")
+# A line that a program draws round a table, and that cannot be a row. A line of only dashes could
+# be a row of missing values, so it is left to `is_dashes`.
+_BORDER = re.compile(
+    r"(?=[-=+:|,;\s\u2500-\u257f]+$)"  # nothing but strokes, which include those for drawing boxes,
+    r".*(?:-\+|\+-|==|:-|-:|[\u2500-\u257f]{2}).*"  # as in ---+---, ==== and |:--|
+    r"|(?:\|-+)+\|"  # |---|-|, which has no padding as a row would
+    r"|[(\[]\d+ rows?(?: \w+)*[)\]]"  # (4 rows), (4 rows affected) and [4 rows x 2 columns]
+    r"|\d+ rows? (?:in set\b.*|selected\.)"
+)
 
 # The sample from which a file's layout is guessed ends at a number of records. For very wide rows
 # it ends sooner, at a number of characters, but keeps a few records. All three are heuristics.
@@ -60,6 +71,9 @@ class Dialect:
     width: int = 0  # the number of columns; 0 until it is known
     text_columns: frozenset[int] = frozenset()  # the indices of the columns that are not numeric
     is_spaced: bool = False  # a space follows every separator, as in "a, b", and is in no cell
+    is_framed: bool = False  # each line is within bars, as in "| a | b |"
+    # Where each column ends, if blanks separate the columns and they are aligned on the right.
+    field_ends: tuple[int, ...] = ()
 
     def numeric_cells(self, cells: Sequence[str]) -> list[str]:
         """Return the cells of a line that are not in text columns, and so should be numbers."""
@@ -67,6 +81,28 @@ class Dialect:
 
     def split(self, line: str, later_lines: Iterator[str]) -> list[str]:
         """Return the cells of a line. A quoted cell with line breaks takes from `later_lines`."""
+        if self.separator == "|" and self.is_spaced:  # the cells are padded on both sides
+            if self.is_framed:
+                line = line.strip().removeprefix("|").removesuffix("|")
+            return [cell.strip() for cell in self._split(line, later_lines)]
+        cells = self._split(line, later_lines)
+        if "**" in line and self.separator == BLANKS:
+            return self._split_overflows(line, cells)
+        return cells
+
+    def _split_overflows(self, line: str, cells: list[str]) -> list[str]:
+        """Part Fortran's asterisks from their neighbours, which they touch, as in "1.50*****"."""
+        parted: list[str] = []
+        for cell in cells:
+            parted += re.findall(r"\*+|[^*]+", cell) if OVERFLOW.fullmatch(cell) else [cell]
+        if self.field_ends and len(line.rstrip()) == self.field_ends[-1]:
+            # One run of asterisks may fill several fields, which only their positions can show.
+            fields = [line[start:end].strip() for start, end in pairwise((0, *self.field_ends))]
+            if _without_stars(fields) == _without_stars(parted):
+                return fields
+        return parted
+
+    def _split(self, line: str, later_lines: Iterator[str]) -> list[str]:
         if '"' not in line and not self.is_spaced:
             return line.split(None if self.separator == BLANKS else self.separator)
         if self.separator == BLANKS:
@@ -85,16 +121,16 @@ class Dialect:
     def records(
         self, lines: Iterable[str], first_line: int = 1, comments: list[Record] | None = None
     ) -> Iterator[Record]:
-        """Yield the lines that are neither empty nor comments, numbered from `first_line`.
+        """Yield the lines that are not empty, comments or borders, numbered from `first_line`.
 
-        The comments are appended to `comments`, if that is given.
+        The comments and borders are appended to `comments`, if that is given.
         """
         numbered_lines = enumerate(lines, first_line)
         later_lines = (text for _, text in numbered_lines)
         for line_number, line in numbered_lines:
             if not line:
                 continue
-            if self._is_comment(line):
+            if self._is_comment(line) or is_border(line):
                 if comments is not None:
                     comments.append(Record(line_number, [line.strip()]))
                 continue
@@ -135,6 +171,20 @@ class Dialect:
             return False
         cells = line.split(None if self.separator == BLANKS else self.separator)
         return len(cells) >= self.width and has_number(cells[1:])
+
+
+def _without_stars(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if not is_stars(cell)]
+
+
+def is_border(line: str) -> bool:
+    """Return whether a line is drawn round a table, as "---+---" and "(4 rows)" are."""
+    return bool(_BORDER.fullmatch(line.strip()))
+
+
+def is_dashes(cells: Sequence[str]) -> bool:
+    """Return whether a line is like "---- --": a rule under a header, or else missing values."""
+    return set("".join(cells)) - {" "} == {"-"}
 
 
 def _strip_trailing_comment(line: str) -> str:

@@ -9,7 +9,7 @@ a rule each, with an example. The numbers below are heuristics.
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from qmc_cli.errors import QmcError
 from qmc_cli.formats.source import Source
@@ -33,10 +33,12 @@ from qmc_cli.formats.text.dialect import (
     find_text_columns,
     has_date,
     has_number,
+    is_border,
+    is_dashes,
     usual_width,
 )
 
-_SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # in a tie, the earlier one wins
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # in a tie, the earlier one wins
 
 # How many lines are searched for a separator or a quote, and for spaces after the separators.
 _SEARCHED_LINES = 999
@@ -59,10 +61,11 @@ def detect_dialect(source: Source, lines: Sequence[str], decimal: str | None) ->
 
     `decimal` is "point" or "comma" if the user said which is the decimal mark.
     """
-    dialect = _choose_separator(lines, decimal)
+    if source.is_sheet:  # Its numbers have decimal points. Only text can be in doubt, as 1,234.
+        return _detect_columns(source, Dialect("\t", NumberMarks(comma="unknown")), lines)
+    dialect = _detect_drawn_table(lines) or _detect_plain_table(lines, decimal)
     marks = MARKS_BY_DECIMAL_OPTION[decimal] if decimal else _detect_marks(dialect, lines)
-    dialect = replace(dialect, marks=marks, is_spaced=_is_spaced(dialect.separator, lines))
-    return _detect_columns(source, dialect, lines)
+    return _detect_columns(source, replace(dialect, marks=marks), lines)
 
 
 def _sample_rows(dialect: Dialect, lines: Sequence[str]) -> list[list[str]]:
@@ -72,9 +75,40 @@ def _sample_rows(dialect: Dialect, lines: Sequence[str]) -> list[list[str]]:
 # The separator
 
 
+def _detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
+    """Return the dialect of a table with a rule under names that bars separate, or else None."""
+    for names, rule in pairwise(lines[:_SPACING_LINES]):
+        if "|" in names and (is_border(rule) or is_dashes(rule.split("|"))):
+            is_framed = rule.lstrip().startswith(("|", "+"))
+            if is_framed or "|" in rule or "+" in rule:
+                return Dialect("|", is_spaced=True, is_framed=is_framed)
+    return None
+
+
+def _detect_plain_table(lines: Sequence[str], decimal: str | None) -> Dialect:
+    dialect = _choose_separator(lines, decimal)
+    if dialect.separator == BLANKS:
+        return replace(dialect, field_ends=_find_field_ends(dialect, lines))
+    return replace(dialect, is_spaced=_is_spaced(dialect.separator, lines))
+
+
+def _find_field_ends(dialect: Dialect, lines: Sequence[str]) -> tuple[int, ...]:
+    """Return where the columns end, if the rows that have the most cells all agree on that."""
+    rows = [lines[record.line - 1] for record in dialect.sample(lines) if _is_numbers(record.cells)]
+    layouts = {tuple(cell.end() for cell in re.finditer(r"\*+|[^\s*]+", row)) for row in rows}
+    most_cells = max(map(len, layouts), default=0)
+    fullest = [ends for ends in layouts if len(ends) == most_cells]
+    return fullest[0] if len(fullest) == 1 else ()
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    """Return whether at least half of a line's cells are values, unlike those of a title."""
+    return has_number(cells) and 2 * sum(map(could_be_value, cells)) >= len(cells)
+
+
 def _choose_separator(lines: Sequence[str], decimal: str | None) -> Dialect:
     """Return a dialect with the best separator, and any text column that looks like comments."""
-    separators = list(_SEPARATORS)
+    separators = list(SEPARATORS)
     has_quotes = any('"' in line for line in lines[:_SEARCHED_LINES])
     if decimal == "comma" and not has_quotes:  # between commas, 0,5 would need quotes
         separators.remove(",")
@@ -183,8 +217,6 @@ def _is_one_column_with_decimal_commas(lines: Sequence[str]) -> bool:
 
 def _is_spaced(separator: str, lines: Sequence[str]) -> bool:
     """Return whether a space follows every separator, as in "0.5, 0.25"."""
-    if separator == BLANKS:
-        return False
     text = "\n".join(lines[:_SPACING_LINES])
     return separator in text and text.count(separator) == text.count(f"{separator} ")
 
@@ -267,7 +299,7 @@ def _no_numbers_error(source: Source, sample: list[Record], comments: list[Recor
     message = "the file contains no points"
     if len(sample) > 1:
         message += ", only text: no cell is a plain number"
-    if comments:
-        mark = comments[0].cells[0][0]
-        message += f"; a line that starts with {mark} is a comment"
+    marks = [comment.cells[0][0] for comment in comments if not is_border(comment.cells[0])]
+    if marks:
+        message += f"; a {source.line_noun} that starts with {marks[0]} is a comment"
     return source.error(message)

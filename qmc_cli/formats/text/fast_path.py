@@ -6,6 +6,7 @@ chunk line by line. Both ways must give the same result: a new rule needs a test
 pyarrow would accept the input and read it differently.
 """
 
+import re
 from collections.abc import Set
 from typing import Any
 
@@ -14,10 +15,13 @@ from pyarrow import csv
 
 from qmc_cli.formats.binary.arrow_values import arrow_numbers
 from qmc_cli.formats.text.dialect import BLANKS, Dialect
+from qmc_cli.numerals import NUMBER, respell
 
 _COMMENT_MARKS = (b"#", b"%", b"//", b"!")
 # Where blanks separate the cells, pyarrow needs exactly one space, and none around a line.
-_IRREGULAR_BLANKS = (b"  ", b"\t", b"\n ", b" \n")
+_IRREGULAR_BLANKS = (b"  ", b"\t", b"\n ", b" \n", b"**")
+# A whole cell that may be as only Fortran spells it: *****, 1.5D-3 or 2.37-214.
+_FORTRAN_CELL = re.compile(rb"(?<![^\s,;|])(?:\*+|[-+]?+[\d.]++[-+dD][-+]?\d+)(?![^\s,;|])")
 # pyarrow parses a block at a time, and a block must hold whole rows, however wide they are.
 _MIN_BLOCK_BYTES = 2**20
 _BLOCK_BYTES_PER_COLUMN = 256
@@ -39,37 +43,64 @@ def parse_regular_chunk(
     prepared = _prepare(chunk, dialect, keeps_spelling=bool(spelled_columns))
     if prepared is None or (header is not None and _has_line(prepared, header)):
         return None
-    try:
-        columns = _parse(prepared, dialect, string_columns=non_numeric_columns)
-    except pa.ArrowInvalid:
+    columns = _parse_if_valid(prepared, dialect, non_numeric_columns)
+    is_respelled = columns is None
+    if is_respelled:
+        respelled = _FORTRAN_CELL.sub(_respell_cell, prepared)
+        columns = _parse_if_valid(respelled, dialect, non_numeric_columns)
+    if columns is None:
         return None
     has_row_on_each_line = len(columns[0]) == prepared.count(b"\n")
     if not has_row_on_each_line or any(column.null_count for column in columns):
         return None
-    if spelled_columns - non_numeric_columns:
+    if spelled_columns - non_numeric_columns or (spelled_columns and is_respelled):
         # The numbers have shown that these lines are rows. A second pass gets their spelling.
-        columns = _parse(prepared, dialect, string_columns=non_numeric_columns | spelled_columns)
+        spellings = _parse(prepared, dialect, string_columns=set(range(dialect.width)))
+    else:
+        spellings = columns
     for j, column in enumerate(columns):
         if j in spelled_columns:
-            columns[j] = column.to_pylist()
+            columns[j] = spellings[j].to_pylist()
         elif j not in non_numeric_columns:
             columns[j] = arrow_numbers(column)
     return columns
 
 
+def _respell_cell(match: re.Match[bytes]) -> bytes:
+    """Return one of Fortran's cells as pyarrow reads it, and any other, such as 1-2, as it is."""
+    cell = match[0].decode()
+    if cell.startswith("*"):
+        return b"nan"
+    return respell(cell).encode() if NUMBER.fullmatch(cell) else match[0]
+
+
+def _parse_if_valid(chunk: bytes, dialect: Dialect, string_columns: Set[int]) -> list[Any] | None:
+    try:
+        return _parse(chunk, dialect, string_columns)
+    except pa.ArrowInvalid:
+        return None
+
+
 def _prepare(chunk: bytes, dialect: Dialect, keeps_spelling: bool) -> bytes | None:
     """Return the chunk in a form that pyarrow reads as we do, or None if there is no such form."""
-    if any(mark in chunk for mark in _COMMENT_MARKS):
+    is_drawn = dialect.separator == "|" and dialect.is_spaced
+    if is_drawn or any(mark in chunk for mark in _COMMENT_MARKS):
         return None
     if b"D" in chunk and not keeps_spelling:
         chunk = chunk.replace(b"D", b"E")  # Fortran's 1.5D-3
     if dialect.separator == BLANKS and any(blanks in chunk for blanks in _IRREGULAR_BLANKS):
         if b'"' in chunk:  # blanks within quotes must stay
             return None
-        chunk = b"\n".join([b" ".join(line.split()) for line in chunk.split(b"\n")])
+        chunk = b"\n".join([_with_single_blanks(line, dialect) for line in chunk.split(b"\n")])
     if keeps_spelling and _has_padded_cells(chunk, dialect):
         return None
     return chunk
+
+
+def _with_single_blanks(line: bytes, dialect: Dialect) -> bytes:
+    if b"**" in line:  # asterisks may touch their neighbours
+        return " ".join(dialect.split(line.decode(), iter(()))).encode()
+    return b" ".join(line.split())
 
 
 def _has_padded_cells(chunk: bytes, dialect: Dialect) -> bool:

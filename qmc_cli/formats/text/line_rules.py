@@ -16,8 +16,8 @@ other cell with a letter. All functions take cells that are trimmed of blanks.
 import re
 from collections.abc import Sequence
 
-from qmc_cli.formats.text.cells import could_be_value, is_integer, is_word
-from qmc_cli.formats.text.dialect import BLANKS, Dialect, Record, count_words, has_number
+from qmc_cli.formats.text.cells import could_be_value, is_integer, is_stars, is_word
+from qmc_cli.formats.text.dialect import BLANKS, Dialect, Record, count_words, has_number, is_dashes
 from qmc_cli.formats.text.header_detection import is_units_line
 
 # How many words make a line of one cell a sentence, even with no empty line before it. More are
@@ -45,6 +45,50 @@ def is_numbered_header(cells: list[str], later_records: Sequence[Record]) -> boo
 
 def _counts_from_zero(cells: list[str]) -> bool:
     return cells == [str(j) for j in range(len(cells))]
+
+
+def is_rule(record: Record, dialect: Dialect, headings: Sequence[Record]) -> bool:
+    """Return whether a line that has no row above it is a rule of dashes, and not missing values.
+
+    Under names, "-,-" holds no data, whether it is a rule or says that the columns have no units.
+    In a single column, though, "-" is missing, and so is "--" unless it underlines the name.
+    """
+    if not is_dashes(record.cells):
+        return False
+    is_long = any("--" in cell for cell in record.cells)
+    if not headings:
+        return is_long
+    return dialect.width > 1 or (is_long and record.line == headings[-1].line + 1)
+
+
+def _is_banner(cells: list[str], dialect: Dialect) -> bool:
+    """Return whether a line with asterisks is an ornament, and cannot be a row that overflowed.
+
+    That is so for "*** Results ***", and for a lone run of them where rows have separators.
+    """
+    if not cells or not is_stars(cells[0]):
+        return False
+    if len(cells) == 1:
+        return dialect.separator != BLANKS and dialect.width > 1
+    has_fraction = any(could_be_value(cell) and re.search(r"[.,]\d", cell) for cell in cells)
+    return any(map(is_word, dialect.numeric_cells(cells))) and not has_fraction
+
+
+def is_ornament(
+    cells: list[str], dialect: Dialect, titles: Sequence[Record], later: Sequence[Record]
+) -> bool:
+    """Return whether a line above the rows has asterisks that only decorate the text there.
+
+    A line of nothing else may be a row, unless it is above words, or repeats a line that was.
+    """
+    if _is_banner(cells, dialect):
+        return True
+    if not all(map(is_stars, cells)):
+        return False
+    if any(title.cells == cells for title in titles):
+        return True
+    below = later[0].cells if later else []
+    return count_words(below) > 0 and not any(re.search(r"\d[.,]\d", cell) for cell in below)
 
 
 def is_title_or_heading(cells: list[str], dialect: Dialect, is_below_heading: bool) -> bool:
@@ -122,6 +166,8 @@ def is_closing_remark(cells: list[str], dialect: Dialect, follows_gap: bool) -> 
 
     `follows_gap` says that an empty line, a comment or another remark comes just before it.
     """
+    if _is_banner(cells, dialect):
+        return True
     is_full_width = len(cells) == dialect.width
     if is_full_width and not (follows_gap or _is_sentence(cells, _MIN_SENTENCE_WORDS)):
         return False  # "total,end" straight after the rows is a faulty row

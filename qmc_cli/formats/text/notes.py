@@ -7,8 +7,8 @@ does not go unseen, every line that was set aside gets a note, and so does a dou
 import re
 from collections.abc import Iterable
 
-from qmc_cli.formats.text.cells import is_integer, parse_number
-from qmc_cli.formats.text.dialect import Record, has_number
+from qmc_cli.formats.text.cells import has_letter, is_integer, parse_number
+from qmc_cli.formats.text.dialect import Record, has_number, is_border
 from qmc_cli.formats.text.header_detection import are_numbered_names
 from qmc_cli.formats.text.row_reader import LineNumbers, RowReader
 from qmc_cli.messages import option
@@ -23,12 +23,20 @@ def note_how_it_was_read(reader: RowReader, counts: list[Record], row_lines: Lin
     """
     heading_lines = _line_numbers(reader.preamble.headings)
     comment_lines = [line for line in _line_numbers(reader.comments) if line not in heading_lines]
+    borders = [record for record in reader.comments if is_border(record.cells[0])]
+    rules = [record for record in borders if not has_letter(record.cells[0])]
+    tallies = [record for record in borders if has_letter(record.cells[0])]  # as "(4 rows)"
+    set_aside = {
+        "comments": sorted(set(comment_lines).difference(_line_numbers(borders))),
+        "text above the data": _unused_text_lines(reader),
+        "the dashes or borders": sorted(_line_numbers(reader.preamble.rules + rules)),
+        "the counts of points and dimensions": _line_numbers(counts),
+        "the repeated header": reader.repeated_header_lines,
+        "text below the data": sorted(_line_numbers(reader.closing_remarks + tallies)),
+    }
+    noun = reader.source.line_noun
     notes = [
-        _describe_set_aside("comments", comment_lines),
-        _describe_set_aside("text above the data", _unused_text_lines(reader)),
-        _describe_set_aside("the counts of points and dimensions", _line_numbers(counts)),
-        _describe_set_aside("the repeated header", reader.repeated_header_lines),
-        _describe_set_aside("text below the data", _line_numbers(reader.closing_remarks)),
+        *(_describe_set_aside(what, lines, noun) for what, lines in set_aside.items()),
         _describe_empty_rows(reader, comment_lines, row_lines),
         _describe_doubtful_header(reader),
         _describe_possible_header(reader),
@@ -50,10 +58,11 @@ def _unused_text_lines(reader: RowReader) -> list[int]:
     return sorted(line for line in lines if line != header_line)
 
 
-def _describe_set_aside(what: str, lines: list[int]) -> str | None:
+def _describe_set_aside(what: str, lines: list[int], noun: str) -> str | None:
     if not lines:
         return None
-    noun = "line" if len(lines) == 1 else "lines"
+    if len(lines) > 1:
+        noun += "s"
     shown = ", ".join(map(str, lines[:_MAX_LINES_LISTED]))
     if len(lines) > _MAX_LINES_LISTED:
         shown += f" and {len(lines) - _MAX_LINES_LISTED} more"
@@ -80,10 +89,11 @@ def _describe_doubtful_header(reader: RowReader) -> str | None:
     preamble = reader.preamble
     if preamble.header is None:
         return None
+    place = f"{reader.source.line_noun} {preamble.header.line}"
     if are_numbered_names(reader.names):
-        return f"read the numbers on line {preamble.header.line} as column names"
+        return f"read the numbers on {place} as column names"
     if preamble.is_header_commented or len(preamble.headings) > 1 or has_number(reader.names):
-        return f"read the column names from line {preamble.header.line}"
+        return f"read the column names from {place}"
     return None
 
 
@@ -92,16 +102,17 @@ def _describe_possible_header(reader: RowReader) -> str | None:
     preamble = reader.preamble
     if preamble.header or len(preamble.first_rows) < 2 or not reader.source.purpose.has_options:
         return None
-    first, second = (record.cells for record in preamble.first_rows)
+    first, second = (record.cells for record in preamble.first_rows[:2])
+    noun = reader.source.line_noun
     line = preamble.first_row_line
     if first in (["0"], ["0", "1"]) and not any(map(is_integer, second)):
         return (
-            f"read '{','.join(first)}' on line {line} as a point; if that line numbers the "
+            f"read '{','.join(first)}' on {noun} {line} as a point; if that {noun} numbers the "
             f"columns, as pandas does, add {option('--header')}"
         )
     if _are_years(first) and not _are_years(second):
         return (
-            f"read line {line} as a point; if its numbers are years that name the columns, add "
+            f"read {noun} {line} as a point; if its numbers are years that name the columns, add "
             f"{option('--header')}"
         )
     return None

@@ -5,6 +5,7 @@
     Points of run 12        a title
     length,mass             a heading, and the one that is the header
     mm,kg                   a heading
+    ------,----             a rule
     0.125,0.5               the first row
 
 `read_preamble` detects the dialect, and then sorts the lines from the top until one is a row. The
@@ -24,7 +25,13 @@ from qmc_cli.formats.source import Source
 from qmc_cli.formats.text import line_rules
 from qmc_cli.formats.text.cells import is_integer, is_word
 from qmc_cli.formats.text.count_lines import is_count_line
-from qmc_cli.formats.text.dialect import Dialect, Record, find_text_columns, has_date, has_number
+from qmc_cli.formats.text.dialect import (
+    Dialect,
+    Record,
+    find_text_columns,
+    has_date,
+    has_number,
+)
 from qmc_cli.formats.text.dialect_detection import detect_dialect, refuse_unquoted_decimal_commas
 from qmc_cli.formats.text.header_detection import (
     choose_header,
@@ -48,9 +55,10 @@ class Preamble:
     is_header_certain: bool = False  # the first heading is the header, whatever follows it
     headings: list[Record] = field(default_factory=list)  # text with a cell for each column
     titles: list[Record] = field(default_factory=list)  # any other text
-    comments: list[Record] = field(default_factory=list)
+    rules: list[Record] = field(default_factory=list)  # lines of dashes
+    comments: list[Record] = field(default_factory=list)  # and borders
     counts: list[Record] = field(default_factory=list)  # lines that state the table's size
-    first_rows: list[Record] = field(default_factory=list)  # up to two, trimmed
+    first_rows: list[Record] = field(default_factory=list)  # those of the sample, trimmed
 
 
 def read_preamble(source: Source, lines: Sequence[str], options: ReadOptions) -> Preamble:
@@ -103,7 +111,7 @@ def _build_preamble(
 def _sort_lines(
     dialect: Dialect, lines: Sequence[str], sample: list[Record], force_header: bool
 ) -> Preamble:
-    """Sort the sample's records into counts, titles and headings, until one is a row."""
+    """Sort the sample's records into rules, counts, titles and headings, until one is a row."""
     preamble = Preamble(dialect, first_row_line=len(lines) + 1)
     # Without any number, nothing tells names from rows, so the first full line is the header,
     # unless it has a date.
@@ -115,7 +123,11 @@ def _sort_lines(
         may_be_names = force_header or (is_all_text and not has_date(cells))
         is_forced = may_be_names and len(cells) >= dialect.width
         next_cells = later[0].cells if later and not has_heading else None
-        if not has_heading and (is_forced or line_rules.is_numbered_header(cells, later)):
+        if line_rules.is_rule(record, dialect, preamble.headings):
+            preamble.rules.append(record)
+        elif line_rules.is_ornament(cells, dialect, preamble.titles, later):
+            preamble.titles.append(record)
+        elif not has_heading and (is_forced or line_rules.is_numbered_header(cells, later)):
             preamble.headings.append(record)
             preamble.is_header_certain = True
         elif is_count_line(cells, dialect.width, preamble.counts, next_cells):
@@ -124,7 +136,7 @@ def _sort_lines(
             _add_title_or_heading(preamble, record, lines)
         else:
             preamble.first_row_line = record.line
-            preamble.first_rows = sample[k : k + 2]
+            preamble.first_rows = sample[k:]
             break
     return preamble
 

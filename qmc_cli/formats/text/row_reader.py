@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 
 from qmc_cli.errors import QmcError
 from qmc_cli.formats.source import Source
-from qmc_cli.formats.table import Field, default_names
+from qmc_cli.formats.table import Field, default_names, describe_two_readings
 from qmc_cli.formats.text.cells import excerpt, has_two_readings, normalize_number, parse_column
-from qmc_cli.formats.text.dialect import Record, trimmed
+from qmc_cli.formats.text.dialect import Record, is_dashes, trimmed
 from qmc_cli.formats.text.header_detection import are_numbered_names
 from qmc_cli.formats.text.line_rules import is_closing_remark
 from qmc_cli.formats.text.preamble import Preamble
-from qmc_cli.messages import option
 
 # Only a chunk larger than this repays the time that importing pyarrow takes.
 _FAST_PATH_BYTES = 2**19
@@ -50,7 +49,7 @@ class RowReader:
         # For each column, one part for each chunk: a list of strings or an array of floats.
         self.column_parts: list[list[Any]] = [[] for _ in range(width)]
         self.line_number_parts: list[LineNumbers] = []  # the line of each row, chunk by chunk
-        self.faults: dict[int, str] = {}  # by column, the message for its first bad cell
+        self.faults: dict[int, Field] = {}  # the columns that have only their first bad cell
 
         # What was found among the rows.
         self.comments = list(preamble.comments)
@@ -86,7 +85,7 @@ class RowReader:
         parts = self.column_parts[j]
         self.column_parts[j] = []
         if j in self.faults:
-            return Field(self.names[j], None, deferred_error=self.faults[j])
+            return self.faults[j]
         if j not in self._spelled_columns:
             return Field(self.names[j], np.concatenate(parts)[kept_rows])
         cells = list(chain.from_iterable(parts))
@@ -135,13 +134,30 @@ class RowReader:
             # Most lines show at a glance that they are rows, which spares them the full test.
             is_plain_row = len(cells) == dialect.width and cells[first_numeric][-1:].isdigit()
             if self.closing_remarks or not is_plain_row:
-                is_set_off = follows_gap or bool(self.closing_remarks)
-                if is_closing_remark(trimmed(cells), dialect, is_set_off):
-                    self.closing_remarks.append(record)
+                if self._set_aside(record, follows_gap):
                     continue
                 yield from map(self._require_full_width, self.closing_remarks)
                 self.closing_remarks.clear()
             yield self._require_full_width(record)
+
+    def _set_aside(self, record: Record, follows_gap: bool) -> bool:
+        """Set aside a rule under a repeated header, or a closing remark. Tell whether it is one."""
+        cells = trimmed(record.cells)
+        preamble = self.preamble
+        if is_dashes(cells) and preamble.rules:
+            if record.line - 1 in self.repeated_header_lines[-1:]:
+                self.repeated_header_lines.append(record.line)
+                return True
+            # Only a table that opens with a rule closes with one. Elsewhere dashes are values.
+            top = preamble.rules[0]
+            if cells == top.cells and not (preamble.header and preamble.header.line < top.line):
+                self.closing_remarks.append(record)
+                return True
+        is_set_off = follows_gap or bool(self.closing_remarks)
+        is_remark = is_closing_remark(cells, self.dialect, is_set_off)
+        if is_remark:
+            self.closing_remarks.append(record)
+        return is_remark
 
     def _restore_line_breaks(self, record: Record) -> Record:
         """Count the further lines that quoted cells take, and restore the file's line breaks."""
@@ -169,9 +185,10 @@ class RowReader:
         parsed = parse_column(cells, self.dialect.marks)
         if not isinstance(parsed, int):
             return parsed
-        bad_row = parsed
         if j not in self.faults:
-            self.faults[j] = self._describe_bad_cell(j, cells[bad_row], records[bad_row].line)
+            cell = cells[parsed]
+            fault = self._describe_bad_cell(j, cell, records[parsed].line)
+            self.faults[j] = Field(self.names[j], None, deferred_error=fault, bad_cell=cell)
         return None
 
     def _spelled_field(self, j: int, cells: list[str], lines: LineNumbers) -> Field:
@@ -182,9 +199,9 @@ class RowReader:
         if isinstance(parsed, int):
             bad_row = parsed
             if j in self.dialect.text_columns:
-                return Field(name, None, cells, cells_are_text=True)
+                return Field(name, None, cells, cells_are_text=True, marks=marks)
             fault = self._describe_bad_cell(j, cells[bad_row], int(lines[bad_row]))
-            return Field(name, None, cells, cells_are_text=True, deferred_error=fault)
+            return Field(name, None, cells, cells_are_text=True, marks=marks, deferred_error=fault)
         if np.isnan(parsed).all():
             return Field(name, None, cells, cells_are_text=True)
         # Our output has decimal points, which cells such as 0,5 or 1.234,5 must not contradict.
@@ -197,17 +214,10 @@ class RowReader:
         place = f"'{excerpt(cell.strip())}' in column {self.names[j] or j + 1}"
         if not has_two_readings(cell):
             return self._row_error(f"{place} is not a number", line).message
-        advice = self.source.purpose.advice(
-            f"add {option('--decimal point')} if the decimal mark is a point, or "
-            f"{option('--decimal comma')} if it is a comma",
-            "save the file without thousands separators",
-        )
-        return self.source.error(
-            f"{place} may have a thousands separator or a decimal mark; {advice}", line
-        ).message
+        return self.source.error(describe_two_readings(place, self.source.purpose), line).message
 
     def _row_error(self, problem: str, line: int) -> QmcError:
         """Return an error that suggests deleting the line only if the file would then be valid."""
         if self.source.purpose.needs_every_row or self.preamble.counts:
-            return self.source.error(f"{problem}; fix the line", line)
-        return self.source.error(f"{problem}; fix or delete the line", line)
+            return self.source.error(f"{problem}; fix the {self.source.line_noun}", line)
+        return self.source.error(f"{problem}; fix or delete the {self.source.line_noun}", line)
