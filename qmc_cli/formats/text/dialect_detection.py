@@ -63,7 +63,7 @@ def detect_dialect(source: Source, lines: Sequence[str], decimal: str | None) ->
     """
     if source.is_sheet:  # Its numbers have decimal points. Only text can be in doubt, as 1,234.
         return _detect_columns(source, Dialect("\t", NumberMarks(comma="unknown")), lines)
-    dialect = _detect_drawn_table(lines) or _detect_plain_table(lines, decimal)
+    dialect = detect_drawn_table(lines) or _detect_plain_table(lines, decimal)
     marks = MARKS_BY_DECIMAL_OPTION[decimal] if decimal else _detect_marks(dialect, lines)
     return _detect_columns(source, replace(dialect, marks=marks), lines)
 
@@ -75,7 +75,7 @@ def _sample_rows(dialect: Dialect, lines: Sequence[str]) -> list[list[str]]:
 # The separator
 
 
-def _detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
+def detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
     """Return the dialect of a table with a rule under names that bars separate, or else None."""
     for names, rule in pairwise(lines[:_SPACING_LINES]):
         if "|" in names and (is_border(rule) or is_dashes(rule.split("|"))):
