@@ -23,3 +23,9 @@ for package in dist/*.whl dist/*.tar.gz "git+file://$repository"; do
     user/bin/python -m qmc_cli compare builtin:keister -d 6 --seed 1 --quiet > /dev/null
     echo "ok: ${package##*/}"
 done
+
+wheel=$(echo dist/*.whl)
+user/bin/pip install --quiet "${wheel}[excel]"
+user/bin/python -c "import openpyxl; w = openpyxl.Workbook(); w.active.append([0.25]); w.save('p.xlsx')"
+user/bin/qmc discrepancy p.xlsx:Sheet > /dev/null
+echo "ok: the excel extra"

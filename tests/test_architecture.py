@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "cli": {"cli", "display", "engine", "formats", "click", "rich", "numpy", "matplotlib"},
     "engine": {"engine", "display", "native", "numpy"},
     "display": {"display", "rich"},
-    "formats": {"formats", "native", "numpy", "pyarrow"},
+    "formats": {"formats", "native", "numpy", "openpyxl", "pyarrow"},
     "native": {"native"},
 }
 # From the bottom up. The engine's own files come before them all, but may use numerics.

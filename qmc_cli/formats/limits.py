@@ -17,6 +17,8 @@ MAX_VALUES = 2**27  # rows times columns; 1 GiB as float64
 MAX_COLUMNS = 2**16
 MAX_LINE_BYTES = 2**24
 MAX_BYTES = 2**32  # after decompression
+# A workbook of numbers unpacks to about 5 times its size, and one of constants to about 20 times.
+MAX_EXPANSION = 100
 
 # What reading a damaged file may raise, whether it is plain or under gzip, bzip2 or xz.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
@@ -38,6 +40,11 @@ def describe_excess(rows: int = 0, columns: int = 0, size: int = 0) -> str | Non
     if size > MAX_BYTES:
         return "the data is larger than 4 GiB, which is the limit; use fewer rows or columns"
     return None
+
+
+def max_unpacked_bytes(file_bytes: int) -> int:
+    """Return how far a workbook of this size may unpack. A small one is allowed a fixed size."""
+    return max(MAX_EXPANSION * file_bytes, MAX_LINE_BYTES)
 
 
 def blocks_while_highly_compressed(

@@ -6,8 +6,15 @@ a colon comes first.
 
 import os
 
+from qmc_cli.errors import UsageError
+from qmc_cli.names import folded
+
 # The extensions of spreadsheet programs, including those of formats that are refused.
 WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xltx", ".xltm", ".xls", ".xlsb", ".ods")
+
+
+class MissingSheetError(UsageError):
+    """A workbook has no sheet of the name that a path gives."""
 
 
 def split_sheet(path: str) -> tuple[str, str | None]:
@@ -29,22 +36,8 @@ def names_a_file(text: str) -> bool:
     return os.path.exists(text) or split_sheet(text)[1] is not None
 
 
-def fold_sheet_name(name: str) -> str:
-    """Return a sheet's name without its letter case, or any blanks and quotes round it."""
-    return name.strip().strip("'").strip().casefold()
-
-
-def is_same_table(path: str, other_path: str) -> bool:
-    """Return whether two paths lead to the same table, even by way of a symbolic link.
-
-    A workbook without a sheet's name may stand for any of its sheets.
-    """
+def table_key(path: str) -> tuple[str, str | None]:
+    """Return a file and a sheet that are the same for every spelling of a path, or link to it."""
     file, sheet = split_sheet(path)
-    other_file, other_sheet = split_sheet(other_path)
-    if "-" in (file, other_file):
-        return file == other_file  # Standard input can be read only once.
-    if os.path.realpath(file) != os.path.realpath(other_file):
-        return False
-    if sheet is None or other_sheet is None:
-        return True
-    return fold_sheet_name(sheet) == fold_sheet_name(other_sheet)
+    real_file = file if file == "-" else os.path.realpath(file)
+    return real_file, None if sheet is None else folded(sheet)

@@ -14,6 +14,7 @@ from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats import limits
 from qmc_cli.formats.joining import join_tables
 from qmc_cli.formats.options import Note, ReadOptions, ReadPurpose
+from qmc_cli.formats.paths import split_sheet, table_key
 from qmc_cli.formats.source import Source, open_source
 from qmc_cli.formats.table import Table
 from qmc_cli.formats.text.delimited import read_delimited
@@ -21,7 +22,7 @@ from qmc_cli.formats.text.jsonl import read_json
 
 # The bytes that each binary format starts with.
 _NPY_SIGNATURE = b"\x93NUMPY"
-_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # an archive with members, and an empty one
+_NPZ_SIGNATURE = b"PK\x03\x04"  # source.py has dealt with every other zip archive
 _ARROW_SIGNATURES = (b"PAR1\x15", b"ARROW1\0", b"\xff\xff\xff\xff")  # Parquet, a file, a stream
 
 _JSON_START = re.compile(
@@ -42,7 +43,7 @@ def read_table(path: str, options: ReadOptions, purpose: ReadPurpose, note: Note
 
         table = read_parquet_directory(path, purpose, note)
     else:
-        with open_source(path, options.encoding, purpose, note) as source:
+        with open_source(path, options.encoding, purpose, note, options.decimal) as source:
             table = _read_by_content(source, options)
     if not table.rows or not table.fields:
         raise QmcError(f"{table.name}: the file contains no points")
@@ -67,13 +68,19 @@ def read_tables(
 
 
 def _refuse_repeated_paths(paths: Sequence[str]) -> None:
-    """Raise an error if two paths lead to the same file, even by way of a symbolic link."""
-    seen = set()
+    """Raise an error if two paths may lead to the same table. Two sheets of a file are two."""
+    sheets_by_file: dict[str, set[str | None]] = {}
     for path in paths:
-        real_path = path if path == "-" else os.path.realpath(path)
-        if real_path in seen:
+        file, sheet = table_key(path)
+        sheets = sheets_by_file.setdefault(file, set())
+        if sheet in sheets:
             raise UsageError(f"the file '{path}' is listed twice")
-        seen.add(real_path)
+        sheets.add(sheet)
+        if None in sheets and len(sheets) > 1:
+            raise UsageError(
+                f"the file '{split_sheet(path)[0]}' is listed both with and without a sheet; name "
+                "the sheet each time"
+            )
 
 
 def _read_by_content(source: Source, options: ReadOptions) -> Table:
@@ -82,7 +89,7 @@ def _read_by_content(source: Source, options: ReadOptions) -> Table:
         from qmc_cli.formats.binary.npy import read_npy
 
         return read_npy(source)
-    if source.head.startswith(_ZIP_SIGNATURES):
+    if source.head.startswith(_NPZ_SIGNATURE):
         from qmc_cli.formats.binary.npz import read_npz
 
         return read_npz(source, options.columns)
@@ -99,6 +106,6 @@ def _read_text(source: Source, options: ReadOptions) -> Table:
     first_chunk = next(chunks, b"")
     if len(first_chunk) < _FULL_CHUNK_BYTES:
         first_chunk += next(chunks, b"")
-    if _JSON_START.match(first_chunk):
+    if not source.is_sheet and _JSON_START.match(first_chunk):
         return read_json(source, chain([first_chunk], chunks))
     return read_delimited(source, first_chunk, chunks, options)

@@ -6,6 +6,8 @@ format by `Source.head`, and then takes the content in one of three ways:
     stream          the bytes in order, for npy
     seekable()      a file with random access, for Parquet, Arrow and npz
     text_chunks()   UTF-8 text in pieces of whole lines, for every text format
+
+A workbook is replaced here by the text of one of its sheets, so no reader has to know of workbooks.
 """
 
 import codecs
@@ -16,13 +18,14 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import IO
 
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats import limits
 from qmc_cli.formats.options import Note, ReadPurpose
+from qmc_cli.formats.paths import split_sheet
 from qmc_cli.messages import option
 
 # Estimates how many values a block of a file holds, without parsing the block.
@@ -42,11 +45,19 @@ _DECOMPRESSORS = {
 }
 # The first bytes of formats that we recognise only to say what to do with them.
 _UNSUPPORTED_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook, which qmc does not read; convert it to CSV",
+    b"\xd0\xcf\x11\xe0": (
+        "an old Excel workbook (.xls) or one with a password, which qmc does not read; save it as "
+        ".xlsx, without a password"
+    ),
     b"\x28\xb5\x2f\xfd": "compressed with zstd, which qmc does not read; pipe it through zstd -dc",
     b"\x89HDF": "an HDF5 file, which qmc does not read; convert it to CSV",
     b"MATLAB ": "a MATLAB file, which qmc does not read; convert it to CSV",
 }
+
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # an archive with members, and an empty one
+# The header of a zip archive's first member has the length of its name here, and then the name.
+_ZIP_NAME_LENGTH = slice(26, 28)
+_ZIP_NAME_START = 30
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -151,7 +162,8 @@ class Source:
         for block in self._transcoded_blocks():
             if b"\0" in block:
                 raise self.error(
-                    "the file is not in a format that qmc reads (text, Parquet, Arrow, npy or npz)"
+                    "the file is not in a format that qmc reads (text, xlsx, Parquet, Arrow, npy "
+                    "or npz)"
                 )
             pending += block
             cut = _end_of_last_whole_line(pending)
@@ -308,14 +320,46 @@ def _make_source(
     return source
 
 
+def _may_be_workbook(head: bytes) -> bool:
+    """Return whether a file is a zip archive, and does not start with an array as npz does."""
+    name_length = int.from_bytes(head[_ZIP_NAME_LENGTH], "little")
+    first_member = head[_ZIP_NAME_START:][:name_length]
+    return head.startswith(_ZIP_SIGNATURES) and not first_member.endswith(b".npy")
+
+
+def _open_sheet(workbook: Source, sheet: str | None, decimal: str | None) -> Source:
+    """Return a source with the text of the sheet that is named, or else of the only sheet."""
+    from qmc_cli.formats.workbooks.loading import load_sheet_as_text
+
+    name, text = load_sheet_as_text(
+        workbook.seekable(), workbook.name, sheet, decimal, workbook.note
+    )
+    if workbook.encoding:
+        workbook.note(
+            f"{name}: a workbook states its encoding, so {option('--encoding')} is unused"
+        )
+    return replace(
+        workbook,
+        name=name,
+        head=b"",
+        stream=_PrefixedStream(b"", io.BytesIO(text)),
+        encoding=None,
+        plain_file=None,
+        look_ahead=lambda _: iter(()),
+        is_sheet=True,
+    )
+
+
 @contextmanager
 def open_source(
-    path: str, encoding: str | None, purpose: ReadPurpose, note: Note
+    path: str, encoding: str | None, purpose: ReadPurpose, note: Note, decimal: str | None = None
 ) -> Iterator[Source]:
-    """Open a file, or standard input for '-'.
+    """Open a file, a sheet for 'FILE.xlsx:SHEET', or standard input for '-'.
 
+    `decimal` is the value of --decimal, for the numbers that a sheet stores as text.
     While it is open, a failure to read or a lack of memory becomes a `QmcError` with its name.
     """
+    path, sheet = split_sheet(path)
     name = display_name(path)
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise UsageError("there is no input to read; add a file name, or pipe the data in")
@@ -326,6 +370,10 @@ def open_source(
             for signature, description in _UNSUPPORTED_FORMATS.items():
                 if source.head.startswith(signature):
                     raise QmcError(f"{name} is {description}")
+            if _may_be_workbook(source.head):
+                source = _open_sheet(source, sheet, decimal)
+            elif sheet is not None:
+                raise QmcError(f"{name} is not a workbook and has no sheets; leave out ':{sheet}'")
             yield source
     except MemoryError:
         raise QmcError(

@@ -268,7 +268,7 @@ def test_lines_of_just_a_hash_part_sets(read):
         ('{"a": 0.5}\n{"b": 0.5}\n', "line 1: column b is empty"),
         ("[0.5, 0.5]\n[0.5]\n", "line 2: found 1"),
         ('{"a": 0.5}\n{"a": 0.5\n', "line 2: not valid JSON"),
-        (b"PK\x05\x06" + bytes(18), "convert it to CSV"),
+        (b"PK\x05\x06" + bytes(18), "neither .xlsx nor .npz; unpack it"),
         ('a,b\n"1,234",0.5x\n', "line 2"),
         ("a,b,c\n2,3,oops\n1,1,1\n1,0,1\n", "line 2: 'oops'"),
         (PLAIN + "the end\n" + PLAIN, "line 4: found 1"),

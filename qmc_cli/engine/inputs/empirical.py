@@ -10,6 +10,7 @@ from qmc_cli.engine.distributions.empirical import Empirical
 from qmc_cli.engine.distributions.loaded import LoadedMarginal
 from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.formats.options import ReadOptions, ReadPurpose
+from qmc_cli.formats.paths import MissingSheetError, names_a_file, split_sheet, table_key
 from qmc_cli.formats.readers import read_table
 from qmc_cli.formats.table import MAX_COLUMNS_LISTED, Field, Table, expand_lists
 from qmc_cli.messages import option
@@ -24,14 +25,23 @@ class EmpiricalReader:
     """Reads the data of the distributions of one call. A file is read once, as it may be a pipe."""
 
     def __init__(self) -> None:
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[tuple[str, str | None], Table] = {}
 
     def load(self, text: str) -> LoadedMarginal:
         """Return the text "empirical:FILE[,COLUMN]" together with its distribution."""
         source = text.partition(":")[2].strip()
-        path, selector = _split_source(source)
+        # A sheet's name may have commas too, so it ends at the first comma that leaves a sheet.
+        errors = []
+        for path, selector in _split_source(source):
+            try:
+                return self._load_column(text, source, path, selector)
+            except MissingSheetError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _load_column(self, text: str, source: str, path: str, selector: str) -> LoadedMarginal:
         notes: list[str] = []
-        key = path if path == "-" else os.path.realpath(path)
+        key = table_key(path)
         if key in self._tables:
             notes.append(
                 f"the columns of {self._tables[key].name} are sampled independently of one "
@@ -50,7 +60,8 @@ class EmpiricalReader:
             )
         if selector and not table.has_header:
             notes.append(
-                f"{table.name} seems to have no header, so its first line was read as values"
+                f"{table.name} seems to have no header, so its first {table.line_noun} was read as "
+                "values"
             )
         is_all_text = all(each.cells_are_text and each.numbers is None for each in table.fields)
         if is_all_text and table.has_header and selector != column.name:
@@ -58,21 +69,27 @@ class EmpiricalReader:
         return LoadedMarginal(text, marginal, notes)
 
 
-def _split_source(source: str) -> tuple[str, str]:
-    """Split "FILE,COLUMN" at the comma that leaves a file that exists. Either may have commas."""
+def _split_source(source: str) -> list[tuple[str, str]]:
+    """Split "FILE,COLUMN" at the comma that leaves a file that exists. Either may have commas.
+
+    There are several readings only for a workbook, and they differ in the name of the sheet.
+    """
     commas = [position for position, character in enumerate(source) if character == ","]
     readings = [
         (source[:end].rstrip(), source[end + 1 :].strip()) for end in (*commas, len(source))
     ]
     # A shell does not expand a ~ that follows a colon.
     readings = [(_expand_home(path), selector) for path, selector in readings]
-    possible = [reading for reading in readings if reading[0] == "-" or os.path.exists(reading[0])]
-    if len(possible) > 1:
+    possible = [reading for reading in readings if reading[0] == "-" or names_a_file(reading[0])]
+    files = list(dict.fromkeys(split_sheet(path)[0] for path, _ in possible))
+    if len(files) > 1:
         raise UsageError(
-            f"'empirical:{source}' may mean the file '{possible[0][0]}' or '{possible[1][0]}'; "
+            f"'empirical:{source}' may mean the file '{files[0]}' or '{files[1]}'; "
             "rename one of them"
         )
-    return (possible or readings)[0]  # The reader explains a file that is missing.
+    if files and os.path.isfile(files[0]):
+        return possible
+    return (possible or readings)[:1]  # A pipe is read once. The reader explains a missing file.
 
 
 def _expand_home(path: str) -> str:

@@ -5,8 +5,6 @@ An archive may hold more than the table, so its arrays are chosen from their hea
     savez(f, points=X, seed=7)      the only array is the table; scalars are set aside
     savez(f, a=x, b=y)              vectors of one length are its columns
     savez(f, train=X, test=Y)       only the user knows which is meant, and says so with --columns
-
-Every zip archive comes here, so this is also where others, such as .xlsx, are refused.
 """
 
 import zipfile
@@ -64,10 +62,10 @@ def read_npz(source: Source, columns: tuple[str, ...] | None) -> Table:
 def _read_headers(source: Source, archive: zipfile.ZipFile) -> dict[str, NpyHeader]:
     """Return each array's header by its name, or raise an error if the archive is not npz."""
     members = archive.namelist()
-    if not members or not all(member.endswith(_SUFFIX) for member in members):
+    if not all(member.endswith(_SUFFIX) for member in members):
         raise source.error(
-            "the file is a zip archive, such as .xlsx, which qmc does not read; convert it to "
-            "CSV, or unpack it"
+            "the zip archive holds other files besides NumPy's arrays; unpack it, and give the "
+            "file that holds the table"
         )
     return {
         member.removesuffix(_SUFFIX): read_header(source, archive.open(member))

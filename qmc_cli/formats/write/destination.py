@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 
 from qmc_cli.errors import QmcError, UsageError
+from qmc_cli.formats.paths import WORKBOOK_EXTENSIONS, split_sheet
 
 IS_WINDOWS = os.name == "nt"
 
@@ -37,7 +38,7 @@ _FORMAT_BY_EXTENSION = {
 # Extensions that promise a certain format. Writing another format under them would mislead.
 _WELL_KNOWN_EXTENSIONS = {
     *("csv", "tsv", "json", "jsonl", "html"),
-    *("parquet", "arrow", "arrows", "npy", "npz", "xlsx", "xls", "h5", "mat"),
+    *("parquet", "arrow", "arrows", "npy", "npz", "h5", "mat"),
     *("png", "svg", "pdf", "jpg", "jpeg", "gif"),
     *("gz", "bz2", "xz", "zst", "zip"),
 }
@@ -50,6 +51,13 @@ def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
 
     Raise UsageError if the path's extension promises a format that is not among `formats`.
     """
+    # Another format under such a name would not open, and could replace the workbook that was read.
+    workbook = split_sheet(path)[0]
+    if workbook.lower().endswith(WORKBOOK_EXTENSIONS):
+        raise UsageError(
+            f"this command does not write {os.path.splitext(workbook)[1]} files; "
+            + _instead_of_workbook(formats)
+        )
     if given:
         return given
     extension = os.path.splitext(path)[1].removeprefix(".").lower()
@@ -64,6 +72,12 @@ def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
             message += " (to compress the output, pipe it into a program such as gzip)"
         raise UsageError(message)
     return formats[0]
+
+
+def _instead_of_workbook(formats: Sequence[str]) -> str:
+    if "csv" in formats:
+        return "write a .csv file, which spreadsheets open"
+    return f"its formats are {', '.join(formats)}"
 
 
 class Output:

@@ -1,0 +1,167 @@
+"""Writing a sheet as the delimited text that the readers of text take.
+
+Line N of the text is row N of the sheet. Tabs separate the cells, a number has a decimal point and
+every digit that its float needs, and text is quoted as in CSV where it has to be. Empty columns are
+left out, so a table may start anywhere on its sheet.
+"""
+
+import io
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from itertools import pairwise
+
+from qmc_cli.errors import QmcError
+from qmc_cli.formats import limits
+from qmc_cli.formats.options import Note
+from qmc_cli.formats.text.cells import (
+    MARKS_BY_DECIMAL_OPTION,
+    NumberMarks,
+    infer_marks,
+    normalize_number,
+)
+from qmc_cli.formats.workbooks.sheet import Cell, Sheet, column_letters, list_places
+from qmc_cli.formats.workbooks.summaries import find_summary_rows
+
+# Raises an error if a workbook of its size may not unpack to this many bytes.
+SizeCheck = Callable[[int], None]
+
+# The first characters of the marks that make a line of text a comment.
+_COMMENT_STARTS = ("#", "%", "/", "!", "`")
+# Empty cells cost time too. So a table of over this many cells must have this share of them filled.
+_MAX_SPARSE_CELLS = 2**20
+_MIN_FILLED_SHARE = 1 / 100
+
+
+def write_as_text(sheet: Sheet, decimal: str | None, note: Note, check_size: SizeCheck) -> bytes:
+    """Return a sheet as UTF-8 text, and give notes on how it was read. This changes the sheet.
+
+    `decimal` is the value of --decimal, which matters only for numbers that are stored as text.
+    """
+    if not sheet.rows:
+        raise QmcError(f"{sheet.name}: the sheet is empty")
+    remarks = [_drop_summaries(sheet), _spread_merged_cells(sheet, check_size)]
+    columns = _used_columns(sheet)
+    _check_shape(sheet, len(columns))
+    remarks += [_describe_hidden(sheet, columns), _describe_gaps(sheet, columns)]
+    for remark in filter(None, remarks):
+        note(f"{sheet.name}: {remark}")
+
+    marks = MARKS_BY_DECIMAL_OPTION[decimal] if decimal else _marks_of_text_cells(sheet)
+    positions = {column: j for j, column in enumerate(columns)}
+    text = io.BytesIO()
+    for previous, row in pairwise([0, *sorted(sheet.rows)]):
+        line = _write_row(sheet.rows.pop(row), positions, marks)
+        text.write(b"\n" * (row - previous - 1) + line.encode(errors="replace") + b"\n")
+    return text.getvalue()
+
+
+def _drop_summaries(sheet: Sheet) -> str | None:
+    rows = find_summary_rows(sheet)
+    for row in rows:
+        del sheet.rows[row]
+    return f"ignored {list_places('row', rows)}, where formulas sum up the data" if rows else None
+
+
+def _spread_merged_cells(sheet: Sheet, check_size: SizeCheck) -> str | None:
+    """Give the value of merged cells to each of their rows that has other cells too.
+
+    A value that is hidden under a merged cell is dropped. Return a note if a value was repeated.
+    """
+    numbers = sorted(sheet.rows)
+    repeated = []
+    work = 0
+    for left, top, right, bottom in sheet.merges:
+        value = sheet.rows.get(top, {}).get(left)
+        rows = numbers[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        for row in rows:
+            cells = sheet.rows[row]
+            work += len(cells) + len(str(value))
+            kept = {column: cell for column, cell in cells.items() if not left <= column <= right}
+            if value is not None and (kept or row == top):
+                kept[left] = value
+            sheet.rows[row] = kept
+        check_size(work)
+        if value is not None and any(sheet.rows[row] for row in rows[1:]):
+            repeated.append(f"{column_letters(left)}{top}:{column_letters(right)}{bottom}")
+    sheet.rows = {row: cells for row, cells in sheet.rows.items() if cells}
+    if not repeated:
+        return None
+    return f"used the value of the merged {list_places('range', repeated)} in each of its rows"
+
+
+def _lone_text(cells: dict[int, Cell]) -> str | None:
+    """Return the text of a row that has nothing else, as a title or a remark has."""
+    if len(cells) != 1:
+        return None
+    (cell,) = cells.values()
+    return cell if isinstance(cell, str) else None
+
+
+def _used_columns(sheet: Sheet) -> list[int]:
+    """Return the columns of the table. One with only titles and remarks is not among them."""
+    table_rows = [cells for cells in sheet.rows.values() if _lone_text(cells) is None]
+    return sorted(set().union(*(table_rows or sheet.rows.values())))
+
+
+def _check_shape(sheet: Sheet, width: int) -> None:
+    height = len(sheet.rows)
+    if excess := limits.describe_excess(height, width):
+        raise QmcError(f"{sheet.name}: {excess}")
+    filled = sum(map(len, sheet.rows.values()))
+    if height * width > _MAX_SPARSE_CELLS and filled < _MIN_FILLED_SHARE * height * width:
+        raise QmcError(
+            f"{sheet.name}: the cells are scattered over {height} rows and {width} columns, which "
+            "are nearly empty; copy the table to a sheet of its own"
+        )
+
+
+def _describe_hidden(sheet: Sheet, columns: list[int]) -> str | None:
+    rows = sorted(sheet.hidden_rows.intersection(sheet.rows))
+    hidden = set()
+    for span in sheet.hidden_columns:
+        hidden.update(columns[bisect_left(columns, span.start) : bisect_left(columns, span.stop)])
+    letters = [column_letters(column) for column in sorted(hidden)]
+    places = [list_places(*each) for each in (("row", rows), ("column", letters)) if each[1]]
+    if not places:
+        return None
+    return (
+        f"also read what is hidden or filtered out, in {' and '.join(places)}; to leave that out, "
+        "copy the visible cells to another sheet"
+    )
+
+
+def _describe_gaps(sheet: Sheet, columns: list[int]) -> str | None:
+    gaps = [column_letters(left + 1) for left, right in pairwise(columns) if right > left + 1]
+    if not gaps:
+        return None
+    return (
+        f"read the cells on both sides of the empty {list_places('column', gaps)} as one table, "
+        "whose columns are counted without the empty ones"
+    )
+
+
+def _marks_of_text_cells(sheet: Sheet) -> NumberMarks:
+    """Return what a comma and a point mean in the numbers that are stored as text."""
+    rows = sheet.rows.values()
+    return infer_marks({cell for row in rows for cell in row.values() if type(cell) is str}, "\t")
+
+
+def _write_row(cells: dict[int, Cell], positions: dict[int, int], marks: NumberMarks) -> str:
+    """Return the line of a row. `positions` has the place in the line of each used column."""
+    lone_text = _lone_text(cells)
+    if lone_text and lone_text.startswith("# "):
+        return lone_text  # A comment has a row to itself, while "#3" or "# of runs" may be a cell.
+    texts = [""] * len(positions)
+    for column, cell in cells.items():
+        text = _write_text(cell, marks) if isinstance(cell, str) else repr(cell)
+        texts[positions.get(column, 0)] = text
+    return "\t".join(texts)
+
+
+def _write_text(text: str, marks: NumberMarks) -> str:
+    """Respell a number that is stored as text, and quote what the reader might take apart."""
+    if "," in text or "." in text:
+        text = normalize_number(text, marks) or text
+    if '"' in text or " #" in text or text.startswith(_COMMENT_STARTS):
+        return '"' + text.replace('"', '""') + '"'
+    return text
