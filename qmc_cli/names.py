@@ -14,6 +14,8 @@ neither stands for the other if both are wanted, or if the table has both.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+from qmc_cli.errors import join_names
+
 # Gives the form of a name that is compared. Two names with the same form count as the same.
 Form = Callable[[str], object]
 
@@ -68,3 +70,13 @@ def identify(
             if len(positions) == 1:
                 codes[cell] = positions[0]
     return [codes.get(cell) for cell in cells]
+
+
+def describe_case_changes(found: Sequence[str], wanted: Sequence[str]) -> str:
+    """Return words such as "T as t" for the pairs that differ in letter case, or "" for none."""
+    changes = [
+        f"{name.strip()} as {meaning.strip()}"
+        for name, meaning in zip(found, wanted, strict=True)
+        if name.strip() != meaning.strip() and folded(name) == folded(meaning)
+    ]
+    return join_names(changes)

@@ -15,17 +15,20 @@ from numpy.typing import NDArray
 
 from qmc_cli.errors import QmcError, join_names
 from qmc_cli.formats import limits
+from qmc_cli.formats.options import Note
 from qmc_cli.formats.table import UNNAMED_PANDAS_INDEX, Field, Table
 from qmc_cli.formats.text.cells import MISSING_SPELLINGS, excerpt
 from qmc_cli.formats.values import is_arrow
+from qmc_cli.names import describe_case_changes, match_names
 
 _MAX_FILES_LISTED = 3
 
 
-def join_tables(name: str, tables: Sequence[Table]) -> Table:
+def join_tables(name: str, tables: Sequence[Table], note: Note | None = None) -> Table:
     """Return one table, called `name`, with the rows of all the tables in order.
 
     Columns are matched by name where the tables have names, and come in the first table's order.
+    `note` is told of names that differ in letter case.
     """
     tables = _drop_inconsistent_index(tables)
     first = tables[0]
@@ -35,6 +38,8 @@ def join_tables(name: str, tables: Sequence[Table]) -> Table:
     if message := limits.describe_excess(rows, len(first.fields)):
         raise QmcError(f"{name}: {message}")
     aligned = [_align_fields(table, first) for table in tables]
+    if note:
+        _note_other_cases(tables, aligned, note)
     fields = [_join_field(parts, tables) for parts in zip(*aligned, strict=True)]
     return replace(
         first,
@@ -73,14 +78,25 @@ def _align_fields(table: Table, first: Table) -> list[Field]:
     names = table.names
     if table.has_header == first.has_header and names == first.names:
         return table.fields
-    if table.has_real_header and sorted(names) == sorted(set(first.names)):
-        return [table.fields[names.index(name)] for name in first.names]
+    matches = match_names(first.names, names)
+    if table.has_real_header and len(matches) == len(names) == len(set(first.names)):
+        return [table.fields[matches[name]] for name in first.names]
     if _may_match_by_position(table, first):
         return table.fields
     message = f"{table.name} and {first.name} do not have the same columns"
-    if unmatched := sorted(set(names) ^ set(first.names)):
+    matched = {*matches, *(names[j] for j in matches.values())}
+    if unmatched := sorted({*names, *first.names} - matched):
         message += f": only one of the files has {join_names(unmatched)}"
     raise QmcError(message)
+
+
+def _note_other_cases(tables: Sequence[Table], aligned: Sequence[list[Field]], note: Note) -> None:
+    """Name the first table in which a column was matched despite its letter case."""
+    for table, fields in zip(tables, aligned, strict=True):
+        names = [field.name for field in fields]
+        if changes := describe_case_changes(names, tables[0].names):
+            note(f"{table.name}: read {changes}, to match {tables[0].name}")
+            return
 
 
 def _may_match_by_position(table: Table, first: Table) -> bool:

@@ -63,7 +63,8 @@ def _encode_text_columns(table: Table) -> dict[str, tuple[str, ...]]:
         if column.booleans is not None:
             table.fields[position] = Field(column.name, column.booleans)
             continue
-        labels, codes = np.unique([str(cell) for cell in column.values()], return_inverse=True)
+        texts = [str(cell).strip() for cell in column.values()]
+        labels, codes = np.unique(texts, return_inverse=True)
         if len(labels) < table.rows:
             table.fields[position] = Field(column.name, codes.astype(float))
             labels_by_name[column.name] = tuple(labels.tolist())

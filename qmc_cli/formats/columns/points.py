@@ -20,6 +20,7 @@ from qmc_cli.formats.columns.coordinates import (
 )
 from qmc_cli.formats.columns.replicates import ReplicateRows, find_replicate_column, group_rows
 from qmc_cli.formats.columns.variables import (
+    columns_named_after,
     in_years_if_dates,
     match_variables,
     require_variable_names,
@@ -29,6 +30,7 @@ from qmc_cli.formats.readers import read_table
 from qmc_cli.formats.table import Field, Floats, Table
 from qmc_cli.frozen import frozen
 from qmc_cli.messages import option
+from qmc_cli.names import describe_case_changes, match_names
 from qmc_cli.records import Column, LabelledMatrix
 
 # A matrix cannot spare a row, and options such as --columns do not apply to it.
@@ -65,22 +67,23 @@ class PointTable:
         If one table has all the names of the other, the shared columns are matched by name.
         Otherwise columns are matched by position, unless their names suggest a mistake.
         """
-        own_names = set(self.names)
-        other_names = set(other.names)
         have_headers = self.table.has_header and other.table.has_header
-        share_names = have_headers and not own_names.isdisjoint(other_names)
-        are_unique = len(own_names) == len(self.names) and len(other_names) == len(other.names)
-        are_nested = own_names <= other_names or other_names <= own_names
-        if share_names and are_unique and are_nested:
-            shared = [name for name in self.names if name in other_names]
-            if unshared := sorted(own_names ^ other_names):
-                note(
-                    f"compared the columns {', '.join(shared)}, and ignored "
-                    f"{', '.join(unshared)}, which only one of the tables has"
-                )
-            return self._with_columns(shared), other._with_columns(shared).values
-        self._check_match_by_position(other, share_names)
-        return self, other.values
+        matches = match_names(self.names, other.names) if have_headers else {}
+        are_unique = all(len(set(names)) == len(names) for names in (self.names, other.names))
+        if not are_unique or len(matches) < min(len(self.names), len(other.names)):
+            share_names = have_headers and not set(self.names).isdisjoint(other.names)
+            self._check_match_by_position(other, share_names)
+            return self, other.values
+        shared = list(matches)
+        other_shared = [other.names[j] for j in matches.values()]
+        if changes := describe_case_changes(other_shared, shared):
+            note(f"{other.table.name}: read {changes}, to match {self.table.name}")
+        if unshared := sorted({*self.names, *other.names} - {*shared, *other_shared}):
+            note(
+                f"compared the columns {', '.join(shared)}, and ignored "
+                f"{', '.join(unshared)}, which only one of the tables has"
+            )
+        return self._with_columns(shared), other._with_columns(other_shared).values
 
     def _check_match_by_position(self, other: "PointTable", share_names: bool) -> None:
         """Refuse tables of different widths, or whose names agree only in part."""
@@ -182,9 +185,9 @@ def _default_coordinates(
     """Choose the coordinates for a user who has not given --columns."""
     if layout.needs_names:
         require_variable_names(table, layout.variables)
-    variable_names = [variable.name for variable in layout.variables]
-    if layout.by_name and set(variable_names) <= set(table.names):
-        return table.select(variable_names)
+    named = columns_named_after(table, layout.variables)
+    if layout.by_name and len(named) == len(layout.variables):
+        return table.select([column.name for column in named.values()])
     others = [column for column in table.fields if column is not replicate_column]
     if layout.skips_derived:
         others = without_derived_columns(table, others, note)
@@ -194,9 +197,9 @@ def _default_coordinates(
     if not layout.by_name:
         row_numbers = find_row_numbers(table, fields, layout.in_cube)
         fields = without_row_numbers(table, fields, row_numbers, note)
-    compared = set(layout.compared_with)
-    if compared and compared <= {column.name for column in fields}:
-        return [column for column in fields if column.name in compared]
+    matches = match_names(layout.compared_with, [column.name for column in fields])
+    if matches and len(matches) == len(set(layout.compared_with)):
+        return [fields[j] for j in sorted(matches.values())]
     return fields
 
 
@@ -218,6 +221,10 @@ def points_of(
     values = table.finite_matrix(fields)
     groups = group_rows(table, replicate_column, note)
     names = [column.name for column in fields]
+    if layout.by_name and table.has_header:
+        changes = describe_case_changes(names, [variable.name for variable in layout.variables])
+        if changes:
+            note(f"{table.name}: read {changes}, to match the names of the variables")
     variables = layout.variables if layout.by_name else [*layout.variables[:1]] * len(fields)
     date_columns = tuple(j for j, variable in enumerate(variables) if variable.kind == "date")
     return PointTable(table, names, values, groups, bool(selectors), date_columns)

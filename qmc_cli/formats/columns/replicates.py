@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qmc_cli.formats.options import Note
 from qmc_cli.formats.table import Field, Floats, Table
+from qmc_cli.names import folded, match_names
 from qmc_cli.records import REPLICATE
 
 # The rows of each replicate, in the order of their labels. A lone set has the label None.
@@ -25,14 +26,19 @@ _MIN_ROWS_TO_JUDGE = 4
 
 def is_replicate_name(name: str) -> bool:
     """Tell whether a column of this name labels the replicates."""
-    return name.strip().lower() == REPLICATE
+    return folded(name) == REPLICATE
 
 
 def alphabetical_ranks(column: Field) -> Floats:
-    """Return each cell's rank, from 0, among the column's distinct cells, sorted as text."""
+    """Return each cell's rank, from 0, among the column's distinct cells, sorted as text.
+
+    Cells that differ only in the blanks round them are one label, with the rank of the first.
+    """
     texts = np.array([str(cell) for cell in column.values()])
-    _, ranks = np.unique(texts, return_inverse=True)
-    return ranks.astype(float)
+    spellings, codes = np.unique(texts, return_inverse=True)
+    rank_of: dict[str, int] = {}
+    ranks = [rank_of.setdefault(text.strip(), len(rank_of)) for text in spellings.tolist()]
+    return np.array(ranks, dtype=float)[codes]
 
 
 def _looks_randomized(values: Floats) -> bool:
@@ -71,9 +77,9 @@ def find_replicate_column(
     In a table without a real header, the first column is taken if replicates are required
     (`is_expected`), or if `may_guess` is set and the column looks like their labels.
     """
-    for column in table.fields:
-        if is_replicate_name(column.name):
-            return column
+    if named := [column for column in table.fields if is_replicate_name(column.name)]:
+        best = match_names([REPLICATE], [column.name for column in named])
+        return named[best.get(REPLICATE, 0)]
     must_be_first = is_expected and not table.has_real_header and len(table.fields) > 1
     if must_be_first or (may_guess and _starts_with_unnamed_replicates(table)):
         note(f"{table.name}: read the first column as the replicate number")

@@ -6,7 +6,6 @@ day numbers.
 """
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +15,7 @@ from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.formats.table import MAX_COLUMNS_LISTED, Field, Table
 from qmc_cli.formats.text.cells import parse_number
 from qmc_cli.messages import option
+from qmc_cli.names import IGNORING_BLANKS_AND_CASE, folded, identify, match_names
 from qmc_cli.records import Column
 
 # A name such as x1, V1 or 0, or an empty one, says nothing about what its column holds.
@@ -27,7 +27,7 @@ _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?(Z|\+00:00)?$")
 def _canonical(text: str) -> str | float:
     """Return a form of the text that ignores case, padding and how a number is spelt."""
     value = parse_number(text)
-    return text.strip().casefold() if value is None else value
+    return folded(text) if value is None else value
 
 
 def codes_of(cells: Sequence[str], labels: Sequence[str]) -> list[int | None]:
@@ -36,12 +36,7 @@ def codes_of(cells: Sequence[str], labels: Sequence[str]) -> list[int | None]:
     Other tools respell 0.10 as 0.1 and true as TRUE, or add blanks. That is accepted if only one
     label fits.
     """
-    forms = [_canonical(label) for label in labels]
-    counts = Counter(forms)
-    code_of_form = {form: code for code, form in enumerate(forms) if counts[form] == 1}
-    codes = {cell: code_of_form.get(_canonical(cell)) for cell in set(cells)}
-    codes |= {label: code for code, label in enumerate(labels)}
-    return [codes[cell] for cell in cells]
+    return identify(cells, labels, (*IGNORING_BLANKS_AND_CASE, _canonical))
 
 
 def _encode_labels(table: Table, column: Field, labels: Sequence[str]) -> Field:
@@ -90,9 +85,26 @@ def _encode(table: Table, column: Field, variable: Column) -> Field:
     return _encode_labels(table, column, variable.labels) if variable.labels else column
 
 
+def columns_named_after(table: Table, variables: Sequence[Column]) -> dict[str, Field]:
+    """Map the name of each variable that has a column to that column, in the variables' order.
+
+    A column of text is no numeric variable in another spelling, but another quantity.
+    """
+    matches = match_names([variable.name for variable in variables], table.names)
+    columns = {name: table.fields[j] for name, j in matches.items()}
+    for variable in variables:
+        column = columns.get(variable.name)
+        if column is None or column.name == variable.name or variable.kind in ("text", "date"):
+            continue
+        if column.numbers is None and column.booleans is None and not column.deferred_error:
+            del columns[variable.name]
+    return columns
+
+
 def require_variable_names(table: Table, variables: Sequence[Column]) -> None:
     """Refuse a table that has meaningful column names, but lacks that of some variable."""
-    missing = [variable.name for variable in variables if variable.name not in table.names]
+    named = columns_named_after(table, variables)
+    missing = [variable.name for variable in variables if variable.name not in named]
     positional = [name for name in table.names if re.fullmatch(_POSITIONAL_NAME, name)]
     if missing and table.has_real_header and len(positional) < len(variables):
         raise QmcError(
@@ -108,12 +120,13 @@ def _in_order_of_variables(fields: list[Field], variable_names: list[str]) -> li
     A column that has one variable's name, in any letter case, never stands for another variable.
     """
     names = [column.name for column in fields]
-    if sorted(names) == sorted(variable_names):
-        return sorted(fields, key=lambda column: variable_names.index(column.name))
-    folded_names = {variable.casefold() for variable in variable_names}
+    matches = match_names(variable_names, names)
+    if len(matches) == len(fields) == len(variable_names):
+        return [fields[j] for j in matches.values()]
+    folded_names = set(map(folded, variable_names))
     for variable, name in zip(variable_names, names, strict=False):
         names_another = name in variable_names and name != variable
-        resembles_another = name.casefold() in folded_names - {variable.casefold()}
+        resembles_another = folded(name) in folded_names - {folded(variable)}
         if names_another or resembles_another:
             raise UsageError(
                 f"the column '{name}' would be matched by position to {option('--var')} "
