@@ -166,7 +166,9 @@ def _from_values(arguments: SensitivityArguments) -> Rows[Index]:
     )
     replicates, mix_count, _output_count, n = values.shape
     unknown_groups = options.group.keys() - {factor.name for factor in design.factors}
-    if unknown_groups:
+    if unknown_groups and not arguments.group:
+        context.note(f"the design's own groups are used, and not those of {option('--vars')}")
+    elif unknown_groups:
         raise UsageError(
             f"the design has no group '{min(unknown_groups)}'; groups are fixed when the design is "
             f"written, so use {option('--group')} with {option('--design')}"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from qmc_cli.engine.caller import caller
 from qmc_cli.engine.distributions.bounds import TypedSide
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.options.common import FileOption, Path
@@ -34,6 +35,7 @@ from qmc_cli.records import LabelledMatrix
 
 if TYPE_CHECKING:
     from qmc_cli.engine.inputs.matrices import Sources
+    from qmc_cli.engine.inputs.variable_file import VariableFile
 
 Side = tuple[float | str, float | str]
 BoundsOption = Option[
@@ -92,10 +94,13 @@ class MarginalArguments(Arguments):
     vars: FileOption = optional(
         File(),
         Section.VARIABLES,
-        "Read the variables from FILE, one NAME=DIST on each line. SALib's lines of the form "
-        "'name low high' work too.",
-        doc="A file of variables, with one NAME=DIST on each line. SALib's lines of the form "
-        "'name low high' work too.",
+        "Read the variables from FILE, which has one NAME=DIST on each line or is a table. A "
+        "table has a header such as name,min,max or name,distribution,mean,sd, and may be a sheet, "
+        "as in book.xlsx:Inputs. SALib's parameter files work too, with their groups.",
+        doc="A file of variables, with one NAME=DIST on each line, or a table with a header such "
+        "as name,min,max or name,distribution,mean,sd. It may be a sheet, as in "
+        '"book.xlsx:Inputs". '
+        "SALib's parameter files work too, with their groups.",
         if_repeated="to use both files, join them into one",
     )
 
@@ -107,12 +112,19 @@ class MarginalArguments(Arguments):
         return load_data([self.dist])[0] if self.dist else self.dist
 
     @cached_property
+    def variable_file(self) -> "VariableFile | None":
+        """The variables and the groups in the file of `vars`."""
+        if self.vars is None:
+            return None
+        from qmc_cli.engine.inputs.variable_file import read_variable_file
+
+        return read_variable_file(self.vars, caller())
+
+    @cached_property
     def _loaded_variables(self) -> tuple[tuple[str, str], ...]:
         variables = self.variables or ()
-        if self.vars is not None:
-            from qmc_cli.formats.text.variables import read_variables
-
-            variables = read_variables(self.vars) + variables
+        if self.variable_file:
+            variables = self.variable_file.variables + variables
         texts = load_data([text for _, text in variables])
         return tuple((name, text) for (name, _), text in zip(variables, texts, strict=True))
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
 
+from qmc_cli.engine.caller import refuse
 from qmc_cli.engine.estimation.planning import MethodOptions
 from qmc_cli.engine.estimation.sensitivity.pick_freeze import SensitivityOptions
 from qmc_cli.engine.estimation.stopping import StoppingRule
@@ -56,8 +57,10 @@ class SensitivityArguments(
     group: GroupOption = optional(
         Assignments("NAME=A,B", ListOf("", Text()), '{"g": ["a", "b"]}'),
         Section.INDICES,
-        "Treat several variables as one group, with one index. Repeat the option for more groups.",
-        doc='Groups of variables that are each treated as one, as {"name": ["a", "b"], ...}.',
+        "Treat several variables as one group, with one index. Repeat the option for more groups. "
+        "They replace any groups in the file of --vars.",
+        doc='Groups of variables that are each treated as one, as {"name": ["a", "b"], ...}. '
+        "They replace any groups in the file of `vars`.",
     )
     second_order: Flag = flag(
         Section.INDICES,
@@ -124,8 +127,28 @@ class SensitivityArguments(
                 f"two groups have the same name; use a new name for each {marked_flag('group')}"
             )
         return SensitivityOptions(
-            group=groups, second_order=self.second_order, surrogate=self.surrogate
+            group=self._with_file_groups(groups),
+            second_order=self.second_order,
+            surrogate=self.surrogate,
         )
+
+    def _with_file_groups(self, groups: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        """Return the groups of `group` if there are any, and otherwise those of `vars`."""
+        file_groups = self.variable_file.groups if self.variable_file else {}
+        if not file_groups:
+            return groups
+        if groups:
+            self.context().note(
+                f"{marked_flag('group')} replaces the groups in the {marked_flag('vars')} file"
+            )
+            return groups
+        if self.values is None or self.surrogate:
+            refuse(
+                self.given("corr", "rank_corr", "cov"),
+                f"cannot be combined with the groups in the {marked_flag('vars')} file, because "
+                "correlated variables have no indices of their own; remove the groups",
+            )
+        return file_groups
 
     def method_options(self) -> MethodOptions:
         if self.center:

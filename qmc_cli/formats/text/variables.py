@@ -1,63 +1,170 @@
-"""Reading the file given to --vars, which names one variable and its distribution on each line.
+"""Splitting the file given to --vars into NAME=DIST lines and the rows of a table.
 
-A line is in our own notation, or in that of the parameter files of SALib, a library for sensitivity
-analysis. A # starts a comment.
+    load=normal:10,2            an assignment, which may stand anywhere
+    Parameter;Min;Max           a table, in any dialect
+    Layer 1;2,5;3,5
 
-    load=normal:10,2            NAME=DIST
-    length 1 5                  name, low, high: uniform between them
-    mass 10 2 NA norm           the same, then a group and a distribution; here the mean and the sd
+The cells are split by dialect.py, as in every other table. A table of variables is mostly text, so
+the share of numbers does not show its separator; its header does, or else its values. What the
+cells mean is decided in `engine/inputs/variable_file.py`.
 """
 
 import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from qmc_cli.formats.options import ReadPurpose
-from qmc_cli.formats.source import Source, open_source
+from qmc_cli.formats.source import Source
 from qmc_cli.formats.text.cells import parse_number
-from qmc_cli.messages import option
+from qmc_cli.formats.text.dialect import (
+    BLANKS,
+    MAX_SAMPLE_RECORDS,
+    Dialect,
+    Record,
+    is_dashes,
+    trimmed,
+)
+from qmc_cli.formats.text.dialect_detection import SEPARATORS, detect_drawn_table
+from qmc_cli.formats.text.displays import refuse_display
 
-# Our names for the distributions of SALib that can be read.
-_SALIB_DISTRIBUTIONS = {"": "uniform", "unif": "uniform", "norm": "normal"}
-
-
-def read_variables(path: str) -> tuple[tuple[str, str], ...]:
-    """Return each variable's name and distribution, such as ("length", "uniform:1,5")."""
-    variables = []
-    with open_source(path, None, ReadPurpose(has_options=False), note=lambda _: None) as source:
-        lines = b"".join(source.text_chunks()).decode().split("\n")
-        for line_number, written in enumerate(lines, 1):
-            line = re.sub(r"(^|\s)#.*", "", written).strip()
-            if not line:
-                continue
-            name, _, distribution = map(str.strip, line.partition("="))
-            if name and distribution:
-                variables.append((name, distribution))
-            else:
-                variables.append(_parse_salib_line(source, line, line_number))
-        if not variables:
-            raise source.error("the file defines no variables; write one NAME=DIST on each line")
-    return tuple(variables)
+# Without a header, a row is a name and then this many values.
+VALUES_IN_ROW = 2
+# An assignment whose distribution is unknown, such as "k=nomal:1,2".
+_MISSPELT = re.compile(r"\w+=[A-Za-z.]+:")
 
 
-def _parse_salib_line(source: Source, line: str, line_number: int) -> tuple[str, str]:
-    """Return the name and distribution from "name low high [group [distribution]]"."""
-    name, *cells = re.split(r"\s*,\s*|\s+", line)
-    if not 2 <= len(cells) <= 4 or any(parse_number(cell) is None for cell in cells[:2]):
-        message = (
-            "expected NAME=DIST, such as load=normal:5,1, or a name followed by its lower and "
-            "upper bounds"
-        )
-        raise source.error(message, line_number)
-    low, high, group, salib_name = cells + [""] * (4 - len(cells))
-    if group not in ("", "NA", name):
-        message = (
-            f"the fourth value, '{group}', would name a group, but groups are not read from the "
-            f"file; use {option('--group')} instead, or check for a space in the variable's name"
-        )
-        raise source.error(message, line_number)
-    if salib_name not in _SALIB_DISTRIBUTIONS:
-        raise source.error(
-            f"the distribution '{salib_name}' cannot be read in SALib's format; write this line "
-            "as NAME=DIST",
-            line_number,
-        )
-    return name, f"{_SALIB_DISTRIBUTIONS[salib_name]}:{low},{high}"
+class Vocabulary(NamedTuple):
+    """The tests that need to know the distributions."""
+
+    is_distribution: Callable[[str], bool]  # of a text such as "normal:10,2"
+    is_header: Callable[[list[str]], bool]  # of a line's cells
+    is_value: Callable[[str], bool]  # of a cell such as "2,5" or "-pi"
+
+
+class VariableLines(NamedTuple):
+    """The lines of a file of variables, by their kind. All cells are trimmed."""
+
+    assignments: list[Record]  # each has two cells, NAME and DIST
+    records: list[Record]  # the table, with any titles and remarks
+    comments: list[Record]
+    separator: str
+
+
+def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
+    """Read all the lines of a file, and sort them."""
+    content = b"".join(source.text_chunks())
+    written = content.decode().split("\n")
+    texts = [_without_comment(_unquoted(line)) for line in written]
+    assignments = _find_assignments(texts, vocabulary)
+    assigned = {record.line for record in assignments}
+    comments = []
+    lines = []
+    for number, line in enumerate(written, 1):
+        if _unquoted(line).startswith("#") and not _is_numbering_heading(line, vocabulary):
+            comments.append(Record(number, [_unquoted(line)]))
+            lines.append("")
+        elif number in assigned or not line.strip():
+            lines.append("")
+        else:
+            lines.append(line if source.is_sheet else _without_remark(line))
+    if not source.is_sheet and (records := _plain_rows(lines)):
+        return VariableLines(assignments, records, comments, BLANKS)
+
+    refuse_display(source, content, 1)
+    lines = [re.sub("^#", '"#"', line) for line in lines]
+    dialect = Dialect("\t") if source.is_sheet else _choose_dialect(lines, vocabulary)
+    records = [
+        Record(record.line, trimmed(record.cells))
+        for record in dialect.records(lines, comments=comments)
+        if not is_dashes(record.cells)
+    ]
+    return VariableLines(assignments, records, comments, dialect.separator)
+
+
+def _is_numbering_heading(line: str, vocabulary: Vocabulary) -> bool:
+    """Return whether a line is a header such as "#,Name,Min,Max", whose # numbers the rows."""
+    return bool(re.match("#[,;]", line)) and vocabulary.is_header(line.split(line[1]))
+
+
+def _unquoted(line: str) -> str:
+    """Return the text of a line, without the quotes that a spreadsheet puts round a lone cell."""
+    quoted = re.fullmatch(r'[\s,;]*"((?:[^"]|"")*)"[\s,;]*', line)
+    return (quoted[1].replace('""', '"') if quoted else line).strip()
+
+
+def _without_comment(line: str) -> str:
+    return re.sub(r"(^|\s)#.*", "", line).strip()
+
+
+def _without_remark(line: str) -> str:
+    """Remove a comment from the end of a row. In "Bolt #2,1,5", the # belongs to the name."""
+    for mark in re.finditer(r"\s#", line):
+        before = line[: mark.start()]
+        is_quoted = before.count('"') % 2
+        precedes_numbers = not _has_numeral(before) and _has_numeral(line[mark.end() :])
+        if not is_quoted and not precedes_numbers:
+            return before
+    return line
+
+
+def _has_numeral(text: str) -> bool:
+    """Return whether digits follow something that may separate cells, other than a lone space."""
+    return bool(re.search(r'([,;|\t]\s*|\s(?=\S+\s+[-+.\d]))"?[-+]?\.?\d', text))
+
+
+def _find_assignments(texts: Sequence[str], vocabulary: Vocabulary) -> list[Record]:
+    """Return the lines of the form NAME=DIST. Beside a table, DIST must be a known one."""
+    assignments = []
+    for number, text in enumerate(texts, 1):
+        name, _, distribution = map(str.strip, text.partition("="))
+        if name and distribution:
+            assignments.append(Record(number, [name, distribution]))
+    has_table = len(assignments) < sum(map(bool, texts))
+    if not has_table:
+        return assignments
+    return [
+        record
+        for record in assignments
+        if vocabulary.is_distribution(record.cells[1]) or _MISSPELT.match("=".join(record.cells))
+    ]
+
+
+def _plain_rows(lines: Sequence[str]) -> list[Record]:
+    """Return the rows if each is a word and two numbers, with no group, and otherwise none.
+
+    Such rows may mix blanks and commas between their cells, as in "length 1, 5".
+    """
+    records = []
+    for number, line in enumerate(lines, 1):
+        if not _without_comment(line):
+            continue
+        name, *cells = re.split(r"\s*,\s*|\s+", _without_comment(line))
+        numbers = [cell for cell in cells[:VALUES_IN_ROW] if parse_number(cell) is not None]
+        group = "".join(cells[VALUES_IN_ROW : VALUES_IN_ROW + 1])
+        if len(numbers) < VALUES_IN_ROW or group not in ("", "NA", name) or re.search('[";]', name):
+            return []
+        records.append(Record(number, trimmed([name, *cells])))
+    return records
+
+
+def _choose_dialect(lines: Sequence[str], vocabulary: Vocabulary) -> Dialect:
+    """Choose the first separator that shows a header, or else the one that gives most values."""
+    if drawn := detect_drawn_table(lines):
+        return drawn
+    sample = [line for line in lines if line][:MAX_SAMPLE_RECORDS]
+
+    def merit(separator: str) -> tuple[bool, int, int]:
+        rows = [trimmed(record.cells) for record in Dialect(separator).records(sample)]
+        has_header = any(map(vocabulary.is_header, rows))
+        if has_header and separator != BLANKS:
+            return True, 0, 0
+        values = sum(_count_values(cells[1:], vocabulary) for cells in rows)
+        return False, values, sum(len(cells) > 1 for cells in rows)
+
+    return Dialect(max(SEPARATORS, key=merit))
+
+
+def _count_values(cells: Sequence[str], vocabulary: Vocabulary) -> int:
+    """Return how many of the values that a row needs are among these cells."""
+    if any(":" in cell and vocabulary.is_distribution(cell) for cell in cells):
+        return VALUES_IN_ROW
+    return min(sum(map(vocabulary.is_value, cells)), VALUES_IN_ROW)
