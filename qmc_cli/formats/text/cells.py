@@ -36,6 +36,7 @@ SPREADSHEET_ERROR = re.compile(
 
 _INTEGER = re.compile(r"[-+]?\d{1,18}", re.ASCII)  # 18 digits always fit in 64 bits
 _MISTYPED_NUMBER = re.compile(
+    r"(?!\[,\d+\])"  # R names the columns of a matrix [,1], [,2], ...
     r"\W{0,2}[\dOol]*[.,]+\d"  # starts like 0.1x, 0..1, $0.1, or O.1 with a letter for a digit
     r"|[-+]?\d+[.,]"  # starts like 0.x
     r"|[-+]?\d+[eE][-+]?\d*$"  # 1e-, which was cut short

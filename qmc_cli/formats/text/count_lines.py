@@ -157,14 +157,19 @@ def _is_count_in_parts(
     spelt_columns = zip(*(record.cells for record in others), strict=False)
     if any(map(_always_has_decimals, spelt_columns)) or _are_probabilities(columns[-1]):
         return True
+    stated = " ".join(first.cells)
     if not any(map(_has_fraction, columns)):
+        source.note(
+            f"{source.name}: read '{stated}' on {source.line_noun} {first.line} as a point; if it "
+            "is the size of the table below it, delete it"
+        )
         return False
     mark = "," if any("," in cell for record in others for cell in record.cells) else "."
     remedy = f"write its first number as {first.cells[0]}{mark}0"
     if source.is_sheet:  # where 4.0 is 4
         remedy = "add a row of column names above it"
     raise source.error(
-        f"'{' '.join(first.cells)}' may be a point, or the size of the table below it; if it is "
+        f"'{stated}' may be a point, or the size of the table below it; if it is "
         f"the size, delete it, and if it is a point, {remedy}",
         first.line,
     )

@@ -119,9 +119,9 @@ def _count_size_rows(reader: RowReader) -> int:
     """Return how many first rows only state the table's size, as "3 2" above three points does."""
     preamble = reader.preamble
     is_below_header = preamble.header is not None and not preamble.is_header_commented
-    if is_below_header or preamble.dialect.text_columns or reader.faults:
+    if is_below_header:
         return 0
-    columns = [parts[0] for parts in reader.column_parts]
+    columns = [parts[0] if parts else [] for parts in reader.column_parts]
     return count_rows_stating_size(reader.source, preamble.first_rows, columns, reader.row_count)
 
 

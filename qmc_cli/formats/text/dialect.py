@@ -34,7 +34,7 @@ COMMENT_MARKS = ("#", "%", "//", "!", "```")
 # be a row of missing values, so it is left to `is_dashes`.
 _BORDER = re.compile(
     r"(?=[-=+:|,;\s\u2500-\u257f]+$)"  # nothing but strokes, which include those for drawing boxes,
-    r".*(?:-\+|\+-|==|:-|-:|[\u2500-\u257f]{2}).*"  # as in ---+---, ==== and |:--|
+    r".*(?:--\+|\+--|= ?==|:-|-:|[\u2500-\u257f]{2}).*"  # as in ---+---, ==== and |:--|
     r"|(?:\|-+)+\|"  # |---|-|, which has no padding as a row would
     r"|[(\[]\d+ rows?(?: \w+)*[)\]]"  # (4 rows), (4 rows affected) and [4 rows x 2 columns]
     r"|\d+ rows? (?:in set\b.*|selected\.)"
@@ -71,9 +71,12 @@ class Dialect:
     width: int = 0  # the number of columns; 0 until it is known
     text_columns: frozenset[int] = frozenset()  # the indices of the columns that are not numeric
     is_spaced: bool = False  # a space follows every separator, as in "a, b", and is in no cell
-    is_framed: bool = False  # each line is within bars, as in "| a | b |"
+    is_drawn: bool = False  # bars separate padded cells, as in Markdown
+    is_framed: bool = False  # bars also start and end each line, as in "| a | b |"
     # Where each column ends, if blanks separate the columns and they are aligned on the right.
     field_ends: tuple[int, ...] = ()
+    # Where each run of dashes ends, if a rule such as "---- ---" under the names marks the columns.
+    rule_ends: tuple[int, ...] = ()
 
     def numeric_cells(self, cells: Sequence[str]) -> list[str]:
         """Return the cells of a line that are not in text columns, and so should be numbers."""
@@ -81,13 +84,15 @@ class Dialect:
 
     def split(self, line: str, later_lines: Iterator[str]) -> list[str]:
         """Return the cells of a line. A quoted cell with line breaks takes from `later_lines`."""
-        if self.separator == "|" and self.is_spaced:  # the cells are padded on both sides
+        if self.is_drawn:
             if self.is_framed:
                 line = line.strip().removeprefix("|").removesuffix("|")
             return [cell.strip() for cell in self._split(line, later_lines)]
         cells = self._split(line, later_lines)
         if "**" in line and self.separator == BLANKS:
-            return self._split_overflows(line, cells)
+            cells = self._split_overflows(line, cells)
+        if self.rule_ends and len(cells) != len(self.rule_ends):  # a cell is empty, or has blanks
+            return split_under_rule(line, self.rule_ends) or cells
         return cells
 
     def _split_overflows(self, line: str, cells: list[str]) -> list[str]:
@@ -173,6 +178,15 @@ class Dialect:
         return len(cells) >= self.width and has_number(cells[1:])
 
 
+def split_under_rule(line: str, ends: Sequence[int]) -> list[str] | None:
+    """Return a line's cells under runs of dashes with these ends, or None if it does not fit."""
+    if len(line.rstrip()) > ends[-1] or any(line[end : end + 1].strip() for end in ends):
+        return None
+    cells = [line[start:end].strip() for start, end in pairwise((0, *ends))]
+    joins_numbers = any(" " in cell and all(map(could_be_value, cell.split())) for cell in cells)
+    return None if joins_numbers else cells
+
+
 def _without_stars(cells: list[str]) -> list[str]:
     return [cell for cell in cells if not is_stars(cell)]
 
@@ -185,6 +199,11 @@ def is_border(line: str) -> bool:
 def is_dashes(cells: Sequence[str]) -> bool:
     """Return whether a line is like "---- --": a rule under a header, or else missing values."""
     return set("".join(cells)) - {" "} == {"-"}
+
+
+def is_drawn_rule(line: str) -> bool:
+    """Return whether a line is a border, or a rule with bars such as "| --- | --- |"."""
+    return is_border(line) or ("--" in line and "|" in line and is_dashes(line.split("|")))
 
 
 def _strip_trailing_comment(line: str) -> str:

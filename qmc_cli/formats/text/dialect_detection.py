@@ -34,7 +34,8 @@ from qmc_cli.formats.text.dialect import (
     has_date,
     has_number,
     is_border,
-    is_dashes,
+    is_drawn_rule,
+    split_under_rule,
     usual_width,
 )
 
@@ -54,6 +55,7 @@ _EVEN_SPLIT_BONUS = 1.0  # it splits a header and every row alike, which beats a
 
 # A number from 0 to 1 with a decimal comma: 0, 0,25, 1, 1,0 or 2,5e-3.
 _UNIT_FRACTION = re.compile(r"0(,\d+)?|1(,0+)?|\d,\d+[eE]-\d+")
+_RULE_WITH_GAPS = re.compile(r"(?=.*[-=]{2})(?=.*[-=] +[-=])[-= ]+")
 
 
 def detect_dialect(source: Source, lines: Sequence[str], decimal: str | None) -> Dialect:
@@ -77,19 +79,33 @@ def _sample_rows(dialect: Dialect, lines: Sequence[str]) -> list[list[str]]:
 
 def detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
     """Return the dialect of a table with a rule under names that bars separate, or else None."""
-    for names, rule in pairwise(lines[:_SPACING_LINES]):
-        if "|" in names and (is_border(rule) or is_dashes(rule.split("|"))):
+    top = lines[:_SPACING_LINES]
+    for names, rule, row in zip(top, top[1:], top[2:], strict=False):
+        if "|" in names and "|" in row and is_drawn_rule(rule):
             is_framed = rule.lstrip().startswith(("|", "+"))
-            if is_framed or "|" in rule or "+" in rule:
-                return Dialect("|", is_spaced=True, is_framed=is_framed)
+            return Dialect("|", is_spaced=True, is_drawn=True, is_framed=is_framed)
     return None
 
 
 def _detect_plain_table(lines: Sequence[str], decimal: str | None) -> Dialect:
     dialect = _choose_separator(lines, decimal)
     if dialect.separator == BLANKS:
-        return replace(dialect, field_ends=_find_field_ends(dialect, lines))
+        field_ends = _find_field_ends(dialect, lines)
+        return replace(dialect, field_ends=field_ends, rule_ends=_find_rule_ends(lines))
     return replace(dialect, is_spaced=_is_spaced(dialect.separator, lines))
+
+
+def _find_rule_ends(lines: Sequence[str]) -> tuple[int, ...]:
+    """Return where the runs end in a rule such as "---- ---", if it fits the names and a row."""
+    top = lines[:_SPACING_LINES]
+    for k, (names, rule) in enumerate(pairwise(top)):
+        if not _RULE_WITH_GAPS.fullmatch(rule) or has_number(names.split()):
+            continue
+        ends = tuple(run.end() for run in re.finditer(r"\S+", rule))
+        rows = (split_under_rule(line, ends) for line in top[k + 2 :])
+        if split_under_rule(names, ends) and any(cells and all(cells) for cells in rows):
+            return ends
+    return ()
 
 
 def _find_field_ends(dialect: Dialect, lines: Sequence[str]) -> tuple[int, ...]:

@@ -83,8 +83,7 @@ def _parse_if_valid(chunk: bytes, dialect: Dialect, string_columns: Set[int]) ->
 
 def _prepare(chunk: bytes, dialect: Dialect, keeps_spelling: bool) -> bytes | None:
     """Return the chunk in a form that pyarrow reads as we do, or None if there is no such form."""
-    is_drawn = dialect.separator == "|" and dialect.is_spaced
-    if is_drawn or any(mark in chunk for mark in _COMMENT_MARKS):
+    if dialect.is_drawn or any(mark in chunk for mark in _COMMENT_MARKS):
         return None
     if b"D" in chunk and not keeps_spelling:
         chunk = chunk.replace(b"D", b"E")  # Fortran's 1.5D-3

@@ -17,7 +17,15 @@ import re
 from collections.abc import Sequence
 
 from qmc_cli.formats.text.cells import could_be_value, is_integer, is_stars, is_word
-from qmc_cli.formats.text.dialect import BLANKS, Dialect, Record, count_words, has_number, is_dashes
+from qmc_cli.formats.text.dialect import (
+    BLANKS,
+    Dialect,
+    Record,
+    count_words,
+    has_number,
+    is_dashes,
+    is_drawn_rule,
+)
 from qmc_cli.formats.text.header_detection import is_units_line
 
 # How many words make a line of one cell a sentence, even with no empty line before it. More are
@@ -45,6 +53,17 @@ def is_numbered_header(cells: list[str], later_records: Sequence[Record]) -> boo
 
 def _counts_from_zero(cells: list[str]) -> bool:
     return cells == [str(j) for j in range(len(cells))]
+
+
+def is_above_drawn_rule(record: Record, dialect: Dialect, lines: Sequence[str]) -> bool:
+    """Return whether a line is where Markdown and psql have names, even if those are numbers.
+
+    In a grid, which has a border at the top too, every row is above a rule.
+    """
+    if not dialect.is_drawn or record.line >= len(lines):
+        return False
+    is_in_grid = record.line > 1 and is_drawn_rule(lines[record.line - 2])
+    return is_drawn_rule(lines[record.line]) and not is_in_grid
 
 
 def is_rule(record: Record, dialect: Dialect, headings: Sequence[Record]) -> bool:
@@ -88,6 +107,8 @@ def is_ornament(
     if any(title.cells == cells for title in titles):
         return True
     below = later[0].cells if later else []
+    if len(below) == dialect.width:
+        below = dialect.numeric_cells(below)
     return count_words(below) > 0 and not any(re.search(r"\d[.,]\d", cell) for cell in below)
 
 
@@ -100,7 +121,7 @@ def is_title_or_heading(cells: list[str], dialect: Dialect, is_below_heading: bo
     if not is_below_heading or len(cells) > dialect.width:
         return _is_text_line(cells, dialect)
     numeric_cells = dialect.numeric_cells(cells)
-    if len(cells) == dialect.width and has_number(cells):
+    if len(cells) == dialect.width and (has_number(cells) or is_dashes(cells)):
         return False
     if not any(numeric_cells):
         return False

@@ -120,7 +120,8 @@ def _sort_lines(
         cells = record.cells
         later = sample[k + 1 :]
         has_heading = bool(preamble.headings)
-        may_be_names = force_header or (is_all_text and not has_date(cells))
+        may_be_names = force_header or line_rules.is_above_drawn_rule(record, dialect, lines)
+        may_be_names |= is_all_text and not has_date(cells)
         is_forced = may_be_names and len(cells) >= dialect.width
         next_cells = later[0].cells if later and not has_heading else None
         if line_rules.is_rule(record, dialect, preamble.headings):

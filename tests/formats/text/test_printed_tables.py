@@ -1,0 +1,194 @@
+"""Tables as programs print them: Fortran's cells, borders, count lines and displayed matrices."""
+
+import numpy as np
+import pytest
+from numpy import nan
+from numpy.testing import assert_array_equal
+
+from qmc_cli.errors import QmcError
+from qmc_cli.formats import readers, source
+from qmc_cli.formats.options import ReadOptions, ReadPurpose
+from qmc_cli.formats.text import row_reader
+
+
+@pytest.fixture(params=["by line", "by pyarrow"])
+def read(request, tmp_path, monkeypatch):
+    """Read text as a table, on each of the two paths. `read.notes` then holds the notes."""
+    if request.param == "by pyarrow":
+        monkeypatch.setattr(row_reader, "_FAST_PATH_BYTES", 0)
+
+    def call(text, keeps_cells=False):
+        path = tmp_path / "file"
+        path.write_text(text, encoding="utf-8")
+        call.notes = []
+        purpose = ReadPurpose(keeps_cells=keeps_cells)
+        return readers.read_table(str(path), ReadOptions(), purpose, call.notes.append)
+
+    return call
+
+
+def numbers(table):
+    return table.matrix(table.fields)
+
+
+def test_an_exponent_may_lack_its_letter(read):
+    text = "  2.371643-214  0.237000+215\n -0.237000-113  0.100000D+01\n"
+    expected = [[2.371643e-214, 0.237e215], [-0.237e-113, 1]]
+    assert numbers(read(text)).tolist() == expected
+    kept = read(text, keeps_cells=True)
+    assert numbers(kept).tolist() == expected
+    assert kept.fields[0].cells == ["2.371643-214", "-0.237000-113"]
+
+
+@pytest.mark.parametrize("cell", ["1-2", "2024-01-05", "4711-123", "10.200-101", "0.5-100"])
+def test_ranges_dates_and_part_numbers_are_not_numbers(read, cell):
+    with pytest.raises(QmcError, match=f"line 3: '{cell}'"):
+        numbers(read(f"a,b\n0.5,1\n{cell},2\n2.37-214,3\n"))
+    assert read(f"a,b\n{cell},1\n2.37-214,2\n{cell},3\n").fields[0].cells[:2] == [cell, "2.37-214"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("keeps_cells", [False, True])
+def test_each_field_that_overflows_is_missing(read, seed, keeps_cells):
+    """Fortran's F8.3 fills a field with asterisks, and puts nothing between the fields."""
+    rng = np.random.default_rng(seed)
+    values = rng.integers(-9999, 99999, (12, 1 + seed % 4)) / 1000
+    overflows = rng.random(values.shape) < 0.4
+    overflows[[0, 5, -1]] |= seed % 3 == 0  # whole rows: the first, a middle one and the last
+    overflows[3] = False
+    values[overflows] = nan
+    text = "".join("".join(f"{x:8.3f}" for x in row) + "\n" for row in values)
+    assert_array_equal(numbers(read(text.replace("     nan", "*" * 8), keeps_cells)), values)
+    assert not read.notes
+
+
+def test_fortran_cells_stay_on_the_fast_path(read, monkeypatch):
+    monkeypatch.setattr(row_reader, "_FAST_PATH_BYTES", 0)
+    monkeypatch.setattr(row_reader.RowReader, "_split_rows", None)
+    table = read("  0 2.37-214\n  1*********\n", keeps_cells=True)
+    assert_array_equal(numbers(table), [[0, 2.37e-214], [1, nan]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*********\n Results\n*********\n0.5 1\n0.25 2\n",
+        "*** Run 12 ***\n0.5 1\n0.25 2\n*** End ***\n",
+        "a,b\n******\n0.5,1\n0.25,2\n******\n",
+    ],
+)
+def test_ornaments_are_not_rows(read, text):
+    assert numbers(read(text)).tolist() == [[0.5, 1], [0.25, 2]]
+
+
+@pytest.mark.parametrize("text", ["*****\n0.5 1\n0.25 2\n", "0.5 1\n0.25 2\n*****\n"])
+def test_asterisks_that_may_be_a_row_are_not_dropped(read, text):
+    with pytest.raises(QmcError, match="found 1 value"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "| a | b |\n|---|:--:|\n| 0.5 | - |\n| 0.25 | 2 |\n",
+        "| a | b |\n| --- | --- |\n| 0.5 | |\n| 0.25 | 2 |\n",
+        "a | b\n--- | ---\n0.5 | -\n0.25 | 2\n",
+        "  a   | b \n------+---\n  0.5 |  \n 0.25 | 2\n(2 rows)\n\n",
+        "+------+---+\n| a    | b |\n+======+===+\n| 0.5  |   |\n+------+---+\n| 0.25 | 2 |\n"
+        "+------+---+\n2 rows in set (0.00 sec)\n",
+        "a     b\n----  -\n0.5\n0.25  2\n",
+        "a    b\n---- ----\n 0.5 NULL\n0.25    2\n\n(2 rows affected)\n",
+        "====  ===\na     b\n====  ===\n0.5   -\n0.25  2\n====  ===\n",
+        "----  ---\na     b\n----  ---\n0.5   -\n0.25  2\n----  ---\n",
+        "a b\n-- --\n0.5 -\na b\n-- --\n0.25 2\n",
+        "a,b\n-,-\n0.5,-\n0.25,2\n",
+    ],
+)
+def test_borders_are_not_data(read, text):
+    table = read(text)
+    assert table.names == ["a", "b"]
+    assert_array_equal(numbers(table), [[0.5, nan], [0.25, 2]])
+    assert "dashes or borders" in " ".join(read.notes)
+
+
+@pytest.mark.parametrize(
+    "text, names, cells",
+    [
+        ("| m |\n|---|\n| mild steel |\n| brass |\n", ["m"], ["mild steel", "brass"]),
+        (" m\n-----\n steel\n brass\n(2 rows)\n", ["m"], ["steel", "brass"]),
+        ("a b  y\n---  -\nc d  1\ne    2\n", ["a b", "y"], ["c d", "e"]),
+        ("| 1 | 5 |\n|---|---|\n| 3 | 4 |\n| 7 | 8 |\n", ["1", "5"], ["3", "7"]),
+        ("+---+---+\n| 1 | 5 |\n+---+---+\n| 3 | 4 |\n+---+---+\n", ["x1", "x2"], ["1", "3"]),
+        ("op\n==\n+-\n--\n", ["op"], ["==", "+-", "--"]),
+        ("The title\n--- -----\n0.5 1 2\n0.7 1 3\n", ["x1", "x2", "x3"], ["0.5", "0.7"]),
+    ],
+)
+def test_the_names_and_first_column_beside_a_rule(read, text, names, cells):
+    table = read(text, keeps_cells=True)
+    assert (table.names, table.fields[0].cells) == (names, cells)
+
+
+@pytest.mark.parametrize(
+    "text, rows",
+    [("y\n-\n0.5\n", 2), ("y\n--\n--\n0.5\n", 2), ("a,b\n0.5,1\n-,-\n", 2), ("-,-\n0.5,1\n", 2)],
+)
+def test_dashes_that_are_values_keep_their_row(read, text, rows):
+    assert read(text).rows == rows
+
+
+@pytest.mark.parametrize(
+    "count, rows",
+    [
+        ("4 1", "-3 0.25\n-1 0.25\n1 0.25\n3 0.25\n"),  # the weights add up to 1
+        ("2 1", "-3.00 5\n1.25 7\n"),  # a first row would have 2.00
+        ("2 2 1", "1.0e-1 2 3\n2.5e-1 3 4\n"),
+        ("2 1 1", "0.1 2\n0.2 3\n"),
+        ("2 2", "1 4 -1\n2 3 2\n"),  # the rows are numbered
+    ],
+)
+def test_a_count_may_leave_out_a_column(read, count, rows):
+    expected = [list(map(float, row.split())) for row in rows.splitlines()]
+    assert numbers(read(f"{count}\n{rows}")).tolist() == expected
+    assert "counts" in read.notes[0]
+
+
+def test_a_doubtful_count_is_settled_as_the_error_says(read):
+    rows = "-3 0.5\n1 0.7\n"
+    with pytest.raises(QmcError, match=r"delete it.*first number as 2\.0"):
+        read("2 1\n" + rows)
+    assert read(rows).rows == 2
+    assert read("2.0 1\n" + rows).rows == 3
+    assert read("3 1\n" + rows).rows == 3
+
+
+def test_among_whole_numbers_the_first_row_is_a_point(read):
+    assert read("2 1\n1 3\n3 2\n").rows == 3
+    assert "as a point" in read.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("a =\n\n  1.0e+03 *\n\n 1.0005 0.0020\n", r"line 3: '1.0e\+03 \*' is a factor"),
+        ("1.0e-03 *,\n1.0005,0.0020\n", "line 1: .* is a factor"),
+        (" Columns 1 through 2:\n\n 1 2\n\n Columns 3 and 4:\n\n 3 4\n", "line 1: .* block"),
+        ("     [,1] [,2]\n[1,]  0.1  0.2\n     [,3]\n[1,]  0.5\n", "line 3: .* block"),
+        ("   V1  V2\n1 0.1 0.2\n2 0.3 0.4\n   V3 V4\n1 0.5  1\n2 0.6  2\n", "line 4: .* block"),
+        ("     a    b  \\\n0  0.1  0.2\n\n     c\n0  0.5\n", "line 4: .* block"),
+        ("> x\n [1] 0.1 0.2\n [3] 0.3 0.4\n", "line 3: .* continues a vector"),
+    ],
+)
+def test_a_display_is_refused(read, text, words):
+    with pytest.raises(QmcError, match=words):
+        read(text)
+
+
+def test_a_factor_is_found_in_a_later_chunk(read, monkeypatch):
+    monkeypatch.setattr(source, "_BLOCK_BYTES", 500)
+    with pytest.raises(QmcError, match="line 401: .* is a factor"):
+        read("0.5 0.25\n" * 400 + "1.0e+03 *\n1.5 2.5\n")
+
+
+def test_narrow_prints_of_r_may_be_joined(read):
+    table = read("     [,1] [,2]\n[1,]  0.1  0.2\n[2,]  0.3  0.4\n" * 2)
+    assert table.matrix(table.fields[1:]).tolist() == [[0.1, 0.2], [0.3, 0.4]] * 2
