@@ -17,7 +17,7 @@ from qmc_cli.errors import QmcError, join_names
 from qmc_cli.formats import limits
 from qmc_cli.formats.options import Note
 from qmc_cli.formats.table import UNNAMED_PANDAS_INDEX, Field, Table
-from qmc_cli.formats.text.cells import MISSING_SPELLINGS, excerpt
+from qmc_cli.formats.text.cells import excerpt, is_missing
 from qmc_cli.formats.values import is_arrow
 from qmc_cli.names import describe_case_changes, match_names
 
@@ -120,7 +120,7 @@ def _join_field(parts: Sequence[Field], tables: Sequence[Table]) -> Field:
             f"cannot join {files}, because column {parts[0].name} differs between them in type or "
             "file format"
         )
-    joined = replace(parts[0], numbers=None, cells=cells)
+    joined = replace(parts[0], numbers=None, cells=cells, sources=parts)
     is_text = all(part.numbers is None and not part.deferred_error for part in parts)
     if is_text:
         return joined
@@ -143,7 +143,7 @@ def _find_fault(part: Field, table: Table) -> str | None:
         return None
     for row, cell in enumerate(part.values()):
         text = str(cell).strip()
-        if text.lower() not in MISSING_SPELLINGS:
+        if not is_missing(text):
             message = f"'{excerpt(text)}' in column {part.name} is not a number"
             return table.error(row, message).message
     return None

@@ -210,7 +210,9 @@ def _strip_trailing_comment(line: str) -> str:
     """Turn "0.5 0.25 # last" into "0.5 0.25". After anything but numbers, a # may be data."""
     if '"' in line:
         return line
-    data = line.partition(" #")[0]
+    data, _, remark = line.partition(" #")
+    if SPREADSHEET_ERROR.match(f"#{remark}"):
+        return line
     words = re.split(r"[\s,;|]+", data.strip())
     return data if all(parse_number(word) is not None for word in words) else line
 

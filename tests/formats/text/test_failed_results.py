@@ -26,14 +26,14 @@ def test_a_damaged_number_is_no_failure(qmc, cell):
 def test_a_doubtful_mark_beside_a_failure_is_asked_about(qmc):
     text = "replicate\ty\n0\tFAILED\n0\t1,000\n1\t2,000\n1\t3,000\n"
     assert "--decimal" in qmc(SKIP, "-", stdin=text, status=1).err
-    assert float(qmc(SKIP, "- --decimal point", stdin=text).out) == pytest.approx(2000)
-    assert float(qmc(SKIP, "- --decimal comma", stdin=text).out) == pytest.approx(2)
+    assert float(qmc(SKIP, "-", "--decimal=point", stdin=text).out) == pytest.approx(2000)
+    assert float(qmc(SKIP, "-", "--decimal=comma", stdin=text).out) == pytest.approx(2)
 
 
 def test_each_file_keeps_its_own_marks(qmc, tmp_path):
     (tmp_path / "a").write_text("replicate;y\n0;1.000\n0;2.000,0\n0;FAILED\n")
     (tmp_path / "b").write_text("replicate,y\n1,1.000\n1,FAILED\n1,3.000\n")
-    result = qmc(SKIP, f"{tmp_path}/a --values {tmp_path}/b")
+    result = qmc(SKIP, str(tmp_path / "a"), "--values", str(tmp_path / "b"))
     assert float(result.out) == pytest.approx(3004 / 4)
 
 

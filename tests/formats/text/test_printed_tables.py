@@ -44,7 +44,8 @@ def test_an_exponent_may_lack_its_letter(read):
 def test_ranges_dates_and_part_numbers_are_not_numbers(read, cell):
     with pytest.raises(QmcError, match=f"line 3: '{cell}'"):
         numbers(read(f"a,b\n0.5,1\n{cell},2\n2.37-214,3\n"))
-    assert read(f"a,b\n{cell},1\n2.37-214,2\n{cell},3\n").fields[0].cells[:2] == [cell, "2.37-214"]
+    labels = read(f"a,b\npart,1\n2.37-214,2\n{cell},3\nspare,4\n").fields[0]
+    assert labels.cells == ["part", "2.37-214", cell, "spare"]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -185,7 +186,7 @@ def test_a_display_is_refused(read, text, words):
 
 def test_a_factor_is_found_in_a_later_chunk(read, monkeypatch):
     monkeypatch.setattr(source, "_BLOCK_BYTES", 500)
-    with pytest.raises(QmcError, match="line 401: .* is a factor"):
+    with pytest.raises(QmcError, match=r"line 401: .* is a factor"):
         read("0.5 0.25\n" * 400 + "1.0e+03 *\n1.5 2.5\n")
 
 
