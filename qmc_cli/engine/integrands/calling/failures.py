@@ -1,7 +1,6 @@
 """Evaluations that fail: the errors and records that hold them, and the words that report them.
 
-A report shows the user's own traceback, without any of qmc's frames. The reason for a failure is
-plain text, without the marks of `qmc_cli.messages`, since it may be stored in a journal.
+A report shows the user's own traceback, without any of qmc's frames.
 """
 
 import importlib
@@ -23,9 +22,9 @@ USER_CODE_EXCEPTIONS = (Exception, SystemExit)
 # A traceback leaves out the frames of qmc, of Python's import system and of typed text.
 _HIDDEN_FILE_PREFIXES = (str(PACKAGE_FOLDER), importlib.__file__, "<frozen", "<integrand")
 
-# A message shows only the end of a program's standard error, and only the end of a long line.
-_MAX_STDERR_LINES = 8
-_MAX_STDERR_LINE_LENGTH = 200
+# A message shows only the end of what a program printed, and only the end of a long line.
+_MAX_SHOWN_LINES = 8
+_MAX_SHOWN_LINE_LENGTH = 200
 
 
 class IntegrandError(QmcError):
@@ -41,11 +40,17 @@ class LostWork(Exception):
     def __str__(self) -> str:
         reason: str = self.args[0]
         stderr = self.args[1] if len(self.args) > 1 else ""
-        last_lines = stderr.strip().splitlines()[-_MAX_STDERR_LINES:]
-        if not last_lines:
-            return reason
-        shown = [line[-_MAX_STDERR_LINE_LENGTH:] for line in last_lines]
-        return "\n  ".join([f"{reason}; its standard error ended:", *shown])
+        return with_ending(reason, "standard error", stderr)
+
+
+def with_ending(reason: str, stream: str, printed: str) -> str:
+    """Return the reason for a failure, and then the last lines that were printed on a stream."""
+    last_lines = printed.strip().splitlines()[-_MAX_SHOWN_LINES:]
+    if not last_lines:
+        return reason
+    separator = "\n" if "\n" in reason else "; "
+    shown = [line[-_MAX_SHOWN_LINE_LENGTH:] for line in last_lines]
+    return "\n  ".join([f"{reason}{separator}its {stream} ended:", *shown])
 
 
 def user_frames(error: BaseException) -> list[traceback.FrameSummary]:

@@ -2,39 +2,66 @@
 
 A program that runs once for each point prints its result on the last line that is not empty. A
 filter, which reads a block of points, prints a line for each, under a header or none. The forms of
-a line are in `result_lines.py`.
+a line are in `result_lines.py` and `labelled_lines.py`. With --read, the result is the last match
+of each pattern, and a filter prints one match for each point.
+
+The output may be very long, so it is never split into all its lines.
 """
 
 import math
 import re
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.integrands.calling.failures import BlockOutcome, LostWork
+from qmc_cli.engine.integrands.calling.failures import BlockOutcome, LostWork, with_ending
 from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.programs import labelled_lines, matrix_displays, read_patterns
 from qmc_cli.engine.integrands.programs.commands import Reply
+from qmc_cli.engine.integrands.programs.pattern_advice import advice_for
+from qmc_cli.engine.integrands.programs.read_patterns import ReadPattern
 from qmc_cli.engine.integrands.programs.result_lines import (
-    MAX_QUOTED_LENGTH,
     NamedValues,
     parse_header,
     parse_result,
+    quote,
+    reported_error,
+    split_cells,
+    split_first_cell,
 )
 from qmc_cli.errors import QmcError, join_names
+from qmc_cli.messages import option
+from qmc_cli.numerals import OVERFLOW
+
+Outputs = tuple[str | None, ...]
 
 _ONLY_NUMBERS_AND_COMMAS = re.compile(r"[-+.,eE0-9]+")
+_LINE_BREAK_AND_BLANK_LINES = re.compile(r"\n(?:\s*\n)?")
 
-_NOT_NUMBERS = (
-    "and not just numbers; make it print only its results on that line, or wrap it in a script "
-    "that extracts them"
-)
+# So many lines before a labelled last line are searched for other possible results.
+_SEARCHED_LINES = 1000
+# A longer line is not searched for labels, which could take long.
+_MAX_LABELLED_LENGTH = 2000
+# A filter's lines or matches are counted up to so many more than are needed.
+_MAX_COUNTED_SURPLUS = 1000
+# The end of the output that a message shows is taken from so many characters.
+_ENDING_LENGTH = 2**12
 
 
-def _list_outputs(outputs: tuple[str | None, ...]) -> str:
+class _Reading(NamedTuple):
+    """What was read for one point: its outputs, if any, and why it failed, if it did."""
+
+    outputs: NamedValues
+    reason: str | None = None
+
+
+def _list_outputs(outputs: Outputs) -> str:
     return join_names([name or "one number" for name in outputs])
 
 
-def check_output_names(found: tuple[str | None, ...], known: tuple[str | None, ...]) -> None:
+def check_output_names(found: Outputs, known: Outputs) -> None:
     """Raise QmcError if the outputs of one point are named otherwise than those of another.
 
     This is an error and not a failure of one point, since which came first is a matter of timing.
@@ -42,7 +69,8 @@ def check_output_names(found: tuple[str | None, ...], known: tuple[str | None, .
     if set(found) != set(known):
         raise QmcError(
             f"the program printed {_list_outputs(found)} for one point, but {_list_outputs(known)} "
-            "for another; it must print the same outputs for every point"
+            "for another; it must print the same outputs for every point. If one of these "
+            f"reports a failure, match only the results with {option('--read')}"
         )
 
 
@@ -63,60 +91,252 @@ def _read_plain_table(lines: list[str], width: int) -> Floats | None:
     return values if np.isfinite(values).all() else None
 
 
-def _read_line_by_line(
-    program: Integrand, x: Floats, reply: Reply, lines: list[str], header: list[str] | None
-) -> BlockOutcome:
-    """Read a line for each point of x. A line without a finite result is a failure of its point."""
+def _inputs(program: Integrand, x: Floats) -> list[dict[str, Any]]:
+    """Return the coordinates of each point, by name."""
     names = [column.name for column in program.columns]
-    results: dict[int, NamedValues] = {}
-    reasons: dict[int, str] = {}
-    for row, (line, point) in enumerate(zip(lines, program.typed_points(x), strict=True)):
-        result = parse_result(line, header, dict(zip(names, point, strict=True)))
-        # A result with -inf is kept besides its reason, since that may be a weight's logarithm.
-        if result and all(value < math.inf for value in result.values()):
-            results[row] = result
-        if not result or not all(map(math.isfinite, result.values())):
-            fault = "which is not finite" if result else _NOT_NUMBERS
-            reason = f"the program printed '{line[:MAX_QUOTED_LENGTH]}', {fault}"
-            reasons[row] = str(LostWork(reason, reply.stderr))
+    return [dict(zip(names, point, strict=True)) for point in program.typed_points(x)]
 
-    first_result = next(iter(results.values()), {})
-    outputs = tuple(first_result)
-    values = np.full((len(outputs), len(x)), np.nan)
+
+def _given_names(program: Integrand) -> set[str]:
+    """Return the names of the variables and the parameters, which a program may echo."""
+    return {*(column.name for column in program.columns), *program.source.params}
+
+
+def _count(number: int, noun: str, needed: int = 0) -> str:
+    """Return words such as "2 lines", for a count that stopped soon after `needed`."""
+    if needed and number > needed + _MAX_COUNTED_SURPLUS:
+        return f"more than {needed + _MAX_COUNTED_SURPLUS} {noun}s"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _judge(line: str, outputs: NamedValues) -> _Reading:
+    """Return the reading of a line that has these outputs, which fails unless they are finite."""
+    for name, value in outputs.items():
+        if not math.isfinite(value):
+            subject = f"in which {name}" if name and len(outputs) > 1 else "which"
+            return _Reading(outputs, f"the program printed {quote(line)}, {subject} is not finite")
+    return _Reading(outputs)
+
+
+def _unread(lines: list[str], program: Integrand, inputs: dict[str, Any]) -> _Reading:
+    """Return the failure for a line that is no result. It is the last of the possible `lines`."""
+    line = lines[-1]
+    if error := reported_error(line, inputs):
+        return _Reading({}, f"the program reported the error {quote(error)}")
+    if "***" in line and any(map(OVERFLOW.fullmatch, re.split(r"[\s,;=:]", line[:_ENDING_LENGTH]))):
+        fault = "in which asterisks may stand for a number too wide for its Fortran format"
+    else:
+        fault = f"and not just numbers; {advice_for(lines, _given_names(program))}"
+    return _Reading({}, f"the program printed {quote(line)}, {fault}")
+
+
+def _outcome(readings: list[_Reading], reply: Reply) -> BlockOutcome:
+    """Put the readings of all the points together."""
+    # A result with -inf is kept besides its reason, since that may be a weight's logarithm.
+    results = {
+        row: outputs
+        for row, (outputs, _) in enumerate(readings)
+        if outputs and all(value < math.inf for value in outputs.values())
+    }
+    names = tuple(next(iter(results.values()), {}))
+    values = np.full((len(names), len(readings)), np.nan)
     for row, result in results.items():
-        check_output_names(tuple(result), outputs)
-        values[:, row] = [result[name] for name in outputs]
-    return BlockOutcome(values, reasons, reply.seconds, outputs)
+        check_output_names(tuple(result), names)
+        values[:, row] = [result[name] for name in names]
+    reasons = {
+        row: str(LostWork(reason, reply.stderr))
+        for row, (_, reason) in enumerate(readings)
+        if reason
+    }
+    return BlockOutcome(values, reasons, reply.seconds, names)
 
 
-def read_reply(program: Integrand, x: Floats, reply: Reply) -> BlockOutcome | LostWork:
-    """Return the results for the (n, d) points x.
+# The last line
 
-    The whole run is lost unless it is certain which line belongs to which point.
-    """
-    lines = [line.strip(" ") for line in re.split("[\r\n]+", reply.stdout) if line.strip()]
-    if not lines:
-        return LostWork("the program printed nothing", reply.stderr)
-    header = None
-    if program.call != "filter":
-        lines = [lines[-1].strip()]
-    elif header := parse_header(lines[0]):
-        del lines[0]
-        if not lines:
-            quoted = " ".join(header)[:MAX_QUOTED_LENGTH]
-            return LostWork(f"the program printed only '{quoted}'", reply.stderr)
-    if len(lines) != len(x):
-        noun = "points" if len(x) > 1 else "point"
+
+def _are_unnamed(outputs: Outputs) -> bool:
+    return outputs[:1] in ((None,), ("y1",))
+
+
+def _read_last_line(program: Integrand, x: Floats, text: str, known: Outputs) -> _Reading:
+    """Read the result of a program that runs once for each point."""
+    (inputs,) = _inputs(program, x)
+    *earlier, last = text.rstrip().rsplit("\n", _SEARCHED_LINES)
+    last = last.strip()
+    if outputs := parse_result(last, None, inputs):
+        factor = matrix_displays.factor_of_last_row(text)
+        return _judge(last, {name: factor * value for name, value in outputs.items()})
+    if len(last) > _MAX_LABELLED_LENGTH or last.startswith("{"):
+        return _unread([last], program, inputs)
+
+    earlier = [line.strip() for line in earlier if len(line) <= _MAX_LABELLED_LENGTH]
+    others = labelled_lines.other_results([*earlier, last], _given_names(program))
+    outputs = labelled_lines.parse_labelled(last, inputs)
+    # Among the bare numbers of the other points, a line such as "pivot = 0" reports a failure.
+    is_stray = _are_unnamed(known) and not _are_unnamed(tuple(outputs))
+    if not outputs or is_stray:
+        return _unread([*others, last], program, inputs)
+    troubles = [line for line in earlier if labelled_lines.is_trouble(line)]
+    if not troubles and not others:
+        return _judge(last, outputs)
+    doubt = "if that is no failure," if troubles else "either may be the result, so"
+    return _Reading(
+        {},
+        f"the program printed {quote((troubles or others)[-1])} before {quote(last)}; {doubt} "
+        + advice_for([*others, last], _given_names(program)),
+    )
+
+
+# The lines of a filter
+
+
+def _without_index(lines: list[str]) -> list[str]:
+    """Return the rows without their first column, which must count them from 0 or from 1."""
+    cells = [split_first_cell(line) for line in lines]
+    start = 1 if cells[0][0] == "1" else 0
+    for expected, (index, _) in enumerate(cells, start):
+        if index != str(expected):
+            raise QmcError(
+                f"the program printed a first column without a name, which has {quote(index)} "
+                f"where the rows' index would have {expected}; print the results in the order of "
+                "the input points, and give every column a name"
+            )
+    return [rest for _, rest in cells]
+
+
+def _split_table(lines: list[str], count: int) -> tuple[list[str] | None, list[str]]:
+    """Return the header, if any, and the rows of a filter's reply for `count` points."""
+    first, names = split_first_cell(lines[0])
+    if first or not names or len(lines) != count + 1:
+        header = parse_header(lines[0])
+        return header, lines[1:] if header else lines
+    # pandas and R write an index column without a name. Other columns without one are 0, 1, ...
+    header = split_cells(lines[0])[1:]
+    is_numbered = header == [str(k) for k in range(len(header))]
+    if not is_numbered and not parse_header(names):
+        return None, lines
+    return None if is_numbered else header, _without_index(lines[1:])
+
+
+def _read_filter(program: Integrand, x: Floats, reply: Reply, text: str) -> BlockOutcome | LostWork:
+    """Read a line for each point. A line without a finite result is a failure of its point."""
+    most = len(x) + _MAX_COUNTED_SURPLUS + 1
+    lines = _LINE_BREAK_AND_BLANK_LINES.split(text, maxsplit=most + 1)
+    lines = [line.strip(" ") for line in lines if line and not line.isspace()]
+    for line in lines[:3]:  # The factor may follow a header, and a line such as "y =".
+        matrix_displays.refuse_factor(line)
+    header, rows = _split_table(lines, len(x))
+    if not rows:
+        advice = advice_for(lines, _given_names(program))
+        return LostWork(f"the program printed only {quote(lines[0])}; {advice}", reply.stderr)
+    if len(rows) != len(x):
         return LostWork(
-            f"the program printed {len(lines)} lines for {len(x)} {noun}; "
-            "it should skip the header line of its input, and print one line for each point",
+            f"the program printed {_count(len(rows), 'line', len(x))} for "
+            f"{_count(len(x), 'point')}; it should skip the header line of its input, and print "
+            f"one line for each point. To pick the results from other text, use {option('--read')}",
             reply.stderr,
         )
 
-    outputs: tuple[str | None, ...] = tuple(header) if header else (None,)
+    outputs: Outputs = tuple(header) if header else (None,)
     echoes_inputs = any(column.name in outputs for column in program.columns)
     if not echoes_inputs:
-        values = _read_plain_table(lines, len(outputs))
+        values = _read_plain_table(rows, len(outputs))
         if values is not None:
             return BlockOutcome(values, {}, reply.seconds, outputs)
-    return _read_line_by_line(program, x, reply, lines, header)
+    readings = []
+    for row, inputs in zip(rows, _inputs(program, x), strict=True):
+        # pandas leaves only the index in the row of a missing value.
+        result: NamedValues = parse_result(row, header, inputs) if row else {None: math.nan}
+        readings.append(_judge(row, result) if result else _unread([row], program, inputs))
+    return _outcome(readings, reply)
+
+
+# The patterns of --read
+
+
+def _no_match(pattern: ReadPattern, reply: Reply) -> str:
+    """Return the reason for the failure of a run in whose output a pattern has no match."""
+    if pattern.regex.search(reply.stderr):
+        return (
+            f"{pattern} matches only the program's standard error, which is not read; send that to "
+            "standard output, as in \"exec:sh -c './model {x1} 2>&1'\""
+        )
+    if not reply.stdout:
+        return f"{pattern} does not match, since the program printed nothing"
+    return f"{pattern} does not match what the program printed"
+
+
+def _find_matches(
+    pattern: ReadPattern, program: Integrand, count: int, reply: Reply, text: str
+) -> list[re.Match[str]] | str:
+    """Return a match for each of `count` points, or else the reason why there are none."""
+    if program.call == "filter":
+        matches = list(islice(pattern.regex.finditer(text), count + _MAX_COUNTED_SURPLUS + 1))
+    else:
+        match = read_patterns.last_match(pattern, text)
+        if line := read_patterns.passed_over(pattern, text, match):
+            return f"the program printed {quote(line)}, which is not finite"
+        matches = [match] if match else []
+    if not matches:
+        return _no_match(pattern, reply)
+    read_patterns.check_unscaled(pattern, matches[0])
+    read_patterns.check_unscaled(pattern, matches[-1])
+    if len(matches) != count:
+        return (
+            f"{pattern} matches {_count(len(matches), 'time', count)} for {_count(count, 'point')}"
+            "; in the output of a filter, it must match once for each point"
+        )
+    return matches
+
+
+def _read_matches(
+    patterns: tuple[ReadPattern, ...], matches: tuple[re.Match[str], ...]
+) -> _Reading:
+    """Read the outputs of one point, given a match of each pattern."""
+    outputs: NamedValues = {}
+    reason = None
+    for pattern, match in zip(patterns, matches, strict=True):
+        for name, group in pattern.groups.items():
+            value = read_patterns.read_group(pattern, match, group)
+            outputs[name] = math.nan if value is None else value
+            if reason or math.isfinite(outputs[name]):
+                continue
+            line = read_patterns.line_at(match.string, max(match.start(), match.start(group)))
+            found = (
+                f"{quote(match[group])}, which is no finite number," if match[group] else "nothing"
+            )
+            purpose = f" for {name}" if name else ""
+            reason = f"{pattern} finds {found}{purpose} in {quote(line)}"
+    return _Reading(outputs, reason)
+
+
+def _read_by_patterns(
+    program: Integrand, count: int, reply: Reply, text: str
+) -> BlockOutcome | LostWork:
+    """Read the results of `count` points with the patterns of --read."""
+    patterns = read_patterns.parse_patterns(program.source.read_patterns)
+    all_matches = []
+    for pattern in patterns:
+        matches = _find_matches(pattern, program, count, reply, text)
+        if isinstance(matches, str):
+            return LostWork(with_ending(matches, "output", text[-_ENDING_LENGTH:]), reply.stderr)
+        all_matches.append(matches)
+    readings = [_read_matches(patterns, matches) for matches in zip(*all_matches, strict=True)]
+    return _outcome(readings, reply)
+
+
+def read_reply(
+    program: Integrand, x: Floats, reply: Reply, known: Outputs = ()
+) -> BlockOutcome | LostWork:
+    """Return the results for the (n, d) points x. `known` names the outputs of earlier points.
+
+    The whole run is lost unless it is certain which result belongs to which point.
+    """
+    text = reply.stdout.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
+    if program.source.read_patterns:
+        return _read_by_patterns(program, len(x), reply, text)
+    if not text or text.isspace():
+        return LostWork("the program printed nothing", reply.stderr)
+    if program.call == "filter":
+        return _read_filter(program, x, reply, text)
+    return _outcome([_read_last_line(program, x, text, known)], reply)
