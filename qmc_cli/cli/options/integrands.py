@@ -14,7 +14,7 @@ from qmc_cli.cli.user_prints import redirect_prints_to_stderr
 R = TypeVar("R")
 
 # The options that name a file which may hold days of work, and those that replace their file.
-_KEPT_FILES = ("journal", "points", "values")
+_KEPT_FILES = ("journal", "points", "template", "values")
 _WRITTEN_FILES = ("save", "plot", "output")
 # After one of these words, no later word can be an integrand that starts with a minus.
 _NO_INTEGRAND_FOLLOWS = ("--", "--values", "--design", "--measure", "-m")

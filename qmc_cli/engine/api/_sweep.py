@@ -80,6 +80,7 @@ def _arguments_of(
 ) -> IntegrateArguments:
     """Return a copy of the arguments with one step's parameter, files and known results."""
     own = copy(arguments)
+    own.templates = arguments.templates  # All the steps get the files as they were at the start.
     value = step.text if is_program(arguments.function) else step.value
     own.param = {**(arguments.param or {}), step.name: value}
     own.journal = arguments.journal and step.path_beside(arguments.journal)

@@ -119,8 +119,9 @@ def _why_not_taken(source: IntegrandSource, name: str) -> str:
     """Say that the integrand does not take the parameter of this name."""
     given = parameter_option(name)
     if source.kind == "program":
+        subject = "the command and the templates have" if source.templates else "the command has"
         return (
-            f"the command has no placeholder '{{{name}}}' for {given}; add the placeholder, or "
+            f"{subject} no placeholder '{{{name}}}' for {given}; add the placeholder, or "
             "remove the parameter"
         )
     if source.kind == "builtin":

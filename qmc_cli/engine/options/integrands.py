@@ -4,9 +4,11 @@ Each attribute declares one argument, for both the function and its command. `de
 explains the notation.
 """
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from qmc_cli.engine.caller import refuse
 from qmc_cli.engine.estimation.solve import RunRequest
@@ -40,6 +42,11 @@ from qmc_cli.engine.options.kinds import (
     Unchecked,
 )
 from qmc_cli.engine.points.design import PointOptions
+from qmc_cli.errors import UsageError
+from qmc_cli.messages import option
+
+if TYPE_CHECKING:
+    from qmc_cli.engine.integrands.programs.templates import Template
 
 FunctionOption = Option[Callable[..., Any] | Path | None, Any]
 
@@ -193,6 +200,15 @@ class ProgramArguments(Arguments):
         "list of them. The result is the group in the last match. Named groups are named outputs.",
     )
 
+    @cached_property
+    def templates(self) -> tuple["Template", ...]:
+        """The files of `template`, which are read just once."""
+        if not self.template:
+            return ()
+        from qmc_cli.engine.integrands.programs.templates import read_templates
+
+        return read_templates(self.template)
+
     def with_program_options(self, source: IntegrandSource) -> IntegrandSource:
         """Return the source with the templates and the patterns, which only a program can have."""
         given = self.given(ProgramArguments)
@@ -200,19 +216,33 @@ class ProgramArguments(Arguments):
             return source
         if source.kind != "program":
             refuse(given, "applies only to a program, such as 'exec:./model input.txt'")
-        from qmc_cli.engine.integrands.programs.templates import read_templates
+        source = replace(source, read_patterns=self.read or ())
+        if not self.template:
+            return source
+        from qmc_cli.engine.integrands.loading.program_code import files_named_by
 
-        templates = read_templates(self.template or ())
-        return replace(source, templates=templates, read_patterns=self.read or ())
+        scripts = [each.name for each in self.templates if each.is_executable]
+        named_files = tuple(sorted(files_named_by([*source.words, *scripts])))
+        return replace(source, templates=self.templates, named_files=named_files)
 
 
 class IntegrandArguments(CallArguments, ProgramArguments, RunArguments):
     """All the options that need an integrand."""
 
+    def _refuse_journal_among_templates(self) -> None:
+        for folder in self.template or ():
+            inside = os.path.join(os.path.realpath(folder), "")
+            if self.journal and os.path.realpath(self.journal).startswith(inside):
+                raise UsageError(
+                    f"the journal {self.journal} would be part of {option('--template')} {folder}, "
+                    "and change it; put the journal outside that folder"
+                )
+
     def run_request(
         self, function: object, points: PointOptions, exact: tuple[float, ...] | None = None
     ) -> RunRequest:
         """Return the request to run `function` on `points`, as these arguments say."""
+        self._refuse_journal_among_templates()
         return RunRequest(
             source=self.with_program_options(make_source(function, self.param)),
             points=points,

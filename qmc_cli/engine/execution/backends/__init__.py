@@ -8,5 +8,6 @@
   are Python workers (`worker_process.py`), which get their work through `serialization.py`, or runs
   of the user's program (`launching.py`).
 - `process_group.py` and `termination.py` see to it that no child process outlives its run.
+- `run_folders.py` gives each run of a program a folder, which `folder_contents.py` fills.
 - `alarm.py` is the timer behind --timeout.
 """

@@ -18,6 +18,7 @@ import warnings
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any
 
 from qmc_cli import __version__
@@ -102,7 +103,14 @@ class _DaskPool(Pool):
             self._setup = program_setup(probed, self._may_fail)
         else:
             self._setup = function_setup(probed, is_remote=True)
-        self._files = program_file_digests(self._source, only_scripts=True)
+        # Templates travel with the work, so a worker need not have them.
+        travelling = {os.path.realpath(template.name) for template in self._source.templates}
+        scripts = program_file_digests(self._source, only_scripts=True)
+        self._files = {
+            path: digest
+            for path, digest in scripts.items()
+            if os.path.realpath(path) not in travelling
+        }
 
     def take(self) -> Finished | None:
         """Act as `Pool.take`, but raise QmcError if the cluster has stopped working."""
@@ -283,8 +291,11 @@ def dask_pool(scheduler: str, may_fail: bool, context: Context) -> Iterator[Pool
         finally:
             pool.close()
             # The workers are told to end their processes while the connection is still open.
-            _call_or_abandon(
+            answers = _call_or_abandon(
                 _ORDERLY_FINISH_SECONDS if is_orderly else _ABRUPT_FINISH_SECONDS,
                 lambda: client.run(finish, pool.run_id, is_orderly, on_error="ignore"),
             )
             _call_or_abandon(2 * _CLOSE_SECONDS, lambda: client.close(timeout=_CLOSE_SECONDS))
+            if isinstance(answers, dict):  # It has the remarks of each worker.
+                for remark in dict.fromkeys(chain.from_iterable(answers.values())):
+                    remark.tell(context)

@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qmc_cli import __version__
+from qmc_cli.engine.execution.backends.run_folders import Remark
 from qmc_cli.engine.execution.backends.worker_check import this_worker
 from qmc_cli.engine.execution.backends.worker_pool import WorkerPool
 from qmc_cli.engine.integrands.loading.fingerprints import file_digest
@@ -102,8 +103,8 @@ def relay(version: str, pickled_request: bytes) -> bytes:
             run.last_used = time.monotonic()
 
 
-async def finish(run_id: str, is_orderly: bool) -> None:
-    """End a run's processes on this worker, and refuse any more of its work.
+async def finish(run_id: str, is_orderly: bool) -> list[Remark]:
+    """End a run's processes on this worker, refuse any more of its work, and return its messages.
 
     Dask runs this on the worker's event loop, so the slow part is done on another thread.
     """
@@ -112,8 +113,7 @@ async def finish(run_id: str, is_orderly: bool) -> None:
     with _LOCK:
         _FINISHED_RUNS.add(run_id)
         run = _ACTIVE_RUNS.pop(run_id, None)
-    if run:
-        await asyncio.to_thread(run.workers.close, is_orderly)
+    return await asyncio.to_thread(run.workers.close, is_orderly) if run else []
 
 
 def _watch_current_task() -> _IsWanted:
@@ -138,7 +138,7 @@ def _join_run(request: Request, is_wanted: _IsWanted) -> _ActiveRun:
         run = _ACTIVE_RUNS.get(run_id)
         if run is None:
             _check_files(request)
-            run = _ActiveRun(WorkerPool(request.setup))
+            run = _ActiveRun(WorkerPool(request.setup, is_remote=True))
             _ACTIVE_RUNS[run_id] = run
             threading.Thread(target=_close_when_abandoned, args=(run_id, run), daemon=True).start()
         # This is under the same lock, so that the run cannot be closed as idle in between.

@@ -18,9 +18,7 @@ from qmc_cli.engine.integrands.calling.failures import LostWork
 from qmc_cli.engine.integrands.programs.commands import Launch, Reply
 from qmc_cli.errors import QmcError
 
-# A program may print without limit, so only the end of each stream is kept. Standard output ends
-# with the results, and the last lines of standard error are quoted after a failure.
-_KEPT_OUTPUT_BYTES = 2**26
+# Only the end of standard error is kept, whose last lines are quoted after a failure.
 _KEPT_ERROR_BYTES = 2**12
 _READ_BYTES = 2**16
 
@@ -31,7 +29,7 @@ _ERROR_WAIT_SECONDS = 0.1
 
 
 class _TailReader(threading.Thread):
-    """A thread that reads a pipe to its end, and keeps at least the last `kept_bytes` bytes.
+    """A thread that reads a pipe to its end, and keeps the last `kept_bytes` bytes.
 
     It starts at once, and is alive for as long as any process holds the pipe open.
     """
@@ -42,20 +40,25 @@ class _TailReader(threading.Thread):
         self._pipe = pipe
         self._kept_bytes = kept_bytes
         self._data = bytearray()
+        self._lock = threading.Lock()
+        self.is_cut = False
         self.start()
 
     def run(self) -> None:
         with self._pipe:
             while chunk := self._pipe.read(_READ_BYTES):
-                self._data += chunk
-                # Trimming only at twice the limit avoids moving the data after every chunk.
-                if len(self._data) > 2 * self._kept_bytes:
-                    self._data[: -self._kept_bytes] = b"..."
+                with self._lock:
+                    self._data += chunk
+                    if len(self._data) > self._kept_bytes:
+                        del self._data[: -self._kept_bytes]  # A bytearray does not move the rest.
+                        self.is_cut = True
 
     @property
     def text(self) -> str:
         """What has been kept so far, decoded as UTF-8 without any byte order mark."""
-        return bytes(self._data).decode("utf-8-sig", "replace")
+        with self._lock:
+            text = self._data.decode("utf-8-sig", "replace")
+        return "..." + text if self.is_cut else text
 
 
 def _feed(pipe: IO[bytes], data: bytes) -> None:
@@ -67,6 +70,10 @@ def _feed(pipe: IO[bytes], data: bytes) -> None:
             rest = rest[written:]
 
 
+def _is_mounted_without_exec(folder: str) -> bool:
+    return hasattr(os, "ST_NOEXEC") and bool(os.statvfs(folder).f_flag & os.ST_NOEXEC)
+
+
 def _hint_for_start(launch: Launch) -> str:
     """Return advice to add to the error, if the program is a file that exists but did not start."""
     name = launch.words[0]
@@ -74,6 +81,8 @@ def _hint_for_start(launch: Launch) -> str:
         return ""
     if os.sep not in name:
         return f"; to run the file in the current folder, write './{name}'"
+    if launch.plan and _is_mounted_without_exec(launch.folder):
+        return "; no program may run from the temporary folder, so set TMPDIR to another folder"
     return (
         "; make the file executable (chmod +x) and start it with a #! line, or put its "
         "interpreter first, as in 'exec:python model.py'"
@@ -90,6 +99,8 @@ def _start(launch: Launch, processes: ProcessGroup) -> "subprocess.Popen[bytes]"
             stderr=subprocess.PIPE,
             # A Dask worker's machine may not have the folder from which qmc was started.
             cwd=launch.folder if os.path.isdir(launch.folder) else None,
+            # Some programs take their folder from this variable.
+            env=os.environ | {"PWD": launch.folder} if launch.plan else None,
         )
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -106,7 +117,7 @@ def run_program(launch: Launch, timeout: float | None, processes: ProcessGroup) 
     began = time.perf_counter()
     process = _start(launch, processes)
     alarm = Alarm(timeout, lambda: terminate([process.pid]))
-    output = _TailReader(process.stdout, _KEPT_OUTPUT_BYTES)
+    output = _TailReader(process.stdout, launch.kept_bytes)
     errors = _TailReader(process.stderr, _KEPT_ERROR_BYTES)
     if process.stdin:
         threading.Thread(target=_feed, args=(process.stdin, launch.stdin), daemon=True).start()
@@ -128,4 +139,4 @@ def run_program(launch: Launch, timeout: float | None, processes: ProcessGroup) 
         return LostWork(f"the program timed out after {timeout:g} s", errors.text)
     if has_failed:
         return LostWork(f"the program failed ({exit_reason(status)})", errors.text)
-    return Reply(output.text, errors.text, time.perf_counter() - began)
+    return Reply(output.text, errors.text, time.perf_counter() - began, output.is_cut)

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.execution.jobs import ProgressCallback, Task
 from qmc_cli.engine.execution.outcomes import attempt, unwrap
 from qmc_cli.engine.integrands.calling.failures import LostWork
@@ -52,6 +53,7 @@ class Pool(ABC):
         size: How many pieces of work can run at a time.
         latency: Roughly what it costs to send one piece, in seconds.
         busy: How many pieces have been submitted, and their outcomes not yet taken.
+        on_outcome: If this is set, it is called whenever an outcome is taken.
     """
 
     size = 1
@@ -59,6 +61,7 @@ class Pool(ABC):
 
     def __init__(self) -> None:
         self.busy = 0
+        self.on_outcome: Callable[[], None] | None = None
         self._finished: queue.SimpleQueue[Finished] = queue.SimpleQueue()
 
     def load(self, probed: ProbeResult, keeps_first_seed: bool = False) -> None:  # noqa: B027
@@ -89,6 +92,8 @@ class Pool(ABC):
         except queue.Empty:
             return None
         self.busy -= 1
+        if self.on_outcome:
+            self.on_outcome()
         return finished
 
     def call(self, work: Work, timeout: float | None = None) -> Any:
@@ -184,18 +189,21 @@ class _LocalPool(Pool):
         run_and_wait = self._workers.assign(packed, timeout)
         self._threads.submit(run_and_wait).add_done_callback(report)
 
-    def close(self, is_orderly: bool) -> None:
+    def close(self, is_orderly: bool, context: Context) -> None:
         """End the processes, which also releases the threads that wait for them."""
-        self._workers.close(is_orderly)
+        remarks = self._workers.close(is_orderly)
         self._threads.shutdown(wait=False)
+        for remark in remarks:
+            remark.tell(context)
 
 
 @contextmanager
-def local_pool(size: int) -> Iterator[Pool]:
+def local_pool(size: int, context: Context = SILENT) -> Iterator[Pool]:
     """Provide a pool of up to `size` local processes, and end them afterwards.
 
     After success or an ordinary error the end is orderly, so idle workers exit by themselves. After
-    anything else, such as Ctrl-C, all the processes are terminated at once.
+    anything else, such as Ctrl-C, all the processes are terminated at once. `context` is then told
+    of any folders that were kept.
     """
     pool = _LocalPool(size)
     is_orderly = False
@@ -206,4 +214,4 @@ def local_pool(size: int) -> Iterator[Pool]:
         is_orderly = True
         raise
     finally:
-        pool.close(is_orderly)
+        pool.close(is_orderly, context)

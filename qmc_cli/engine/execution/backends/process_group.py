@@ -82,6 +82,17 @@ class ProcessGroup:
                 self._lingering.remove(group)
                 self._tell_reaper(-group)
 
+    def watch_folder(self, folder: str) -> None:
+        """Have the reaper remove this folder at the end, unless it is forgotten before."""
+        with self._lock:
+            self._prepare_to_start()
+            self._tell_reaper(f"watch {os.fsencode(folder).hex()}")
+
+    def forget_folder(self, folder: str) -> None:
+        """Record that a folder has been removed, or is to stay."""
+        with self._lock:
+            self._tell_reaper(f"forget {os.fsencode(folder).hex()}")
+
     def close(self, is_orderly: bool) -> None:
         """End all the children, and then the reaper.
 
@@ -127,8 +138,8 @@ class ProcessGroup:
         self._running.add(pid)
         self._tell_reaper(pid)
 
-    def _tell_reaper(self, number: int) -> None:
-        """Send the reaper a child's id to watch it, minus that id to forget it, or 0 to finish."""
+    def _tell_reaper(self, item: int | str) -> None:
+        """Send the reaper one of the items that `termination.py` lists."""
         if self._reaper and self._reaper.stdin:
             with suppress(OSError, ValueError):  # The pipe may be closed already.
-                self._reaper.stdin.write(b"%d\n" % number)
+                self._reaper.stdin.write(f"{item}\n".encode())

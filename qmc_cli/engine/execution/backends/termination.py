@@ -4,15 +4,16 @@ Each of our children leads a session of its own (see `process_group.py`), by whi
 can be found even after it has died.
 
 This file also runs as a script, the *reaper*, which ends the children if qmc itself is killed and
-so cannot. It reads one integer on each line of its standard input:
+so cannot. It reads one item on each line of its standard input:
 
 - A positive number is the id of a new child.
 - A negative number is minus the id of a child that needs no more watching.
+- "watch" or "forget", and a path in hexadecimal, adds or drops the temporary folder of a program.
 - 0 means that the run is over.
 
-At a 0 or at the end of its input, the reaper ends the children that are left. The system closes the
-input when qmc dies, even by kill -9. The script is run in isolation, so this file may import only
-the standard library.
+At a 0 or at the end of its input, the reaper ends the children and removes the folders that are
+left. The system closes the input when qmc dies, even by kill -9. The script is run in isolation, so
+this file may import only the standard library.
 """
 
 import os
@@ -108,10 +109,32 @@ def terminate(leaders: Collection[int]) -> None:
             time.sleep(_POLL_SECONDS)
 
 
+def remove_folder(folder: str) -> None:
+    """Remove a folder with all that can be removed from it. Links are not followed."""
+    import shutil
+
+    shutil.rmtree(folder, ignore_errors=True)
+    if not os.path.lexists(folder):
+        return
+    # A program may have left folders that cannot be written to.
+    for parent, names, _ in os.walk(folder):
+        for path in (parent, *(os.path.join(parent, name) for name in names)):
+            if not os.path.islink(path):
+                with suppress(OSError):
+                    os.chmod(path, 0o700)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 def _run_reaper() -> None:
-    """Keep a list of the children named on standard input, and end those left when it closes."""
+    """Keep lists of the children and folders on standard input, and clear them when it closes."""
     children: set[int] = set()
+    folders: set[str] = set()
     for line in sys.stdin:
+        action, _, path = line.partition(" ")
+        if path:
+            change = folders.add if action == "watch" else folders.discard
+            change(os.fsdecode(bytes.fromhex(path)))
+            continue
         number = int(line)
         if number == 0:
             break
@@ -120,6 +143,8 @@ def _run_reaper() -> None:
         else:
             children.discard(-number)
     terminate(children)
+    for folder in folders:
+        remove_folder(folder)
 
 
 if __name__ == "__main__":

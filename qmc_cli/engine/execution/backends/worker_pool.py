@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qmc_cli.engine.execution.backends.launching import run_program
 from qmc_cli.engine.execution.backends.process_group import ProcessGroup
@@ -18,6 +18,9 @@ from qmc_cli.engine.execution.backends.worker_process import Worker
 from qmc_cli.engine.execution.outcomes import attempt
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs.commands import Launch
+
+if TYPE_CHECKING:
+    from qmc_cli.engine.execution.backends.run_folders import Remark, RunFolders
 
 
 class WorkerPool:
@@ -31,13 +34,15 @@ class WorkerPool:
             this integrand.
     """
 
-    def __init__(self, setup: list[bytes]) -> None:
+    def __init__(self, setup: list[bytes], is_remote: bool = False) -> None:
         self.setup = setup
         self.first_setup: list[bytes] | None = None
         self.forked_integrand: Integrand | None = None
         self._processes = ProcessGroup()
         self._idle: deque[Worker] = deque()  # Its pop and append are atomic, so it needs no lock.
         self._setup_lock = threading.Lock()
+        self._is_remote = is_remote
+        self._folders: RunFolders | None = None  # for a program with templates
 
     def assign(self, work: Launch | bytes, timeout: float | None) -> Callable[[], Any]:
         """Return a function that does this work, waits for it, and returns its outcome.
@@ -57,8 +62,11 @@ class WorkerPool:
 
         return run_and_wait
 
-    def close(self, is_orderly: bool) -> None:
-        """End all the processes. If the end `is_orderly`, idle workers first exit by themselves."""
+    def close(self, is_orderly: bool) -> list["Remark"]:
+        """End all the processes, and return what the user is to know about the runs' folders.
+
+        If the end `is_orderly`, idle workers first exit by themselves.
+        """
         try:
             if is_orderly:
                 idle = list(self._idle)
@@ -70,9 +78,11 @@ class WorkerPool:
         finally:
             # This must happen even if Ctrl-C cuts the wait short.
             self._processes.close(is_orderly)
+            remarks = self._folders.close() if self._folders else []
         # The list is taken again, since workers that were busy have joined it as they were ended.
         for worker in list(self._idle):
             worker.close()
+        return remarks
 
     def _take_worker(self) -> Worker:
         """Return an idle worker that is still alive, or else a new one."""
@@ -91,10 +101,18 @@ class WorkerPool:
         return Worker(self._processes, setup, self.forked_integrand)
 
     def _run_program(self, launch: Launch, timeout: float | None) -> Any:
-        run = partial(run_program, timeout=timeout, processes=self._processes)
+        def run(launch: Launch) -> Any:
+            if self._folders:
+                return self._folders.run(launch, timeout)
+            return run_program(launch, timeout, self._processes)
+
         # Other threads wait here until the setup has passed. A step is removed only after it has
         # succeeded, so if it raises, no later piece of work can get past it unchecked.
         with self._setup_lock:
+            if launch.plan and not self._folders:
+                from qmc_cli.engine.execution.backends.run_folders import RunFolders
+
+                self._folders = RunFolders(self._processes, self._is_remote)
             while self.setup:
                 step = pickle.loads(self.setup[0])
                 step(run)

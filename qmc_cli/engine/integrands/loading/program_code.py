@@ -13,7 +13,7 @@ from pathlib import Path
 
 from qmc_cli.engine.integrands.loading.modules import imported_names
 
-_SCRIPT_SUFFIXES = {
+SCRIPT_SUFFIXES = {
     *(".py", ".sh", ".bash", ".awk", ".pl", ".rb"),
     *(".R", ".r", ".jl", ".m", ".js", ".lua"),
 }
@@ -39,7 +39,7 @@ def _relative_paths_for(word: str) -> list[str]:
 def _is_code(path: str) -> bool:
     if not os.path.isfile(path):
         return False
-    return Path(path).suffix in _SCRIPT_SUFFIXES or os.access(path, os.X_OK)
+    return Path(path).suffix in SCRIPT_SUFFIXES or os.access(path, os.X_OK)
 
 
 def _code_named_in(text: str, folder: str) -> Iterator[str]:
@@ -57,7 +57,7 @@ def _code_used_by(path: str) -> list[str]:
             head = file.read(_MAX_SEARCHED_BYTES)
     except OSError:
         return []
-    if not head.startswith(b"#!") and Path(path).suffix not in _SCRIPT_SUFFIXES:
+    if not head.startswith(b"#!") and Path(path).suffix not in SCRIPT_SUFFIXES:
         return []
     text = " ".join(imported_names(head)) + " " + head.decode(errors="replace")
     return list(_code_named_in(re.sub(_COMMENT_LINE, "", text), os.path.dirname(path)))

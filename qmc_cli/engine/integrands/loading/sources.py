@@ -63,6 +63,7 @@ class IntegrandSource:
     words: tuple[str, ...] = ()  # a program's command, split as a shell would
     templates: tuple["Template", ...] = ()  # a program's files of --template
     read_patterns: tuple[str, ...] = ()  # a program's regular expressions of --read
+    named_files: tuple[str, ...] = ()  # with templates, the files that a program seems to need
 
     # Pickle only the fields, and not what has been loaded from them.
     __getstate__ = fields_only
@@ -137,7 +138,8 @@ class IntegrandSource:
     def _taken_names(self) -> Collection[str]:
         """Return names among which are all the parameters that the integrand can take."""
         if self.kind == "program":
-            return [name for name in self.params if any(f"{{{name}}}" in w for w in self.words)]
+            texts = [*self.words, *(template.text for template in self.templates)]
+            return [name for name in self.params if any(f"{{{name}}}" in text for text in texts)]
         if self.kind == "builtin":
             return parameter_names(find_builtin(self.text))
         if self.kind == "expression":
@@ -186,7 +188,7 @@ class IntegrandSource:
         return len(required) if required and len(required) > 1 else None
 
 
-def _split_command(command: str) -> tuple[str, ...]:
+def split_command(command: str) -> tuple[str, ...]:
     """Split a command into words as a shell would, and refuse what only a shell could run."""
     import shlex
 
@@ -238,7 +240,7 @@ def parse_source(text: str, params: Mapping[str, Any]) -> IntegrandSource:
     """Return the source that a text names. A file is read, but no code is run."""
     if text.startswith("exec:"):
         command = text.removeprefix("exec:")
-        return IntegrandSource("program", command, params=params, words=_split_command(command))
+        return IntegrandSource("program", command, params=params, words=split_command(command))
     if text.startswith("builtin:"):
         name = text.removeprefix("builtin:")
         find_builtin(name)  # This refuses an unknown name.

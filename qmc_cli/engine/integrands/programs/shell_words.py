@@ -1,4 +1,4 @@
-"""Finding the words of a command that a shell will read as code.
+"""Finding the words of a command, and the templates, that a shell will read as code.
 
 qmc runs an external program without a shell, but the user's command may start one, as in
 `sh -c './model {k}'`. A label that is filled into such a word could run as a command, so
@@ -8,7 +8,11 @@ name. It guards against accidents, and cannot see what a script does with its ar
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+from qmc_cli.engine.integrands.programs.templates import Template
+
+SPECIAL_TO_A_SHELL = re.compile(r"[^\w.,:+=@%/-]")
 
 _SHELLS = {
     *("sh", "ash", "bash", "rbash", "dash", "zsh", "ksh", "mksh", "pdksh", "yash", "posh"),
@@ -77,3 +81,26 @@ def words_read_by_a_remote_shell(words: Sequence[str]) -> Sequence[str]:
     if "ssh" in names and names[0] in ("ssh", *_PREFIXES):
         return words[names.index("ssh") + 1 :]
     return ()
+
+
+def is_shell_script(template: Template, callers: Iterable[str]) -> bool:
+    """Tell whether a shell may read a template as code. `callers` are texts that may run it."""
+    first_line = template.text.partition("\n")[0]
+    if first_line.startswith("#!"):
+        if not _SHELLS.isdisjoint(map(_program_name, first_line[2:].split())):
+            return True
+    elif os.path.splitext(template.name)[1].removeprefix(".") in _SHELLS:
+        return True
+    shell = rf"(?<![\w.-])({'|'.join(sorted(_SHELLS))})"
+    file = re.escape(os.path.basename(template.name)) + r"(?![\w.-])"
+    options = r"([ \t]+(-\w*o[ \t]+\w+|[-+]\S*))*"
+    uses = [
+        # as in `sh -e deck`, `sh < deck` and `. ./deck`
+        rf"({shell}|\bsource|(?<![^\s;&|(])\.){options}[ \t<]+(\S*[/'\"])?{file}",
+        rf"{file}.*\|\s*(\S*/)?{shell}\b",  # as in `cat deck | sh`
+        rf"\beval\b.*{file}",
+    ]
+    # A shell takes an executable file without a #! line for a script of its own.
+    if template.is_executable and not first_line.startswith("#!"):
+        uses.append(rf"(^|[;&|(]|\s-\w*c)\s*\S*/{file}")
+    return any(re.search(use, caller, re.M) for caller in callers for use in uses)

@@ -1,0 +1,172 @@
+"""Filling the folder of one run, as its `FolderPlan` says.
+
+The new temporary folder stands for the root of the file system, and the program runs at the path of
+the user's current folder below it. So a path such as `../run.py` needs no rewriting, and a program
+that writes `../scratch.dat` still writes a file of its own.
+
+The user's files are copied and not linked, so that no run can write to them. Only compiled programs
+are linked, since they find their libraries by their real paths, and may be large.
+"""
+
+import os
+import shutil
+from collections.abc import Collection, Iterator
+from itertools import islice
+
+from qmc_cli.engine.integrands.loading.program_code import SCRIPT_SUFFIXES
+from qmc_cli.engine.integrands.programs.folder_plans import FolderPlan
+from qmc_cli.engine.integrands.programs.templates import Template, files_below
+
+# The first bytes of a compiled program on Linux, macOS and Windows.
+_COMPILED_MARKS = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"MZ")
+# A larger folder is not copied, since a word of the command may have its name by chance.
+MAX_COPIED_FILES = 2000
+
+# The inode, the size and the time of modification, of which a write changes at least one.
+_Stamp = tuple[int, int, int]
+
+
+def _stamp(path: str) -> _Stamp | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _head(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(4)
+    except OSError:
+        return b""
+
+
+def _is_compiled(path: str) -> bool:
+    return os.access(path, os.X_OK) and _head(path).startswith(_COMPILED_MARKS)
+
+
+def _is_code(path: str) -> bool:
+    is_script = os.path.splitext(path)[1] in SCRIPT_SUFFIXES or _head(path).startswith(b"#!")
+    return is_script or _is_compiled(path)
+
+
+class FolderContents:
+    """The files of one run, below the temporary folder `root`.
+
+    Attributes:
+        home: The user's current folder, or a Dask worker's own if its machine has no such folder.
+        folder: The folder in which the program runs.
+        borrowed: The names of the user's files that were copied because the command needs them.
+        data_files: Those of them that are not code.
+        oversized: The names of the folders that had too many files to be copied.
+        borrowed_bytes: The size of the copies of the borrowed files.
+    """
+
+    def __init__(self, root: str, home: str) -> None:
+        self._root = root
+        self.folder = os.path.normpath(root + os.path.splitdrive(home)[1])
+        self.home = home if os.path.isdir(home) else os.getcwd()
+        self.borrowed: set[str] = set()
+        self.data_files: set[str] = set()
+        self.oversized: set[str] = set()
+        self.borrowed_bytes = 0
+        self._stamps: dict[str, _Stamp | None] = {}
+
+    def fill(self, plan: FolderPlan, withheld: Collection[str]) -> None:
+        """Write the plan's files, except for the user's files that are `withheld`."""
+        os.makedirs(self.folder)
+        for template in plan.copies:
+            self._write(template)
+        for path in (*plan.inputs, *plan.code):
+            self._make_folders_on(path)
+        for name in self._files_to_borrow(plan):
+            if name not in withheld:
+                self._borrow(name)
+
+    def rewritten(self) -> set[str]:
+        """Return the names of the files that were put there, and have been written since."""
+        stamps = {name: _stamp(self._inside(name)) for name in self._stamps}
+        return {name for name, stamp in stamps.items() if stamp not in (None, self._stamps[name])}
+
+    def left_at_home(self, name: str) -> bool:
+        """Tell whether the user has a file or folder at this relative path, and the run has not."""
+        return os.path.exists(self._at_home(name)) and not os.path.lexists(self._inside(name))
+
+    def _inside(self, path: str) -> str:
+        """Return the place in the run's folder. As at the real root, `..` leads no further up."""
+        from_root = os.path.join(self.folder.removeprefix(self._root) or os.sep, path)
+        return self._root + os.path.normpath(from_root)
+
+    def _at_home(self, path: str) -> str:
+        return os.path.join(self.home, path)
+
+    def _write(self, template: Template) -> None:
+        path = self._inside(template.name)
+        is_folder = template.name.endswith(os.sep)
+        os.makedirs(path if is_folder else os.path.dirname(path), exist_ok=True)
+        if is_folder:
+            return
+        with open(path, "wb") as file:
+            file.write(template.data)
+        if template.is_executable:
+            os.chmod(path, 0o755)
+        self._stamps[template.name] = _stamp(path)
+
+    def _make_folders_on(self, path: str) -> None:
+        """Make those folders along a path that the user has, as for an output `results/out.txt`."""
+        parts = path.split(os.sep)
+        for count in range(1, len(parts) + 1):
+            folder = os.sep.join(parts[:count])
+            if not os.path.isdir(self._at_home(folder)):
+                return
+            if not self.left_at_home(folder):
+                continue
+            os.makedirs(os.path.dirname(self._inside(folder)), exist_ok=True)
+            # A virtual environment's Python works only from within the whole environment.
+            if os.path.isfile(self._at_home(os.path.join(folder, "pyvenv.cfg"))):
+                os.symlink(self._at_home(folder), self._inside(folder))
+            else:
+                os.mkdir(self._inside(folder))
+
+    def _files_to_borrow(self, plan: FolderPlan) -> Iterator[str]:
+        for name in map(os.path.normpath, plan.inputs):
+            if os.path.isfile(self._at_home(name)):
+                yield name
+            elif os.path.isdir(self._at_home(name)):
+                yield from self._files_in(name)
+        for name in map(os.path.normpath, plan.code):
+            if os.path.isfile(self._at_home(name)) and _is_code(self._at_home(name)):
+                yield name
+                if os.path.basename(name) == "__init__.py":  # A package is needed as a whole.
+                    yield from self._files_in(os.path.dirname(name))
+
+    def _files_in(self, folder: str) -> list[str]:
+        """Return the names below a folder, unless that holds the current folder or is too large."""
+        place = self._at_home(folder)
+        if os.path.join(self.home, "").startswith(os.path.join(os.path.realpath(place), "")):
+            return []
+        paths = list(islice(files_below(place), MAX_COPIED_FILES + 1))
+        if len(paths) > MAX_COPIED_FILES:
+            self.oversized.add(folder)
+            return []
+        return [os.path.normpath(folder + path.removeprefix(place)) for path in paths]
+
+    def _borrow(self, name: str) -> None:
+        if not self.left_at_home(name):
+            return
+        original = self._at_home(name)
+        path = self._inside(name)
+        if os.path.isdir(original):
+            os.makedirs(path)
+            return
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        if _is_compiled(original) and os.name == "posix":
+            os.symlink(original, path)
+        else:
+            shutil.copy2(original, path)  # With the old time, any write shows in the stamp.
+            self.borrowed_bytes += os.path.getsize(path)
+        self._stamps[name] = _stamp(path)
+        self.borrowed.add(name)
+        if not _is_code(original):
+            self.data_files.add(name)

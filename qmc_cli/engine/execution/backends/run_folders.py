@@ -1,0 +1,277 @@
+"""Running a program in a new folder each time, for --template, and removing the folders afterwards.
+
+The reply is read here, on the machine that has the folder, since only the reply shows whether the
+run has failed. A few folders of failed runs are kept.
+
+A file that the command names may be an input, or an output that a manual run has left. A run that
+failed to write such an output would pass the old one off as its result. So each copy is watched:
+
+- If a run writes to it, the file is an output. That run is repeated without the file, and no later
+  run gets it.
+- If an earlier run has already succeeded with the file as it was, its result may be the old one,
+  and that is an error.
+- If no run ever writes to it and all runs give the same result, there is a warning.
+"""
+
+import os
+import re
+import socket
+import tempfile
+import threading
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from qmc_cli.engine.context import Context
+from qmc_cli.engine.execution.backends.folder_contents import MAX_COPIED_FILES, FolderContents
+from qmc_cli.engine.execution.backends.launching import run_program
+from qmc_cli.engine.execution.backends.process_group import ProcessGroup
+from qmc_cli.engine.execution.backends.termination import remove_folder
+from qmc_cli.engine.integrands.calling.failures import BlockOutcome, LostWork
+from qmc_cli.engine.integrands.calling.results import usable_mask
+from qmc_cli.engine.integrands.programs.commands import Launch, Reply
+from qmc_cli.engine.integrands.programs.folder_plans import FolderPlan
+from qmc_cli.engine.integrands.programs.replies import read_reply
+from qmc_cli.errors import QmcError, join_names
+from qmc_cli.messages import option
+
+# While a run goes on after failures, each machine keeps the folders of only the first few.
+_MAX_KEPT_FOLDERS = 3
+# After an interruption, the runs under way get this long to remove their own folders.
+_CLOSE_SECONDS = 2.0
+# Fewer equal results than this may well be chance.
+_MIN_EQUAL_RESULTS = 4
+# Copying more than this for each run takes a noticeable time.
+_LARGE_COPY_BYTES = 10**8
+# The end of each of a failed program's streams is searched for the names of missing files.
+_SEARCHED_CHARACTERS = 4000
+_FILE_NAME = re.compile(r"[\w./+-]*\w")
+_TEMPLATE = option("--template")
+
+
+class Remark(NamedTuple):
+    """A message for the user, which may come from another machine."""
+
+    level: Literal["note", "warn"]
+    text: str
+
+    def tell(self, context: Context) -> None:
+        report = context.warn if self.level == "warn" else context.note
+        report(self.text)
+
+
+def _failed_rows(outcome: BlockOutcome, plan: FolderPlan) -> list[int]:
+    if not len(outcome.values):
+        return list(range(len(plan.x)))
+    is_usable = usable_mask(outcome.values, outcome.outputs, plan.program.log_output)
+    return [row for row, flags in enumerate(is_usable.T) if not flags.all()]
+
+
+def _advice_on_files(reply: Reply | LostWork, contents: FolderContents) -> str:
+    """Say how to give the program a file that it lacks, by name if its messages show one."""
+    streams = [reply.stdout, reply.stderr] if isinstance(reply, Reply) else reply.args[1:]
+    printed = " ".join(stream[-_SEARCHED_CHARACTERS:] for stream in streams)
+    words = _FILE_NAME.findall(printed.replace(os.path.join(contents.folder, ""), ""))
+    missing = [
+        word
+        for word in dict.fromkeys(words)
+        if not os.path.isabs(word)
+        and os.path.isfile(os.path.join(contents.home, word))
+        and contents.left_at_home(word)
+    ]
+    if not missing:
+        return f"If the program needs a file that its folder lacks, add it with {_TEMPLATE}."
+    return (
+        f"The run's folder has no copy of {join_names(missing)}. Add each file that is an input "
+        f"with {_TEMPLATE}, but no file that the command itself writes."
+    )
+
+
+class RunFolders:
+    """The folders of one pool's runs on this machine. Several threads may use it at once."""
+
+    def __init__(self, processes: ProcessGroup, is_remote: bool) -> None:
+        self._processes = processes
+        self._place = f" on {socket.gethostname()}" if is_remote else ""
+        self._lock = threading.Condition()
+        self._in_use: set[str] = set()  # the roots of the runs that are under way
+        self._kept: dict[str, str] = {}  # the folder of each failed run that is kept, by its root
+        self._stopping: tuple[int, str] | None = None  # the earliest stop so far, and its root
+        self._outputs: set[str] = set()  # the borrowed files that a run has written
+        self._relied_on: set[str] = set()  # those that a successful run has left as they were
+        self._results: set[bytes] = set()  # up to two different results
+        self._successes = 0
+        self._known_outputs: tuple[str | None, ...] = ()  # the names in the first result
+        self._old_data: set[str] = set()  # the files that might hold an old result
+        self._remarks: list[Remark] = []
+
+    def run(self, launch: Launch, timeout: float | None) -> BlockOutcome | LostWork:
+        """Run the program in a new folder, and return its results or why it has none."""
+        while True:
+            root = self._new_root()
+            try:
+                outcome = self._run_in(root, launch, timeout)
+            finally:
+                self._release(root)
+            if outcome is not None:
+                return outcome
+
+    def close(self) -> list[Remark]:
+        """Remove the folders in use, once their programs have been ended. Return the messages."""
+        with self._lock:
+            self._lock.wait_for(lambda: not self._in_use, _CLOSE_SECONDS)
+            for root in self._in_use - self._kept.keys():
+                remove_folder(root)
+            if self._old_data and self._successes >= _MIN_EQUAL_RESULTS and len(self._results) == 1:
+                self._remark(
+                    "warn",
+                    "every run gave the same result, and each had a copy of "
+                    f"{join_names(sorted(self._old_data))}; if such a file is the output of an "
+                    "earlier run, the result may be that old one, so remove the file",
+                )
+            for folder in self._kept.values():
+                self._remark("note", f"kept the folder of a failed run: {folder}{self._place}")
+            return self._remarks
+
+    def _remark(self, level: Literal["note", "warn"], text: str) -> None:
+        if Remark(level, text) not in self._remarks:
+            self._remarks.append(Remark(level, text))
+
+    def _new_root(self) -> str:
+        """Choose a temporary folder. The reaper knows of it before it exists."""
+        root = os.path.join(os.path.realpath(tempfile.gettempdir()), f"qmc-{os.urandom(6).hex()}")
+        with self._lock:
+            self._processes.watch_folder(root)
+            self._in_use.add(root)
+        return root
+
+    def _release(self, root: str) -> None:
+        if root not in self._kept:
+            remove_folder(root)
+        self._processes.forget_folder(root)
+        with self._lock:
+            self._in_use.remove(root)
+            self._lock.notify_all()
+
+    def _run_in(
+        self, root: str, launch: Launch, timeout: float | None
+    ) -> BlockOutcome | LostWork | None:
+        """Make one run below this root. Return None if it had an old output, and is void."""
+        plan = launch.plan
+        assert plan is not None
+        contents = FolderContents(root, launch.folder)
+        try:
+            os.mkdir(root, 0o700)
+            contents.fill(plan, withheld=set(self._outputs))
+        except OSError as error:
+            raise QmcError(
+                f"cannot fill the folder of a run{self._place}: {error}; if "
+                f"{os.path.dirname(root)} is at fault, set TMPDIR to another folder"
+            ) from None
+        reply = run_program(replace(launch, folder=contents.folder), timeout, self._processes)
+        outcome: BlockOutcome | LostWork
+        if isinstance(reply, Reply):
+            known = plan.program.outputs or self._known_outputs
+            outcome = read_reply(plan.program, plan.x, reply, known)
+        else:
+            outcome = reply
+        rewritten = contents.rewritten()
+        with self._lock:
+            if self._processes.is_closed:  # The program was ended, which is no failure of its own.
+                return outcome
+            if self._has_old_output(contents, rewritten):
+                return None
+            self._comment_on(contents, plan, rewritten)
+            if isinstance(outcome, LostWork):
+                # A lost block of points is sent again in parts, so this is not its last run.
+                sentences = self._on_failure(root, launch, reply, contents, len(plan.x) == 1)
+                return LostWork("\n".join([str(outcome), *sentences]))
+            failed = _failed_rows(outcome, plan)
+            if len(failed) < len(plan.x):
+                self._on_success(contents, outcome, plan.constants - rewritten)
+            sentences = self._on_failure(root, launch, reply, contents, True) if failed else []
+        reasons = {row: "\n".join([outcome.reason(row), *sentences]) for row in failed}
+        return replace(outcome, reasons=outcome.reasons | reasons)
+
+    def _has_old_output(self, contents: FolderContents, rewritten: Collection[str]) -> bool:
+        """Learn from a run which files are outputs, and tell whether it started with any."""
+        for name in sorted(contents.borrowed.intersection(rewritten)):
+            if name in self._relied_on:
+                raise QmcError(
+                    f"the program writes {name} only in some runs, so the others may have read "
+                    f"the old {name} in the current folder as their result; remove that file and "
+                    f"any journal, or add the file with {_TEMPLATE} if it is an input"
+                )
+            self._outputs.add(name)
+        if is_stale := not contents.borrowed.isdisjoint(self._outputs):
+            self._remark(
+                "note",
+                f"the program writes {join_names(sorted(self._outputs))}, so the runs started "
+                f"without the old copy; if it is also an input, add it with {_TEMPLATE}",
+            )
+        return is_stale
+
+    def _comment_on(
+        self, contents: FolderContents, plan: FolderPlan, rewritten: Collection[str]
+    ) -> None:
+        """Remark on what was not copied, is slow to copy, or may be an old output in a folder."""
+        for name in contents.oversized:
+            self._remark(
+                "warn",
+                f"the folder {name} has over {MAX_COPIED_FILES} files, so the runs got no copy of "
+                "them; if the program reads them, write the folder's absolute path in the command",
+            )
+        if contents.borrowed_bytes > _LARGE_COPY_BYTES:
+            self._remark(
+                "note",
+                "each run got copies of the large files that the command names; to save that "
+                "time, write the absolute path of any file that the program only reads",
+            )
+        from_folders = {each.name for each in plan.copies if each.name != each.root}
+        if suspects := sorted(from_folders & plan.constants.intersection(rewritten)):
+            self._remark(
+                "warn",
+                f"the program writes {join_names(suspects)}, which is already in a folder of "
+                f"{_TEMPLATE}; remove any old output from there, since a run that "
+                "fails to write it would pass the old one off as its result",
+            )
+
+    def _on_success(
+        self, contents: FolderContents, outcome: BlockOutcome, constants: Collection[str]
+    ) -> None:
+        self._relied_on |= contents.borrowed
+        self._old_data |= contents.data_files.union(constants)
+        self._successes += 1
+        self._known_outputs = self._known_outputs or outcome.outputs
+        if len(self._results) < 2:
+            self._results.add(outcome.values.tobytes())
+
+    def _on_failure(
+        self,
+        root: str,
+        launch: Launch,
+        reply: Reply | LostWork,
+        contents: FolderContents,
+        is_last_run: bool,
+    ) -> list[str]:
+        """Keep the folder if it is wanted, and return the sentences to add to the reason."""
+        sentences = []
+        if is_last_run and not launch.may_be_retried and self._make_room(root, launch.stop_index):
+            self._kept[root] = contents.folder
+            sentences.append(f"The run's folder is kept{self._place}: {contents.folder}")
+        if not self._successes:
+            sentences.append(_advice_on_files(reply, contents))
+        return sentences
+
+    def _make_room(self, root: str, stop_index: int | None) -> bool:
+        """Tell whether to keep this folder. Of the failures that stop a run, the first is kept."""
+        if stop_index is None:
+            return len(self._kept) < _MAX_KEPT_FOLDERS
+        if self._stopping:
+            earliest_index, earliest_root = self._stopping
+            if earliest_index < stop_index:
+                return False
+            del self._kept[earliest_root]
+            remove_folder(earliest_root)
+        self._stopping = (stop_index, root)
+        return True

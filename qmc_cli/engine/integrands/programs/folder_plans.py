@@ -1,0 +1,62 @@
+"""What the folder of one run is to hold. The plan is made here, and carried out on any machine."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from qmc_cli.engine.context import Floats
+from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.programs.command_paths import find_paths, short_names
+from qmc_cli.engine.integrands.programs.templates import Template
+from qmc_cli.frozen import frozen_object
+
+
+@frozen_object
+class FolderPlan:
+    """The contents of a run's folder, and what is needed to tell whether the run has failed.
+
+    All paths are relative to the current folder, and most of them need not exist.
+
+    Attributes:
+        copies: The filled templates.
+        constants: The names of the copies that are the same for every point.
+        inputs: Paths at which the run gets a copy of any file or folder that the user has there.
+        code: Further paths, at which it gets only a script or a compiled program.
+        program, x: The integrand and the (n, d) points, for reading the reply.
+    """
+
+    copies: tuple[Template, ...]
+    constants: frozenset[str]
+    inputs: tuple[str, ...]
+    code: tuple[str, ...]
+    program: Integrand
+    x: Floats
+
+
+def _relative(paths: Sequence[str]) -> tuple[str, ...]:
+    usable = (path for path in paths if not os.path.isabs(path) and "\0" not in path)
+    return tuple(dict.fromkeys(usable))
+
+
+def plan_folder(
+    program: Integrand, x: Floats, words: Sequence[str], values: Mapping[str, Any]
+) -> FolderPlan:
+    """Return the plan for the run with these filled words, and these values of the placeholders."""
+    source = program.source
+    aliases = short_names(source.words, source.templates)
+    varying = {column.name for column in program.columns}
+    copies = []
+    constants = set()
+    for template in source.templates:
+        filled = template.filled(values)
+        names = [template.name]
+        if template.root in aliases:
+            names.append(aliases[template.root] + template.name.removeprefix(template.root))
+        copies += [replace(filled, name=name) for name in names]
+        if varying.isdisjoint(template.placeholders):
+            constants.update(names)
+    paths = find_paths(words)
+    code = _relative([*paths.possible_outputs, *paths.mentioned, *source.named_files])
+    inputs = _relative(paths.arguments)
+    return FolderPlan(tuple(copies), frozenset(constants), inputs, code, program, x)
