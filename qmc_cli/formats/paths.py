@@ -9,6 +9,7 @@ import os
 from qmc_cli.errors import UsageError
 from qmc_cli.names import folded
 
+STANDARD_INPUT = "standard input"  # what messages call the path "-"
 # The extensions of spreadsheet programs, including those of formats that are refused.
 WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xltx", ".xltm", ".xls", ".xlsb", ".ods")
 

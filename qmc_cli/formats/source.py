@@ -25,7 +25,7 @@ from typing import IO
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats import limits
 from qmc_cli.formats.options import Note, ReadPurpose
-from qmc_cli.formats.paths import split_sheet
+from qmc_cli.formats.paths import STANDARD_INPUT, split_sheet
 from qmc_cli.messages import option
 
 # Estimates how many values a block of a file holds, without parsing the block.
@@ -265,7 +265,7 @@ def _detect_wide_encoding(head: bytes) -> str | None:
 
 def display_name(path: str) -> str:
     """Return what messages call the input at `path`."""
-    return "standard input" if path == "-" else path
+    return STANDARD_INPUT if path == "-" else path
 
 
 def _find_decompressor(head: bytes) -> str | None:

@@ -7,7 +7,7 @@ same rules find the titles, the header and the rows in both, for every option th
     archive.py      Unpacks the zip archive and its XML, within the size limits.
     workbook.py     Finds the sheets and reads their cells, with openpyxl.
     sheet.py        The cells of one sheet.
-    summaries.py    Finds the rows of totals and means below a table.
+    margins.py      Sets aside the totals below a table, and the cells beside it.
     sheet_text.py   Writes a sheet as text.
 
 Only workbook.py imports openpyxl, which comes with the `excel` extra.

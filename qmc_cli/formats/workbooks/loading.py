@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING
 
 from qmc_cli.errors import QmcError, UsageError, import_extra, join_names
 from qmc_cli.formats.options import Note
-from qmc_cli.formats.paths import MissingSheetError
+from qmc_cli.formats.paths import STANDARD_INPUT, MissingSheetError
 from qmc_cli.formats.workbooks.archive import Archive
 from qmc_cli.formats.workbooks.sheet_text import write_as_text
 from qmc_cli.names import match_names
@@ -70,22 +70,13 @@ def _only_sheet(workbook: "Workbook", name: str, note: Note) -> "SheetEntry":
         raise QmcError(f"{name}: the workbook has no data on any sheet")
     visible = [entry for entry in filled if not entry.is_hidden]
     if len(visible) != 1:
-        example = (visible or filled)[0].title
+        path = "/dev/stdin" if name == STANDARD_INPUT else name
         raise UsageError(
-            f"{name} has data on the sheets {_list_sheets(filled)}; choose one by adding its name, "
-            f"as in {_path_of_sheet(name, example)}"
+            f"{name} has data on the sheets {_list_sheets(filled)}; choose one with '{path}:SHEET'"
         )
     if hidden := [entry for entry in filled if entry.is_hidden]:
         note(f"{name}: read the sheet '{visible[0].title}', and not {_list_sheets(hidden)}")
     return visible[0]
-
-
-def _path_of_sheet(name: str, title: str) -> str:
-    """Return the path of a sheet as it is typed in a shell."""
-    from shlex import quote
-
-    file = "/dev/stdin" if name == "standard input" else name
-    return quote(f"{file}:{title}")
 
 
 def _named_sheet(entries: "list[SheetEntry]", name: str, title: str) -> "SheetEntry":

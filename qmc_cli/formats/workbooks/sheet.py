@@ -8,6 +8,11 @@ from typing import NamedTuple
 # True, false, dates and errors such as #DIV/0! are held as text, as a CSV file has them.
 Cell = int | float | str
 
+HOW_TO_RECALCULATE = (
+    "open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice), and "
+    "save it"
+)
+
 _MAX_LISTED = 5
 
 
@@ -31,7 +36,7 @@ class Sheet:
             down a column may have the empty text.
         merges: The ranges of merged cells.
         hidden_rows: The rows that are hidden, by hand or by a filter.
-        hidden_columns: The ranges of hidden columns.
+        hidden_columns: The columns that are hidden.
     """
 
     name: str
@@ -39,7 +44,7 @@ class Sheet:
     formulas: dict[int, dict[int, str]] = field(default_factory=dict)
     merges: list[Merge] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
-    hidden_columns: set[range] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
 
 
 def column_letters(column: int) -> str:

@@ -19,8 +19,14 @@ from qmc_cli.formats.text.cells import (
     infer_marks,
     normalize_number,
 )
-from qmc_cli.formats.workbooks.sheet import Cell, Sheet, column_letters, list_places
-from qmc_cli.formats.workbooks.summaries import find_summary_rows
+from qmc_cli.formats.workbooks.margins import drop_cells_beside_table, drop_summary_rows
+from qmc_cli.formats.workbooks.sheet import (
+    HOW_TO_RECALCULATE,
+    Cell,
+    Sheet,
+    column_letters,
+    list_places,
+)
 
 # Raises an error if a workbook of its size may not unpack to this many bytes.
 SizeCheck = Callable[[int], None]
@@ -37,12 +43,17 @@ def write_as_text(sheet: Sheet, decimal: str | None, note: Note, check_size: Siz
 
     `decimal` is the value of --decimal, which matters only for numbers that are stored as text.
     """
+    remarks = [
+        _describe_zero_formulas(sheet),
+        _spread_merged_cells(sheet, check_size),
+        drop_cells_beside_table(sheet),
+        drop_summary_rows(sheet),
+    ]
     if not sheet.rows:
         raise QmcError(f"{sheet.name}: the sheet is empty")
-    remarks = [_drop_summaries(sheet), _spread_merged_cells(sheet, check_size)]
     columns = _used_columns(sheet)
     _check_shape(sheet, len(columns))
-    remarks += [_describe_hidden(sheet, columns), _describe_gaps(sheet, columns)]
+    remarks += [_describe_hidden(sheet, columns), _describe_gaps(columns)]
     for remark in filter(None, remarks):
         note(f"{sheet.name}: {remark}")
 
@@ -55,11 +66,16 @@ def write_as_text(sheet: Sheet, decimal: str | None, note: Note, check_size: Siz
     return text.getvalue()
 
 
-def _drop_summaries(sheet: Sheet) -> str | None:
-    rows = find_summary_rows(sheet)
-    for row in rows:
-        del sheet.rows[row]
-    return f"ignored {list_places('row', rows)}, where formulas sum up the data" if rows else None
+def _describe_zero_formulas(sheet: Sheet) -> str | None:
+    """Warn of XlsxWriter's zeros, which LibreOffice saves again as if it had calculated them."""
+    values = [
+        sheet.rows.get(row, {}).get(column)
+        for row, formulas in sheet.formulas.items()
+        for column in formulas
+    ]
+    if set(values) != {0}:
+        return None
+    return f"every formula has the value 0; if that is wrong, {HOW_TO_RECALCULATE}"
 
 
 def _spread_merged_cells(sheet: Sheet, check_size: SizeCheck) -> str | None:
@@ -117,10 +133,7 @@ def _check_shape(sheet: Sheet, width: int) -> None:
 
 def _describe_hidden(sheet: Sheet, columns: list[int]) -> str | None:
     rows = sorted(sheet.hidden_rows.intersection(sheet.rows))
-    hidden = set()
-    for span in sheet.hidden_columns:
-        hidden.update(columns[bisect_left(columns, span.start) : bisect_left(columns, span.stop)])
-    letters = [column_letters(column) for column in sorted(hidden)]
+    letters = [column_letters(column) for column in columns if column in sheet.hidden_columns]
     places = [list_places(*each) for each in (("row", rows), ("column", letters)) if each[1]]
     if not places:
         return None
@@ -130,7 +143,7 @@ def _describe_hidden(sheet: Sheet, columns: list[int]) -> str | None:
     )
 
 
-def _describe_gaps(sheet: Sheet, columns: list[int]) -> str | None:
+def _describe_gaps(columns: list[int]) -> str | None:
     gaps = [column_letters(left + 1) for left, right in pairwise(columns) if right > left + 1]
     if not gaps:
         return None

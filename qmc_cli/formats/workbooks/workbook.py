@@ -23,7 +23,7 @@ from openpyxl.xml.constants import SHEET_MAIN_NS
 from qmc_cli.errors import QmcError
 from qmc_cli.formats import limits
 from qmc_cli.formats.workbooks.archive import PACKAGE_INDEX, Archive
-from qmc_cli.formats.workbooks.sheet import Cell, Merge, Sheet, column_letters
+from qmc_cli.formats.workbooks.sheet import HOW_TO_RECALCULATE, Cell, Merge, Sheet, column_letters
 
 _NAMESPACE = f"{{{SHEET_MAIN_NS}}}"
 _ROW = f"{_NAMESPACE}row"
@@ -177,8 +177,7 @@ def _parse_row(parser: WorkSheetParser, row: Any) -> tuple[int, list[dict[str, A
 def _uncalculated_error(sheet: Sheet, row: int, column: int) -> QmcError:
     return QmcError(
         f"{sheet.name}: the formula in cell {column_letters(column)}{row} has not been calculated, "
-        "so the file does not hold its value; open the workbook in Excel or LibreOffice, "
-        "recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice), and save it"
+        f"so the file does not hold its value; {HOW_TO_RECALCULATE}"
     )
 
 
@@ -195,7 +194,12 @@ def _add_layout(sheet: Sheet, element: Element) -> None:
         if left and top and right and bottom:
             sheet.merges.append(Merge(left, top, right, bottom))
     elif element.get("hidden") in _TRUE:
-        sheet.hidden_columns.add(range(int(element.attrib["min"]), int(element.attrib["max"]) + 1))
+        first = max(int(element.attrib["min"]), 1)
+        last = min(int(element.attrib["max"]), _MAX_COLUMN)
+        for column in range(first, last + 1):
+            if column in sheet.hidden_columns:
+                break  # These ranges never overlap in a valid file.
+            sheet.hidden_columns.add(column)
 
 
 def _convert(value: Any) -> Cell:
