@@ -11,6 +11,8 @@
 A label is one word, and becomes the output's name. So the report shows what was read, and a label
 or a unit that changes from one point to the next is an error. A line that reports on the run, such
 as `iterations = 12`, is no result. Nor is a line that follows another possible result.
+
+The functions here take lines in which words are separated by single blanks.
 """
 
 import re

@@ -25,7 +25,9 @@ _COLUMNS_HEADING = re.compile(r"Columns? \d+( (through|and) \d+)?:?")
 # A heading is looked for only this many characters above a row.
 _MAX_DISPLAY_LENGTH = 2**20
 
-_ADVICE = r"print the results in full with fprintf('%.17g ', y), or with '%.17g\n' in a filter"
+PRINT_IN_FULL = (
+    r"print the results in full with fprintf('%.17g ', y), or with '%.17g\n' in a filter"
+)
 
 
 def _heading_above(text: str, end: int) -> tuple[str, list[str]]:
@@ -55,7 +57,7 @@ def factor_of_last_row(text: str) -> float:
     has_more_rows = len(rows) > 1 and (factor or _NAME_HEADING.fullmatch(heading))
     if has_more_rows or _COLUMNS_HEADING.fullmatch(heading):
         raise QmcError(
-            f"the program's last line is only a part of the matrix under '{heading}'; {_ADVICE}"
+            f"the program's last line is only a part of the matrix under '{heading}'; {PRINT_IN_FULL}"
         )
     return float(factor[1]) if factor else 1.0
 
@@ -65,7 +67,7 @@ def refuse_factor(heading: str) -> None:
     if COMMON_FACTOR.fullmatch(heading.strip()):
         raise QmcError(
             f"the program printed its numbers with the common factor '{heading.strip()}', and so "
-            f"with few digits; {_ADVICE}"
+            f"with few digits; {PRINT_IN_FULL}"
         )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Collection
 from itertools import chain, count, pairwise
 
 from qmc_cli.engine.integrands.programs.labelled_lines import NAME_PATTERN, NO_NAME, is_trouble
+from qmc_cli.engine.integrands.programs.matrix_displays import PRINT_IN_FULL
 from qmc_cli.messages import option
-from qmc_cli.numerals import FINITE_PATTERN
+from qmc_cli.numerals import COMMON_FACTOR, FINITE_PATTERN
 
 # A number that is no part of a word, a date or a version, and has no decimal comma.
 _FREE_NUMBER = re.compile(rf"(?<![\w.+-])(?<!\d[,:/])({FINITE_PATTERN})(?![\w+-]|[.,:/]\d)")
@@ -14,7 +15,7 @@ _LABEL_BEFORE = re.compile(rf"({NAME_PATTERN}(?: {NAME_PATTERN})?)\s*[=:][\s\[]*
 _LABEL_AFTER = re.compile(rf"\s+({NAME_PATTERN})$")
 _SEPARATOR = re.compile(r"[\s,;]+")
 # Where no label marks the line, a group must tell a number from a word.
-_NUMBER_WITHOUT_LABEL = r"[-+]?(?:[\d.]\S*|(?i:nan|inf))"
+_NUMBER_WITHOUT_LABEL = r"[-+]?(?:\.?\d[-+.\deEdD]*|(?i:nan|inf))"
 # The rest of a vector that R has wrapped.
 _R_CONTINUATION = re.compile(r"\[(?!1\])\d+\] ")
 # More suggestions, or longer ones, would not be read.
@@ -24,7 +25,7 @@ _MAX_LINE_LENGTH = 120
 
 def _literal(text: str) -> str:
     """Return a pattern for a text, with any spacing. It is safe between single quotes."""
-    words = [re.escape(word).replace("'", ".") for word in re.split(r"\s+", text)]
+    words = [re.escape(word).replace("'", r"\x27") for word in re.split(r"\s+", text)]
     return r"\s*".join(words)
 
 
@@ -53,7 +54,9 @@ def _names(texts: list[str], given: Collection[str]) -> dict[int, str | None]:
         return {chosen[0]: None}
     names: dict[int, str | None] = {}
     for k in chosen:
-        stem = re.sub(r"\W+", "_", labels[k] or "y").strip("_") or "y"
+        stem = re.sub(r"\W+", "_", labels[k] or "y").strip("_")
+        if not stem.isidentifier():
+            stem = "y"
         candidates = chain([stem], (f"{stem}_{number}" for number in count(2)))
         names[k] = next(name for name in candidates if name not in {*given, *names.values()})
     return names
@@ -84,8 +87,10 @@ def pattern_for(line: str, given: Collection[str]) -> str | None:
 
 def advice_for(lines: list[str], given: Collection[str]) -> str:
     """Return what to do about an output of which these lines, in order, may hold the result."""
-    if _R_CONTINUATION.match(lines[-1]):
+    if any(map(_R_CONTINUATION.match, lines)):
         return "print all the results on one line, as cat(y) does in R"
+    if any(map(COMMON_FACTOR.fullmatch, lines)):
+        return PRINT_IN_FULL
     lines_by_pattern: dict[str, str] = {}
     for line in reversed(lines):
         pattern = None if is_trouble(line) else pattern_for(line, given)

@@ -19,7 +19,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.integrands.calling.failures import BlockOutcome, LostWork, with_ending
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs import labelled_lines, matrix_displays, read_patterns
-from qmc_cli.engine.integrands.programs.commands import Reply
+from qmc_cli.engine.integrands.programs.commands import KEPT_BYTES, Reply
 from qmc_cli.engine.integrands.programs.pattern_advice import advice_for
 from qmc_cli.engine.integrands.programs.read_patterns import ReadPattern
 from qmc_cli.engine.integrands.programs.result_lines import (
@@ -123,8 +123,13 @@ def _unread(lines: list[str], program: Integrand, inputs: dict[str, Any]) -> _Re
     line = lines[-1]
     if error := reported_error(line, inputs):
         return _Reading({}, f"the program reported the error {quote(error)}")
-    if "***" in line and any(map(OVERFLOW.fullmatch, re.split(r"[\s,;=:]", line[:_ENDING_LENGTH]))):
-        fault = "in which asterisks may stand for a number too wide for its Fortran format"
+    cells = re.split(r"[\s,;=:]", line[:_MAX_LABELLED_LENGTH])
+    if any(map(OVERFLOW.fullmatch, cells)):
+        advice = advice_for(lines[:-1], _given_names(program))
+        fault = (
+            "and not just numbers. If the asterisks are a number that is too wide for its Fortran "
+            f"format, widen that; otherwise {advice}"
+        )
     else:
         fault = f"and not just numbers; {advice_for(lines, _given_names(program))}"
     return _Reading({}, f"the program printed {quote(line)}, {fault}")
@@ -169,7 +174,8 @@ def _read_last_line(program: Integrand, x: Floats, text: str, known: Outputs) ->
     if len(last) > _MAX_LABELLED_LENGTH or last.startswith("{"):
         return _unread([last], program, inputs)
 
-    earlier = [line.strip() for line in earlier if len(line) <= _MAX_LABELLED_LENGTH]
+    last = " ".join(last.split())
+    earlier = [" ".join(line.split()) for line in earlier if len(line) <= _MAX_LABELLED_LENGTH]
     others = labelled_lines.other_results([*earlier, last], _given_names(program))
     outputs = labelled_lines.parse_labelled(last, inputs)
     # Among the bare numbers of the other points, a line such as "pivot = 0" reports a failure.
@@ -260,6 +266,11 @@ def _no_match(pattern: ReadPattern, reply: Reply) -> str:
         return (
             f"{pattern} matches only the program's standard error, which is not read; send that to "
             "standard output, as in \"exec:sh -c './model {x1} 2>&1'\""
+        )
+    if reply.is_cut:
+        return (
+            f"{pattern} does not match the last {KEPT_BYTES >> 20} MiB that the program printed, "
+            "and no more is searched"
         )
     if not reply.stdout:
         return f"{pattern} does not match, since the program printed nothing"

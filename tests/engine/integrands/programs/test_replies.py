@@ -125,6 +125,7 @@ def test_a_line_that_is_no_result_is_a_failure(text):
         ("1.5 -2\nall done", {"y": 1.5, "y_2": -2}),
         ("[1] 1.5 -2.0\nbye", {"y": 1.5, "y_2": -2}),
         ("v = [1, 2]\nmass = 7", {"v": 1, "v_2": 2, "mass": 7}),
+        ("cost = 2\n*** done ***", {"cost": 2}),
         ("iterations = 12", {"iterations": 12}),
         ("ans = 4\nans = 7", {None: 7}),
         ("x1=0.25,total cost=3.5,n=2", {"total_cost": 3.5, "n": 2}),
