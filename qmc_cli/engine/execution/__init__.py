@@ -8,6 +8,7 @@ From the outside in:
 - `evaluator.py` takes over for an integrand that is slow, may fail or has a journal. It sends the
   points out in `pieces.py`, whose sizes come from `piece_sizes.py`.
 - `seeds.py` gives each evaluation of a program its own value of {seed}.
+- `shared_folder.py` notices parallel runs of a program that share a scratch file.
 - `backends/` does the work: on threads, local processes or a Dask cluster.
 - `journal/` stores each result, so that a later run can resume.
 

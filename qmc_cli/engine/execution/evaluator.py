@@ -264,7 +264,9 @@ class _Stream:
     def _work_for(self, piece: Piece) -> Work:
         """Return the work that evaluates a piece, in a form that any pool can take."""
         if self.integrand.is_program:
-            return commands.make_launch(self.integrand, piece.x)
+            may_be_retried = piece.retries < self.policy.retries
+            stop_index = None if self.policy.continues else piece.stream_index()
+            return commands.make_launch(self.integrand, piece.x, may_be_retried, stop_index)
         listener = None
         is_slow_and_here = isinstance(self.pool, SerialPool) and len(piece) < _SLOW_PIECE_POINTS
         if self.journal and self.journal.outputs and is_slow_and_here:
@@ -283,7 +285,7 @@ class _Stream:
         piece, outcome = finished
         self.running.remove(piece)
         if isinstance(outcome, commands.Reply):
-            outcome = replies.read_reply(self.integrand, piece.x, outcome)
+            outcome = replies.read_reply(self.integrand, piece.x, outcome, self.evaluator.outputs)
         if not isinstance(outcome, LostWork):
             self._accept(piece, unwrap(outcome))
         elif len(piece) > 1:

@@ -84,7 +84,7 @@ def attempts_from(outcome: Any, integrand: Integrand, x: Floats) -> BlockOutcome
     If the work was lost, as by a crash, every point has failed for that reason.
     """
     if isinstance(outcome, commands.Reply):
-        outcome = replies.read_reply(integrand, x, outcome)
+        outcome = replies.read_reply(integrand, x, outcome, integrand.outputs)
     if isinstance(outcome, LostWork):
         no_values = np.zeros((0, len(x)))
         reasons = dict.fromkeys(range(len(x)), str(outcome))

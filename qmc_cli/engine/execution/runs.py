@@ -191,7 +191,7 @@ class Run:
             indices = range(len(points))
             batch_seeds = seeds.reserve("check", range(1), indices, mixes=1)
             points = Batch(points, 0, 0, seeds=batch_seeds(0, 0, indices)).inputs()
-        with local_pool(1) as pool:
+        with local_pool(1, self.context) as pool:
             run_program = partial(pool.call, timeout=self.policy.timeout)
             return reference_run(program.with_seed_input, points, run_program, self.context)
 
@@ -321,5 +321,10 @@ def open_run(
 
             pool = stack.enter_context(dask_pool(options.scheduler, policy.continues, context))
         elif options.workers or _needs_own_process(integrand, policy):
-            pool = stack.enter_context(local_pool(options.workers or 1))
+            pool = stack.enter_context(local_pool(options.workers or 1, context))
+        if pool and integrand.is_program and (options.scheduler or (options.workers or 1) > 1):
+            from qmc_cli.engine.execution.shared_folder import SharedFolderWatch
+
+            has_templates = bool(integrand.source.templates)
+            pool.on_outcome = SharedFolderWatch(options.journal, has_templates, context).look
         yield Run(problem, call, options, policy, pool, journal, context)

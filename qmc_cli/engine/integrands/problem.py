@@ -20,14 +20,18 @@ from qmc_cli.engine.integrands.expressions.coordinates import (
     treats_x_as_a_number,
     used_coordinates,
 )
-from qmc_cli.engine.integrands.integrand import Integrand
+from qmc_cli.engine.integrands.integrand import SEED, Integrand
 from qmc_cli.engine.integrands.loading.sources import IntegrandSource
 from qmc_cli.engine.integrands.name_checks import (
     check_matrix_labels,
     check_parameters_and_steps,
     check_variable_names,
 )
-from qmc_cli.engine.integrands.programs.commands import make_program, numbered_coordinates
+from qmc_cli.engine.integrands.programs.commands import (
+    make_program,
+    numbered_coordinates,
+    placeholders_of,
+)
 from qmc_cli.engine.points.catalog import implied_dim
 from qmc_cli.engine.points.design import PointOptions
 from qmc_cli.engine.points.family import MAX_DIM
@@ -82,8 +86,18 @@ def _refuse_unused_coordinates(source: IntegrandSource, dim: int) -> None:
         )
 
 
+def _has_only_a_seed(source: IntegrandSource, points: PointOptions) -> bool:
+    """Tell whether this is a program with {seed}, for which nothing defines or names a variable."""
+    if source.kind != "program" or points.dim or points.distribution:
+        return False
+    names = {name for name in placeholders_of(source) if name.isidentifier()}
+    return names - source.params.keys() == {SEED} and not _infer_dimension(source, points)
+
+
 def _settle_dimension(source: IntegrandSource, points: PointOptions) -> int:
     """Return the dimension as given, or else as inferred where a wrong guess could do no harm."""
+    if _has_only_a_seed(source, points):
+        return 1  # Points need a coordinate, although the program does not get it.
     domain = points.distribution
     given = domain.resolve_dim(points.dim)
     dim = given or _infer_dimension(source, points) or domain.default_dim
@@ -128,7 +142,11 @@ def _exact_value_of_builtin(source: IntegrandSource, dim: int) -> float | None:
 
 
 def _candidate_integrands(
-    source: IntegrandSource, distribution: Distribution, call: str | None, context: Context
+    source: IntegrandSource,
+    points: PointOptions,
+    distribution: Distribution,
+    call: str | None,
+    context: Context,
 ) -> list[Integrand]:
     """Return the integrand once for each way in which it might be called."""
     if source.kind != "program":
@@ -137,6 +155,11 @@ def _candidate_integrands(
         raise UsageError(
             f"{option('--call')} applies to Python functions, not to an exec: program; remove it"
         )
+    if _has_only_a_seed(source, points):
+        # A filter whose -d was forgotten must not get a point of the wrong dimension.
+        program = make_program(source, (), context)
+        binding = replace(program.binding, takes_point=False)
+        return [replace(program, columns=distribution.columns, binding=binding)]
     return [make_program(source, distribution.columns, context)]
 
 
@@ -183,7 +206,7 @@ def make_problem(
     else:
         check_matrix_labels(source, domain, [column.name for column in distribution.columns])
 
-    integrands = _candidate_integrands(source, distribution, call, context)
+    integrands = _candidate_integrands(source, points, distribution, call, context)
     call_is_known = len(integrands) == 1 or source.kind == "expression"
     return Problem(integrands[0], distribution, domain, domain.volume(dim), exact, call_is_known)
 

@@ -55,6 +55,7 @@ class Statement:
     # The (name, distribution) of each variable as typed, which a table may repeat to the user.
     typed: tuple[tuple[str, str], ...] = ()
     takes_seed: bool = False  # whether a program gets a seed for each evaluation
+    templates: tuple[str, ...] = ()  # the files and folders of --template
 
 
 def _is_integral(domain: DistributionOptions) -> bool:
@@ -121,6 +122,7 @@ def make_statement(problem: Problem, evaluations: int | None = None) -> Statemen
         params={name: reprlib.repr(value) for name, value in integrand.source.params.items()},
         is_integral=_is_integral(domain),
         takes_seed=integrand.takes_seed,
+        templates=tuple(sorted({template.root for template in integrand.source.templates})),
         limits=list(domain.limits.texts) if domain.limits else None,
         typed=domain.var or tuple((each.name, domain.dist or "") for each in integrand.columns),
     )
