@@ -5,8 +5,7 @@
 set aside (variable_totals.py), and each other row becomes a distribution (variable_rows.py).
 """
 
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from qmc_cli.engine.context import SILENT, Context
@@ -15,15 +14,15 @@ from qmc_cli.engine.inputs import variable_header as header
 from qmc_cli.engine.inputs.variable_layout import Layout, find_layout, is_header, is_value
 from qmc_cli.engine.inputs.variable_rows import from_columns, from_salib, read_value
 from qmc_cli.engine.inputs.variable_totals import find_summaries, is_summary_name, is_summary_word
-from qmc_cli.engine.parameters import parameter_values, swept_parameter
 from qmc_cli.errors import join_names
 from qmc_cli.formats.options import ReadPurpose
 from qmc_cli.formats.source import Source, open_source
-from qmc_cli.formats.text.cells import excerpt, is_missing, parse_number
+from qmc_cli.formats.text.cells import excerpt, is_missing, normalize_number, parse_number
 from qmc_cli.formats.text.dialect import Record
-from qmc_cli.formats.text.variables import Vocabulary, split_variables
+from qmc_cli.formats.text.variables import VALUES_IN_ROW, Vocabulary, split_variables
 
 _VOCABULARY = Vocabulary(header.is_distribution, is_header, is_value)
+_CENTRED = ("normal", "triangular", "pert")  # These may take their centre from a nominal value.
 
 
 class VariableFile(NamedTuple):
@@ -49,7 +48,7 @@ def read_variable_file(path: str, context: Context) -> VariableFile:
     if lines.records:
         layout = find_layout(source, lines)
         rows = _without_summaries(source, layout, context.warn)
-        variables += _read_rows(source, layout, rows, variables)
+        variables += _read_rows(source, layout, rows)
     if not variables:
         raise source.error("the file defines no variables; write one NAME=DIST on each line")
     variables.sort()
@@ -93,7 +92,7 @@ def _without_summaries(source: Source, layout: Layout, warn: Callable[[str], Non
 def _as_assignment(layout: Layout, row: Record) -> str:
     """Return a row in the form NAME=DIST, as far as it can be read."""
     try:
-        variable = _read_row(layout, row, (), SILENT.note)
+        variable = _read_row(layout, row, SILENT.note)
     except ValueError:
         return "NAME=DIST"
     return f"{variable.name}={variable.distribution}"
@@ -108,49 +107,50 @@ def _numbers_in(row: Record, layout: Layout) -> dict[int, float]:
     return numbers
 
 
-def _read_rows(
-    source: Source, layout: Layout, rows: Sequence[Record], assigned: Sequence[_Variable]
-) -> list[_Variable]:
-    known_names = {*parameter_values(), swept_parameter() or "", *(each.name for each in assigned)}
+def _read_rows(source: Source, layout: Layout, rows: Sequence[Record]) -> list[_Variable]:
     variables = []
     for row in rows:
         try:
-            variable = _read_row(
-                layout, row, known_names, lambda text: source.note(f"{source.name}: {text}")
+            variables.append(
+                _read_row(layout, row, lambda text: source.note(f"{source.name}: {text}"))
             )
         except ValueError as error:
             raise source.error(str(error), row.line) from None
-        variables.append(variable)
-        known_names.add(variable.name)
     return variables
 
 
-def _read_row(
-    layout: Layout, row: Record, known_names: Collection[str], note: Callable[[str], None]
-) -> _Variable:
-    """Return the variable of one row, or raise a ValueError."""
-    name = " ".join(layout.cell(row, header.NAME).split())
-    if not name:
-        raise ValueError("the row has no name; add one, or delete the row if it is no variable")
+def _read_values(layout: Layout, row: Record) -> dict[str, str]:
+    """Return the cells of a row that may describe its distribution, by role."""
+    word = layout.cell(row, header.DISTRIBUTION)
     values = {}
     for role, cell in zip(layout.roles, row.cells, strict=False):
         if is_missing(cell):
             continue
         if header.is_parameter(role):
-            values[role] = read_value(cell, layout.marks, known_names)
+            values[role] = read_value(cell, layout.marks)
         elif role in (header.NOMINAL, header.BASE, header.TOLERANCE):
-            values[role] = cell
-            with suppress(ValueError):  # Such a cell is seldom used, and so may hold anything.
-                values[role] = read_value(cell, layout.marks, known_names)
+            # Unless it may serve as the mean or the mode, such a cell may hold anything.
+            if header.distribution_named(word) in _CENTRED and role != header.TOLERANCE:
+                values[role] = read_value(cell, layout.marks)
+            else:
+                values[role] = normalize_number(cell, layout.marks) or cell
+    return values
+
+
+def _read_row(layout: Layout, row: Record, note: Callable[[str], None]) -> _Variable:
+    """Return the variable of one row, or raise a ValueError."""
+    name = " ".join(layout.cell(row, header.NAME).split())
+    if not name:
+        raise ValueError("the row has no name; add one, or delete the row if it is no variable")
+    values = _read_values(layout, row)
     word = layout.cell(row, header.DISTRIBUTION)
-    if (
-        word in USAGES
-        and not any(map(is_value, row.cells))
-        and not any(map(header.is_parameter, layout.roles))
-    ):
+    has_no_numbers = not any(map(is_value, row.cells))
+    if word in USAGES and has_no_numbers and not any(map(header.is_parameter, layout.roles)):
         text = word  # In our notation, the name alone has default parameters.
-    elif layout.headings or not {"low", "high"} <= values.keys():
+    elif layout.headings or layout.roles != header.SALIB_ROLES:
         text = from_columns(name, word, values, note)
+    elif len(values) < VALUES_IN_ROW:
+        raise ValueError(f"'{excerpt(name)}' needs two numbers after its name; fill them in")
     else:
         text = from_salib(name, values["low"], values["high"], word, note)
     group = layout.cell(row, header.GROUP)

@@ -296,7 +296,8 @@ def _without_header(source: Source, lines: VariableLines, first_row: int) -> Lay
     titles = records[:first_row] if first_row < len(records) else []
     start = next((k for k, each in enumerate(titles) if not _is_prose(each)), len(titles))
     rows = _without_remarks(records[start:])
-    if len(rows) > 1 and len(rows[0].cells) > 1 and not _has_data(rows[0].cells):
+    has_rows = any(_has_data(row.cells) for row in rows) or not lines.assignments
+    if has_rows and len(rows) > 1 and len(rows[0].cells) > 1 and not _has_data(rows[0].cells):
         message = _describe_unknown_header(rows[0].cells)
         if header.role_of(rows[0].cells[0]) != header.NAME:
             message += ". If the line is only a title, replace it with such a header"

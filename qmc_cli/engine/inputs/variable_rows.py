@@ -8,7 +8,7 @@ A row that has several readings raises a ValueError, which shows a way to write 
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 
 from qmc_cli.engine.distributions.notation import parse_marginal
@@ -23,7 +23,6 @@ from qmc_cli.engine.inputs.variable_header import (
 from qmc_cli.engine.number_parser import CONSTANTS, is_plain_number, names_in, parse_arithmetic
 from qmc_cli.errors import UsageError
 from qmc_cli.formats.text.cells import NumberMarks, excerpt, has_two_readings, normalize_number
-from qmc_cli.messages import option
 
 # What the two numbers of SALib's distributions become, as checked against SALib 1.6. Its
 # `truncnorm`, and its `triang` that does not start at 0, need more numbers than its files can hold.
@@ -35,8 +34,10 @@ _SALIB_DISTRIBUTIONS = {
     "weibull": "weibull",
     "triang": "triangular",
 }
-# These would be valid formulas, but are more likely a number with a unit, a range or a date.
+# These would be valid formulas, but are more likely a number with a unit, a negative
+# number, a range or a date.
 NUMBER_WITH_UNIT = re.compile(r"[-+]?\d*[.,]?\d++(?![eE][-+]?\d|\s*(pi|π))\s*([^\W\d]|[%°€$£])")
+_BRACKETED = re.compile(r"\(\s*([\d.,]+)\s*\)")
 _RANGE_OR_DATE = re.compile(r"[\d.]+(\s*-\s*[\d.]+)+|\d+/\d+/\d+")
 
 
@@ -50,8 +51,8 @@ def formula_names(cell: str) -> set[str] | None:
         return None
 
 
-def read_value(cell: str, marks: NumberMarks, known_names: Collection[str]) -> str:
-    """Return a cell as our notation spells it. A formula may use the `known_names`."""
+def read_value(cell: str, marks: NumberMarks) -> str:
+    """Return a cell as our notation spells it. A formula's names are looked up later."""
     if number := normalize_number(cell, marks):
         return number if is_plain_number(number) else number.lower().replace("d", "e")
     if has_two_readings(cell):
@@ -65,14 +66,12 @@ def read_value(cell: str, marks: NumberMarks, known_names: Collection[str]) -> s
             f"'{cell}' may mean {float(percent) / 100:g}, {percent} or a share of another value; "
             "write each percentage as the number that the model is to get"
         )
-    names = formula_names(cell)
-    if names is not None and names <= set(known_names):
-        return cell
-    if names and not cell.isidentifier():
+    if bracketed := _BRACKETED.fullmatch(cell):
         raise ValueError(
-            f"'{excerpt(cell)}' uses {min(names - set(known_names))}, which is neither an earlier "
-            f"variable nor a {option('--param')}"
+            f"'{cell}' may be negative, as in accounts; write -{bracketed[1]} or {bracketed[1]}"
         )
+    if formula_names(cell) is not None:
+        return cell
     raise ValueError(
         f"'{excerpt(cell)}' is not a number; write each value as one number with no unit, in the "
         "units that the model expects"
@@ -135,15 +134,13 @@ def from_columns(
     family = distribution_named(word) or word
     if family in MARGINALS:
         given = _complete(name, word, family, given, values)
-    elif not family.startswith("scipy."):
-        raise ValueError(f"write the values after the name, as in {name}={USAGES[family]}")
-    if family == "lognormal" and given.keys() & {"mean", "mu"}:
-        meaning = (
-            "mu and sigma describe the logarithm"
-            if "mu" in given
-            else "mean and sd describe the variable itself"
-        )
-        note(f"for the lognormal {name}, {meaning}")
+    elif not (family.startswith("scipy.") and given):
+        usage = USAGES.get(family, f"{family}:P,...")
+        raise ValueError(f"{word} needs its values after its name; write the row as {name}={usage}")
+    if family == "lognormal" and "mu" in given:
+        note(f"for the lognormal {name}, mu and sigma describe the logarithm")
+    elif family == "lognormal" and "mean" in given:
+        note(f"for the lognormal {name}, mean and sd describe the variable, not its logarithm")
     if list(given) == ["low", "high"] and family in ("uniform", "loguniform"):
         return _checked(f"{family}:{given['low']},{given['high']}")
     return _checked(f"{family}:" + ",".join(f"{key}={value}" for key, value in given.items()))
@@ -208,9 +205,9 @@ def _explain_readings(name: str, values: Mapping[str, str]) -> str:
     """Say how to write a row that names no distribution, and has more or less than two bounds."""
     low = values.get("low")
     high = values.get("high")
-    centre = next((values[key] for key in ("mode", BASE, "mean", NOMINAL) if key in values), None)
+    centres = [values[key] for key in ("mode", BASE, "mean", "mu", NOMINAL) if key in values]
+    centre = centres[0] if centres else None
     spread = values.get("sd") or values.get("sigma")
-    centre = centre or values.get("mu")
     add_column = "say in a column named 'distribution'"
     if centre and spread:
         limits = " (the bounds then truncate it)" if low or high else ""
@@ -220,7 +217,8 @@ def _explain_readings(name: str, values: Mapping[str, str]) -> str:
     if low and high and values.keys() & {"mode", BASE}:
         return (
             f"{low}, {centre} and {high} fit several distributions; {add_column} which, such "
-            "as triangular or pert, or rename the column of the middle value to 'nominal' to use only the bounds"
+            "as triangular or pert, or rename the column of the middle value to 'nominal' to use "
+            "only the bounds"
         )
     if centre and TOLERANCE in values and not (low or high):
         return (

@@ -28,6 +28,8 @@ from qmc_cli.formats.text.displays import refuse_display
 
 # Without a header, a row is a name and then this many values.
 VALUES_IN_ROW = 2
+# A spreadsheet's empty row, or the line with which Excel is told the separator.
+_NO_CONTENT = re.compile(r'[\s,;"]*|"?sep=[^\w]"?\s*')
 # An assignment whose distribution is unknown, such as "k=nomal:1,2".
 _MISSPELT = re.compile(r"\w+=[A-Za-z.]+:")
 
@@ -53,8 +55,11 @@ def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
     """Read all the lines of a file, and sort them."""
     content = b"".join(source.text_chunks())
     written = content.decode().split("\n")
+    written = ["" if _NO_CONTENT.fullmatch(line) else line for line in written]
     texts = [_without_comment(_unquoted(line)) for line in written]
     assignments = _find_assignments(texts, vocabulary)
+    if source.is_sheet:
+        _refuse_split_assignments(source, assignments)
     assigned = {record.line for record in assignments}
     comments = []
     lines = []
@@ -62,7 +67,7 @@ def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
         if _unquoted(line).startswith("#") and not _is_numbering_heading(line, vocabulary):
             comments.append(Record(number, [_unquoted(line)]))
             lines.append("")
-        elif number in assigned or not line.strip():
+        elif number in assigned:
             lines.append("")
         else:
             lines.append(line if source.is_sheet else _without_remark(line))
@@ -77,6 +82,8 @@ def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
         for record in dialect.records(lines, comments=comments)
         if not is_dashes(record.cells)
     ]
+    while records and not any(record.cells[0] for record in records):  # an empty first column
+        records = [Record(record.line, record.cells[1:]) for record in records]
     return VariableLines(assignments, records, comments, dialect.separator)
 
 
@@ -115,7 +122,8 @@ def _find_assignments(texts: Sequence[str], vocabulary: Vocabulary) -> list[Reco
     """Return the lines of the form NAME=DIST. Beside a table, DIST must be a known one."""
     assignments = []
     for number, text in enumerate(texts, 1):
-        name, _, distribution = map(str.strip, text.partition("="))
+        # A spreadsheet pads a short line with commas, which no distribution ends in.
+        name, _, distribution = map(str.strip, text.rstrip(",").partition("="))
         if name and distribution:
             assignments.append(Record(number, [name, distribution]))
     has_table = len(assignments) < sum(map(bool, texts))
@@ -126,6 +134,17 @@ def _find_assignments(texts: Sequence[str], vocabulary: Vocabulary) -> list[Reco
         for record in assignments
         if vocabulary.is_distribution(record.cells[1]) or _MISSPELT.match("=".join(record.cells))
     ]
+
+
+def _refuse_split_assignments(source: Source, assignments: Sequence[Record]) -> None:
+    """Refuse NAME=DIST beside other cells, which may be its parameters or a remark."""
+    for record in assignments:
+        if "\t" in "".join(record.cells):
+            raise source.error(
+                "NAME=DIST must be alone in its row; put all of it in one cell, with commas "
+                "between its parameters",
+                record.line,
+            )
 
 
 def _plain_rows(lines: Sequence[str]) -> list[Record]:

@@ -33,6 +33,7 @@ from qmc_cli.engine.integrands.expressions.trees import (
     tree_depth,
     unbound_names,
 )
+from qmc_cli.engine.integrands.expressions.unspellable import explaining_names
 from qmc_cli.engine.integrands.expressions.whole_numbers import NumberTooLarge
 from qmc_cli.engine.integrands.tracing.numpy_patches import TRACEABLE_FUNCTIONS
 from qmc_cli.engine.parameters import mark_used
@@ -134,7 +135,8 @@ def make_expression(
     )
     other_names = [name for name in names if name not in coordinates and name != "x"]
     variables = [*columns, *step_names(tree)]
-    scope = {name: resolve(name, own_names, hint, variables) for name in other_names}
+    with explaining_names(text, columns):
+        scope = {name: resolve(name, own_names, hint, variables) for name in other_names}
     check_uses(tree, [*coordinates, "x"] if uses_the_point else coordinates, scope)
     mark_used(params.keys() & names)
     outputs = named_outputs(tree)
