@@ -361,7 +361,7 @@ def _warn_of_program_noise(problem: Problem, context: Context) -> None:
         "variable explains, and its share is added to every total index"
     )
     if not problem.integrand.binding.takes_point:  # A filter cannot take a variable as an argument.
-        warning += f"; to give the noise its own row, add {option('--var seed=integer:1,1e9')}"
+        warning += f"; to give the noise its own row, add {option('--var seed=integers:1,1e9')}"
         if not problem.distribution_options.var:
             warning += f", and define the other inputs with {option('--var')} too"
     context.warn(warning)
