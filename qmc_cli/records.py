@@ -36,6 +36,10 @@ class LabelledMatrix:
     values: tuple[tuple[float, ...], ...]  # row by row
     rows: tuple[str, ...] = ()  # the names of the rows, or empty
     columns: tuple[str, ...] = ()  # the names of the columns, or empty
+    # For each entry, the step to which it was rounded, such as 0.01; or empty if there is none.
+    rounding: tuple[tuple[float, ...], ...] = ()
+    # It was made from a triangle without labels, by assuming that the diagonal was left out.
+    is_size_assumed: bool = False
 
 
 @frozen

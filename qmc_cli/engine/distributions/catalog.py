@@ -176,7 +176,7 @@ class DistributionOptions:
         if self.has_paths:
             return None  # The matrix counts the paths, and not the dates.
         for source in (self.cov, *self.corr, *self.rank_corr):
-            if isinstance(source, LabelledMatrix):
+            if isinstance(source, LabelledMatrix) and not source.is_size_assumed:
                 return len(source.values)
         return None
 
@@ -213,10 +213,10 @@ class DistributionOptions:
 
     def _covariance_recipe(self, cov: LabelledMatrix, distribution: Distribution) -> object:
         """Return the matrix as a list of rows; or by name, if it covers only some columns."""
-        from qmc_cli.engine.distributions.covariance import match_to_variables, to_square_array
+        from qmc_cli.engine.distributions.covariance import match_to_variables
 
         if self.has_paths:
-            return to_square_array(cov, "covariance").tolist()
+            return [list(row) for row in cov.values]
         names = _column_names(distribution)
         matched = match_to_variables(cov, names, "covariance")
         rows = matched.values.tolist()
@@ -241,13 +241,14 @@ class DistributionOptions:
         """Return the copula's matrix, and the indices of the variables that it covers."""
         from qmc_cli.engine.distributions.correlation import Correlations
 
-        given = Correlations.gather(self.corr, self.rank_corr, names, is_named=bool(self.var))
-        return given.nearest_valid(context) if self.nearest_corr else given.matrix, given.covered
+        given = Correlations.gather(self.corr, self.rank_corr, names, bool(self.var), context)
+        repair = given.nearest_valid if self.nearest_corr else given.without_rounding
+        return repair(context), given.covered
 
     def build(self, dim: int, context: Context = SILENT) -> Distribution:
         """Return the distribution in `dim` dimensions, or raise an error if options conflict."""
         if self.has_paths:
-            return self._build_paths(dim)
+            return self._build_paths(dim, context)
         if self.var:
             return self._build_named(context)
         return self._correlate(self._build_base(dim, context), context)
@@ -292,8 +293,8 @@ class DistributionOptions:
         sides = tuple(Uniform(*side) for side in self.bounds or [_UNIT_INTERVAL])
         return ProductDistribution(dim, sides, self.bound_names)
 
-    def _build_paths(self, dim: int) -> Distribution:
-        from qmc_cli.engine.distributions.covariance import factor_matrix, to_square_array
+    def _build_paths(self, dim: int, context: Context) -> Distribution:
+        from qmc_cli.engine.distributions.covariance import factor_covariances, in_saved_order
         from qmc_cli.engine.distributions.paths import MAX_PATHS, Brownian
         from qmc_cli.engine.numerics.linear_algebra import principal_factor
 
@@ -311,16 +312,18 @@ class DistributionOptions:
                 f"{option('--dist brownian')} supports up to {MAX_PATHS} paths, and the matrix of "
                 f"{option('--cov')} has {len(self.cov.values)} rows, one for each path"
             )
-        factor = factor_matrix(to_square_array(self.cov, "covariance"), "covariance")
+        numbered = [f"path {j + 1}" for j in range(len(self.cov.values))]
+        factor = factor_covariances(in_saved_order(self.cov), self.cov.columns or numbered, context)
         return Brownian(dim, construction, horizon, principal_factor(factor))
 
     def _add_covariance(
         self, base: Distribution, cov: LabelledMatrix, context: Context
     ) -> Distribution:
-        from qmc_cli.engine.distributions.covariance import factor_matrix, match_to_variables
+        from qmc_cli.engine.distributions import covariance
         from qmc_cli.engine.distributions.dependence import CorrelatedNormals
 
-        matched = match_to_variables(cov, _column_names(base), "covariance")
+        names = _column_names(base)
+        matched = covariance.match_to_variables(cov, names, "covariance")
         if not isinstance(base, ProductDistribution) or not _are_unit_normals(
             base, matched.covered
         ):
@@ -333,7 +336,9 @@ class DistributionOptions:
                 f"the labels in {option('--cov')} do not match the names in {option('--var')}, so "
                 "the matrix is matched to the variables by position"
             )
-        factor = factor_matrix(matched.values, "covariance", context)
+        covariance.note_case_changes(matched, "covariance", context)
+        covered_names = [names[j] for j in matched.covered]
+        factor = covariance.factor_covariances(matched, covered_names, context)
         return CorrelatedNormals(base.dim, base, matched.covered, factor)
 
     def _add_copula(self, base: Distribution, context: Context) -> Distribution:
@@ -356,7 +361,8 @@ class DistributionOptions:
                 f"rank correlations will differ from those in {option('--rank-corr')}, and are "
                 "usually weaker"
             )
-        factor = factor_matrix(matrix, "correlation", context)
+        names = [base.columns[j].name for j in correlated]
+        factor = factor_matrix(matrix, names, "correlation", context)
         return GaussianCopula(base.dim, base, correlated, factor, shows_ranks=not self.corr)
 
 

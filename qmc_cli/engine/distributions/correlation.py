@@ -11,14 +11,19 @@ mapped to its own continuous marginal, so Spearman's correlation rho needs the n
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.engine.context import Context, Floats
-from qmc_cli.engine.distributions.covariance import check_symmetric, match_to_variables
+from qmc_cli.engine.distributions.covariance import (
+    is_valid,
+    match_to_variables,
+    note_case_changes,
+    undo_rounding,
+)
 from qmc_cli.engine.numerics.elementary import sin_turns
-from qmc_cli.engine.numerics.linear_algebra import cholesky
 from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.frozen import frozen_object
 from qmc_cli.messages import option
@@ -27,7 +32,12 @@ from qmc_cli.records import LabelledMatrix
 _Indices = tuple[int, int]  # of two variables
 _Source = tuple[str, float] | LabelledMatrix  # "A:B" and their correlation, or a whole matrix
 
-_DIAGONAL_TOLERANCE = 1e-9  # allows for rounding in the ones of a computed matrix; a heuristic
+
+class _Entry(NamedTuple):
+    """One correlation that the user gave."""
+
+    value: float
+    rounding: float = 0.0  # the step to which a matrix's entry was rounded; a typed pair is exact
 
 
 def _parse_pair(pair: str, flag: str, positions: Mapping[str, int]) -> _Indices:
@@ -44,51 +54,53 @@ def _parse_pair(pair: str, flag: str, positions: Mapping[str, int]) -> _Indices:
 
 
 def _matrix_entries(
-    matrix: LabelledMatrix, names: Sequence[str], is_named: bool
-) -> Iterator[tuple[_Indices, float]]:
-    """Check a correlation matrix, and yield the entries above its diagonal."""
-    values, covered, has_foreign_labels = match_to_variables(matrix, names, "correlation")
-    if has_foreign_labels and is_named:
+    matrix: LabelledMatrix, names: Sequence[str], is_named: bool, context: Context
+) -> Iterator[tuple[_Indices, _Entry]]:
+    """Yield the entries above the diagonal of a correlation matrix."""
+    matched = match_to_variables(matrix, names, "correlation")
+    if matched.has_foreign_labels and is_named:
         raise QmcError(
             f"the labels of the correlation matrix "
             f"({join_names(matrix.columns or matrix.rows)}) are "
             f"not among the variables ({join_names(names)}); change the labels to match"
         )
-    if np.abs(values.diagonal() - 1).max() > _DIAGONAL_TOLERANCE:
-        raise QmcError(
-            "the correlation matrix must have ones on its diagonal; for a covariance matrix, use "
-            f"{option('--cov')}"
-        )
-    check_symmetric(values, "correlation")
+    note_case_changes(matched, "correlation", context)
+    covered = matched.covered
     for i, j in combinations(range(len(covered)), 2):
-        yield (covered[i], covered[j]), values[i, j]
+        yield (covered[i], covered[j]), _Entry(matched.values[i, j], matched.rounding[i, j])
 
 
 def _all_entries(
-    sources: Sequence[_Source], flag: str, names: Sequence[str], is_named: bool
-) -> Iterator[tuple[_Indices, float]]:
+    sources: Sequence[_Source], flag: str, names: Sequence[str], is_named: bool, context: Context
+) -> Iterator[tuple[_Indices, _Entry]]:
     positions = {name: j for j, name in enumerate(names)}
     for source in sources:
         if isinstance(source, tuple):
             pair, value = source
-            yield _parse_pair(pair, flag, positions), value
+            yield _parse_pair(pair, flag, positions), _Entry(value)
         else:
-            yield from _matrix_entries(source, names, is_named)
+            yield from _matrix_entries(source, names, is_named, context)
 
 
-def _nonzero_correlations(
-    sources: Sequence[_Source], flag: str, names: Sequence[str], is_named: bool
-) -> dict[_Indices, float]:
-    """Check that the entries are correlations and agree, and return those that are not 0."""
-    known: dict[_Indices, float] = {}
-    for (i, j), value in _all_entries(sources, flag, names, is_named):
+def _given_correlations(
+    sources: Sequence[_Source], flag: str, names: Sequence[str], is_named: bool, context: Context
+) -> dict[_Indices, _Entry]:
+    """Check that the entries are correlations and agree, and return them."""
+    known: dict[_Indices, _Entry] = {}
+    for (i, j), entry in _all_entries(sources, flag, names, is_named, context):
         pair = f"{names[i]} and {names[j]}"
-        if not abs(value) <= 1:
-            raise UsageError(f"the correlation of {pair} is {value:g}; it must be from -1 to 1")
-        first_value = known.setdefault((min(i, j), max(i, j)), value)
-        if first_value != value:
+        if not abs(entry.value) <= 1:
+            raise UsageError(
+                f"the correlation of {pair} is {entry.value:g}; it must be from -1 to 1"
+            )
+        first = known.setdefault((min(i, j), max(i, j)), entry)
+        if first.value != entry.value:
             raise UsageError(f"{option(flag)} gives {pair} two different correlations; keep one")
-    return {indices: value for indices, value in known.items() if value != 0}
+    return known
+
+
+def _nonzero(entries: Mapping[_Indices, _Entry]) -> dict[_Indices, float]:
+    return {indices: entry.value for indices, entry in entries.items() if entry.value != 0}
 
 
 def normal_correlation(rank: float) -> float:
@@ -109,6 +121,7 @@ class Correlations:
     covered: tuple[int, ...]  # the indices of those variables, in increasing order
     names: tuple[str, ...]  # their names
     is_rank: NDArray[np.bool_]  # (k, k); the entries that the user thinks of as Spearman's
+    rounding: Floats  # (k, k); the step to which each entry was rounded, or 0
 
     @classmethod
     def gather(
@@ -117,13 +130,16 @@ class Correlations:
         rank_corr: Sequence[_Source],
         names: Sequence[str],
         is_named: bool,
+        context: Context,
     ) -> "Correlations":
         """Join all the values of --corr and --rank-corr.
 
         `is_named` says that the user chose the `names`; other labels on a matrix are then refused.
         """
-        plain = _nonzero_correlations(corr, "--corr", names, is_named)
-        ranks = _nonzero_correlations(rank_corr, "--rank-corr", names, is_named)
+        given_plain = _given_correlations(corr, "--corr", names, is_named, context)
+        given_ranks = _given_correlations(rank_corr, "--rank-corr", names, is_named, context)
+        plain = _nonzero(given_plain)
+        ranks = _nonzero(given_ranks)
         if both := plain.keys() & ranks.keys():
             i, j = min(both)
             raise UsageError(
@@ -139,11 +155,22 @@ class Correlations:
             for entry in (row_of[i], row_of[j]), (row_of[j], row_of[i]):
                 matrix[entry] = value
                 is_rank[entry] = (i, j) in ranks
-        return cls(matrix, tuple(covered), tuple(names[j] for j in covered), is_rank)
+        rounding = np.zeros(matrix.shape)
+        for (i, j), given in (given_plain | given_ranks).items():
+            if given.rounding and i in row_of and j in row_of:
+                rounding[row_of[i], row_of[j]] = rounding[row_of[j], row_of[i]] = given.rounding
+        return cls(matrix, tuple(covered), tuple(names[j] for j in covered), is_rank, rounding)
+
+    def without_rounding(self, context: Context) -> Floats:
+        """Return the matrix; or the nearest valid one, if only rounding has made it invalid."""
+        if not self.covered or is_valid(self.matrix):
+            return self.matrix
+        nearest = undo_rounding(self.matrix, self.rounding, context)
+        return self.matrix if nearest is None else nearest
 
     def nearest_valid(self, context: Context) -> Floats:
         """Return the matrix if it is valid. Otherwise return the nearest valid one, and say so."""
-        if not self.covered or cholesky(self.matrix, lambda _: None) is not None:
+        if not self.covered or is_valid(self.matrix):
             return self.matrix
         from qmc_cli.engine.numerics.nearest_correlation import nearest_correlation
 

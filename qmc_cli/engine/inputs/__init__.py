@@ -7,8 +7,10 @@ Files and in-memory data with named columns both become a `formats.Table`, so th
     memory        a dict, data frame, structured array or list of records as a Table
     tables        files or memory, whichever an argument is
     point_sets    the points that `score` measures, and the sample that they are compared with
-    matrices      the covariance or correlation matrix
+    matrices      the covariance or correlation matrix; triangles completes it, and matrix_checks
+                  tells rounding from mistakes
     variable_file the file of --vars; variable_header, variable_rows and variable_totals read it
+    support       moving points that rounding has put outside their distribution back into it
     empirical     the column of data that a variable is drawn from
     thinning      the sample that `thin` picks from, and its weights
     extend        the points that `optimize` is to keep

@@ -1,5 +1,6 @@
 """Loading the existing points that `optimize --extend` keeps, and adds new points around."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,14 @@ from numpy.typing import NDArray
 from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.distributions.joint import ProductDistribution
-from qmc_cli.engine.distributions.marginals import Marginal
-from qmc_cli.engine.inputs.point_sets import layout_for, load_points, make_sample, sets_of_array
+from qmc_cli.engine.inputs.point_sets import (
+    layout_for,
+    load_points,
+    make_sample,
+    sets_of_array,
+    without_rounding,
+)
+from qmc_cli.engine.inputs.support import is_possible
 from qmc_cli.errors import QmcError, UsageError
 from qmc_cli.formats.columns.points import PointTable
 from qmc_cli.formats.options import ReadOptions
@@ -32,21 +39,12 @@ class ExistingPoints:
     left_out: tuple[str, ...] = ()
 
 
-def _in_marginal_support(marginal: Marginal, values: Floats) -> NDArray[np.bool_]:
-    if marginal.has_jumps:  # a discrete value is possible only where the CDF jumps
-        return marginal.cdf(values) > marginal.cdf_before(values)
-    low, high, *_ = marginal.summary()
-    low = -np.inf if low is None else low
-    high = np.inf if high is None else high
-    return (values >= low) & (values <= high)
-
-
 def _in_support(points: Floats, distribution: DistributionOptions) -> NDArray[np.bool_]:
     """Return an (n, d) mask of the coordinates that their marginal distributions can produce."""
     dim = points.shape[1]
     product = distribution.build(dim)
     assert isinstance(product, ProductDistribution)
-    columns = [_in_marginal_support(product.marginal(j), points[:, j]) for j in range(dim)]
+    columns = [is_possible(product.marginal(j), points[:, j]) for j in range(dim)]
     return np.transpose(columns)
 
 
@@ -81,13 +79,15 @@ def _from_array(
     sets = sets_of_array("extend", array)
     points = next(iter(sets.values()))
     _check_shape("extend", len(sets), points.shape[1], dim)
+    if not levels:
+        points = without_rounding(points, distribution)
     make_sample("extend", points, distribution, levels)  # only for its checks on the values
     if distribution.dist or distribution.var:
-        is_possible = _in_support(points, distribution)
-        if not is_possible.all():
-            row, j = np.argwhere(~is_possible)[0]
+        is_inside = _in_support(points, distribution)
+        if not is_inside.all():
+            row, j = np.argwhere(~is_inside)[0]
             raise QmcError(
-                f"{points[row, j]:g} in row {row} of extend is outside the range of its "
+                f"{points[row, j]:.12g} in row {row} of extend is outside the range of its "
                 "distribution"
             )
     return ExistingPoints(points)
@@ -105,11 +105,12 @@ def _from_table(
 ) -> ExistingPoints:
     _check_shape(points.table.name, len(points.groups), len(points.names), dim)
     if distribution.dist or distribution.var:
+        points = replace(points, values=without_rounding(points.values, distribution))
         points.require(
             _in_support(points.values, distribution), "outside the range of its distribution"
         )
     else:
-        points.check_within(distribution.bounds, levels)
+        points = points.check_within(distribution.bounds, levels)
     has_names = points.table.has_real_header and len(set(points.names)) == len(points.names)
     return ExistingPoints(
         points.values, tuple(points.names) if has_names else (), _unused_columns(points)

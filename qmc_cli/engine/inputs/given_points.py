@@ -19,6 +19,7 @@ from qmc_cli.engine.distributions.joint import Distribution, ProductDistribution
 from qmc_cli.engine.distributions.marginals import Marginal
 from qmc_cli.engine.estimation.given_points import GivenPoints
 from qmc_cli.engine.inputs.point_sets import layout_for, sets_of_array
+from qmc_cli.engine.inputs.support import is_possible, onto_support
 from qmc_cli.engine.inputs.tables import load_table
 from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.formats.columns.coordinates import is_row_names
@@ -166,7 +167,7 @@ def _follows(marginal: Marginal, values: Floats) -> bool:
 
 def _is_within_range(marginal: Marginal, values: Floats) -> bool:
     if marginal.has_jumps:
-        return bool((marginal.cdf(values.copy()) > marginal.cdf_before(values.copy())).all())
+        return bool(is_possible(marginal, values).all())
     low, high, *_ = marginal.summary()
     slack = _ROUNDING_SHARE * float(np.abs(values).max())
     is_too_low = low is not None and values.min() < low - slack
@@ -240,6 +241,9 @@ def load_given_points(
             f"{loaded.name} has {x.shape[2]} columns, but the dimension is {dim}; choose the "
             f"columns with {option('--columns')}, or change the dimension"
         )
-    points = _with_columns(x, loaded, stated.build(x.shape[2], context) if stated else None)
+    distribution = stated.build(x.shape[2], context) if stated else None
+    if distribution:
+        x = onto_support(x.reshape(-1, x.shape[2]), distribution).reshape(x.shape)
+    points = _with_columns(x, loaded, distribution)
     _check_fit(points, loaded.name, context)
     return points

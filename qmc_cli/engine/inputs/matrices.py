@@ -4,7 +4,8 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +14,11 @@ from qmc_cli.engine.distributions.catalog import CorrelatedPair
 from qmc_cli.engine.keywords import marked_flag
 from qmc_cli.engine.number_parser import parse_real
 from qmc_cli.errors import UsageError
+from qmc_cli.formats.paths import names_a_file
 from qmc_cli.records import LabelledMatrix
+
+if TYPE_CHECKING:
+    from qmc_cli.formats.columns.matrices import SavedMatrix
 
 # The values of one option. A pair that was typed is still text, since its R may use a parameter.
 Sources = tuple[str | CorrelatedPair | LabelledMatrix, ...]
@@ -25,18 +30,45 @@ _LOOKS_LIKE_A_PAIR = re.compile(r"[:=]|^-?[\d.]+$")
 def read_labelled_matrix(name: str, source: Any) -> LabelledMatrix:
     """Return the argument `name` as a matrix. It is a path, named columns or a plain array."""
     # A list of pairs needs none of the readers, so they are imported here.
+    from qmc_cli.engine.inputs.matrix_checks import checked_correlations, checked_covariances
+    from qmc_cli.formats.columns.matrices import read_matrix
+
+    is_covariance = name == "cov"
+    if isinstance(source, str | os.PathLike):
+        saved = read_matrix(os.fspath(source), may_lack_diagonal=not is_covariance)
+    else:
+        saved = _matrix_in_memory(name, source)
+    return checked_covariances(saved) if is_covariance else checked_correlations(saved)
+
+
+def _matrix_in_memory(name: str, source: Any) -> "SavedMatrix":
     from qmc_cli.engine.inputs.arrays import matrix_of
     from qmc_cli.engine.inputs.memory import table_from_memory
-    from qmc_cli.formats.columns.points import MATRIX_PURPOSE, labelled_matrix_of, read_matrix
+    from qmc_cli.formats.columns.matrices import MATRIX_PURPOSE, SavedMatrix, matrix_in
 
-    if isinstance(source, str | os.PathLike):
-        return read_matrix(os.fspath(source))
     table = table_from_memory(name, source, MATRIX_PURPOSE)
     if table is None:
-        values = tuple(map(tuple, matrix_of(name, source).tolist()))
-        return LabelledMatrix(values, _index_labels(source))
-    matrix = labelled_matrix_of(table)
-    return LabelledMatrix(matrix.values, matrix.rows or _index_labels(source), matrix.columns)
+        values = matrix_of(name, _with_nan_in_gaps(source), allows_non_finite=True)
+        return SavedMatrix(name, values, _index_labels(source))
+    matrix = matrix_in(table)
+    return replace(matrix, rows=matrix.rows or _index_labels(source))
+
+
+def _with_nan_in_gaps(source: Any) -> Any:
+    """Put NaN for the masked cells of an array, and for None and the gaps in a list of rows.
+
+    Rows that get shorter are those of an upper triangle, so their gaps are on the left.
+    """
+    if hasattr(source, "_mask"):
+        return source.astype(float).filled(np.nan)
+    is_list = isinstance(source, list | tuple) and len(source) > 0
+    if not is_list or not all(isinstance(row, list | tuple | np.ndarray) for row in source):
+        return source
+    rows = [[np.nan if cell is None else cell for cell in row] for row in source]
+    width = max(map(len, rows))
+    if all(len(row) == width - k for k, row in enumerate(rows)):
+        return [[np.nan] * (width - len(row)) + row for row in rows]
+    return [row + [np.nan] * (width - len(row)) for row in rows]
 
 
 def _index_labels(source: Any) -> tuple[str, ...]:
@@ -69,7 +101,7 @@ def _pair_name(key: object) -> str:
 
 
 def _text_or_file(name: str, text: str) -> str | LabelledMatrix:
-    is_file = os.path.exists(text) or not _LOOKS_LIKE_A_PAIR.search(text)
+    is_file = names_a_file(text) or not _LOOKS_LIKE_A_PAIR.search(text)
     return read_labelled_matrix(name, text) if is_file else text
 
 

@@ -22,7 +22,7 @@ from qmc_cli.errors import QmcError
 from qmc_cli.formats.columns.replicates import is_replicate_name
 from qmc_cli.formats.options import ReadPurpose
 from qmc_cli.formats.table import Field, Table
-from qmc_cli.formats.text.cells import MISSING_SPELLINGS
+from qmc_cli.formats.text.cells import is_missing
 
 
 class MemoryTable(Table):
@@ -105,7 +105,7 @@ def _is_word(cell: Any) -> bool:
     """Tell whether a cell is neither a number, nor a boolean, nor a mark for a missing value."""
     if isinstance(cell, Real | Decimal | np.bool_):
         return False
-    return str(cell).strip().lower() not in MISSING_SPELLINGS
+    return not is_missing(str(cell))
 
 
 def _field_of_objects(table: Table, name: str, objects: list[Any]) -> Field:

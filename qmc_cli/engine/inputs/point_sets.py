@@ -16,9 +16,11 @@ from qmc_cli.engine.discrepancy.score import PointSample
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.inputs.arrays import matrix_of
 from qmc_cli.engine.inputs.memory import table_from_memory
+from qmc_cli.engine.inputs.support import onto_support
 from qmc_cli.engine.inputs.tables import load_table, read_files
 from qmc_cli.errors import QmcError
 from qmc_cli.formats.columns.points import PointLayout, PointTable, points_of
+from qmc_cli.formats.columns.rounding import onto_edges
 from qmc_cli.formats.columns.selection import suggest_weight_flag
 from qmc_cli.formats.options import ReadOptions, ReadPurpose
 from qmc_cli.frozen import frozen
@@ -120,7 +122,7 @@ def load_scored_points(
     if points is None:
         return ScoredPoints(sets_of_array("points", source), None)
     if not (distribution.dist or distribution.var):
-        points.check_within(distribution.bounds, levels)
+        points = points.check_within(distribution.bounds, levels)
     return ScoredPoints(dict(points.sets()), None)
 
 
@@ -146,6 +148,17 @@ def _box_to_cube(name: str, points: Floats, bounds: Sequence[tuple[float, float]
     return np.asarray((points - low) / (high - low))
 
 
+def without_rounding(points: Floats, distribution: DistributionOptions) -> Floats:
+    """Move back the coordinates of (n, d) points that rounding has put outside their range."""
+    dim = points.shape[1]
+    if len(distribution.names) not in (0, dim) or len(distribution.bounds or ()) not in (0, 1, dim):
+        return points  # `make_sample` explains that.
+    if distribution.dist or distribution.var:
+        return onto_support(points, distribution.build(dim))
+    low, high = np.array(distribution.bounds or [(0, 1)]).T
+    return onto_edges(points, low, high)
+
+
 def make_sample(
     name: str,
     points: Floats,
@@ -164,10 +177,11 @@ def make_sample(
         return PointSample(points, reference)
     if len(distribution.names) not in (0, dim):
         raise QmcError(f"{name} has {dim} columns for {len(distribution.names)} variables")
+    if levels and not (distribution.dist or distribution.var):
+        return PointSample(_levels_to_cube(name, points, levels))
+    points = without_rounding(points, distribution)
     if distribution.dist or distribution.var:
         return sample_against_distribution(points, distribution.build(dim))
-    if levels:
-        return PointSample(_levels_to_cube(name, points, levels))
     if distribution.bounds:
         return PointSample(_box_to_cube(name, points, distribution.bounds))
     if points.min() < 0 or points.max() > 1:

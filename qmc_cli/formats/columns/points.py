@@ -1,4 +1,4 @@
-"""Reading a table as one or more point sets, or as a covariance or correlation matrix.
+"""Reading a table as one or more point sets.
 
 `points_of` finds the replicate column, chooses the coordinates, and returns them as a `PointTable`.
 That keeps its `Table`, so that a later complaint about a value can name the value's line.
@@ -19,6 +19,7 @@ from qmc_cli.formats.columns.coordinates import (
     without_row_numbers,
 )
 from qmc_cli.formats.columns.replicates import ReplicateRows, find_replicate_column, group_rows
+from qmc_cli.formats.columns.rounding import onto_edges
 from qmc_cli.formats.columns.variables import (
     columns_named_after,
     in_years_if_dates,
@@ -31,10 +32,7 @@ from qmc_cli.formats.table import Field, Floats, Table
 from qmc_cli.frozen import frozen
 from qmc_cli.messages import option
 from qmc_cli.names import describe_case_changes, match_names
-from qmc_cli.records import Column, LabelledMatrix
-
-# A matrix cannot spare a row, and options such as --columns do not apply to it.
-MATRIX_PURPOSE = ReadPurpose(needs_every_row=True, has_options=False)
+from qmc_cli.records import Column
 
 
 @frozen
@@ -110,15 +108,24 @@ class PointTable:
             value = format_day(number) if is_date else repr(number).removesuffix(".0")
             raise self.table.error(row, f"{value} in column {self.names[j]} is {problem}")
 
+    def _within(self, low: Floats | float, high: Floats | float, problem: str) -> "PointTable":
+        moved = replace(self, values=onto_edges(self.values, low, high))
+        moved.require((moved.values >= low) & (moved.values <= high), problem)
+        return moved
+
     def check_within(
         self, bounds: Sequence[tuple[float, float]] | None, levels: int | None
-    ) -> None:
-        """Require whole numbers from 1 to `levels`, or points in `bounds`, or else in [0, 1]."""
+    ) -> "PointTable":
+        """Require whole numbers from 1 to `levels`, or points in `bounds`, or else in [0, 1].
+
+        Return the points, with those that rounding had put outside moved onto the edge.
+        """
         values = self.values
         if levels:
             is_level = (values % 1 == 0) & (values >= 1) & (values <= levels)
             self.require(is_level, f"not a level from 1 to {levels}")
-        elif bounds:
+            return self
+        if bounds:
             dim = values.shape[1]
             if len(bounds) not in (1, dim):
                 raise QmcError(
@@ -126,11 +133,10 @@ class PointTable:
                     "range for each column, or a single range for all"
                 )
             low, high = np.array(bounds).T
-            is_inside = (values >= low) & (values <= high)
-            self.require(is_inside, f"outside {option('--bounds')}; widen the bounds")
-        elif values.min() < 0 or values.max() > 1:
-            is_inside = (values >= 0) & (values <= 1)
-            self.require(is_inside, f"outside [0, 1]; {_advice_outside_cube(values)}")
+            return self._within(low, high, f"outside {option('--bounds')}; widen the bounds")
+        if values.min() >= 0 and values.max() <= 1:
+            return self
+        return self._within(0, 1, f"outside [0, 1]; {_advice_outside_cube(values)}")
 
 
 def _advice_outside_cube(values: Floats) -> str:
@@ -233,29 +239,14 @@ def points_of(
 def read_points(
     path: str, options: ReadOptions, note: Note, *, in_cube: bool = False
 ) -> PointTable:
-    """Read the points in a file. `in_cube` says that their coordinates should lie in [0, 1]."""
+    """Read the points in a file. `in_cube` says that their coordinates should lie in [0, 1].
+
+    If all of them do but for rounding, that is undone.
+    """
     table = read_table(path, options, ReadPurpose(), note)
     layout = PointLayout(in_cube, skips_derived=in_cube, takes_dates_as_years=True)
-    return points_of(table, options.columns, layout, note)
-
-
-def _ignore_note(message: str) -> None:
-    pass
-
-
-def labelled_matrix_of(table: Table) -> LabelledMatrix:
-    """Return a table's numbers as a matrix. If just one column is text, it labels the rows."""
-    points = points_of(table, None, PointLayout(), _ignore_note)
-    text_columns = [
-        column for column in table.fields if column.numbers is None and column.cells is not None
-    ]
-    row_labels: tuple[str, ...] = ()
-    if len(text_columns) == 1:
-        row_labels = tuple(str(cell).strip() for cell in text_columns[0].values())
-    column_labels = tuple(name.strip() for name in points.names) if table.has_header else ()
-    return LabelledMatrix(tuple(map(tuple, points.values.tolist())), row_labels, column_labels)
-
-
-def read_matrix(path: str) -> LabelledMatrix:
-    """Read the covariance or correlation matrix in a file, with any labels that it has."""
-    return labelled_matrix_of(read_table(path, ReadOptions(), MATRIX_PURPOSE, _ignore_note))
+    points = points_of(table, options.columns, layout, note)
+    if not in_cube:
+        return points
+    moved = onto_edges(points.values, 0, 1)
+    return replace(points, values=moved) if moved.min() >= 0 and moved.max() <= 1 else points

@@ -50,7 +50,7 @@ def test_a_labelled_matrix_is_matched_by_name_and_may_cover_only_some(qmc):
         (f"{VARS} --corr a:b=0.9 --corr b:c=0.9", "left out has the correlation 0"),
         (f"{VARS} --corr a:b", "neither A:B=R nor an existing file"),
         (f"{VARS} --corr 0.5", "neither A:B=R nor an existing file"),
-        (f"{VARS} --corr cov.csv", "has 2 rows for 4"),
+        (f"{VARS} --corr named.csv", "has 2 rows for 4"),
         ("--var p=normal --var q=normal --corr named.csv", "not among the variables"),
         ("--var ts=normal --var tt=normal --cov near.csv", "by position ttt would stand for ts"),
         ("-d 2 --corr cov.csv", "for a covariance matrix, use --cov"),

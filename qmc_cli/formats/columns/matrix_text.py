@@ -1,0 +1,243 @@
+"""Reading the text of a matrix whose rows are not all full, or whose cells are percentages.
+
+    1                    a    b    c          ,a,b           ,a,b
+    0.5 1           a    1  0.5  0.2          b,0.5,         a,100%,50%
+    0.2 0.3 1       b         1  0.3          c,0.2,0.3      b,50%,100%
+                    c              1
+
+The reader of ordinary tables learns the layout from what most rows have in common, and the rows of
+a triangle have little in common. So the rules here, which are our own, go line by line. They put
+each cell in its column, and leave it to the caller to check that the cells make a matrix.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from qmc_cli.formats.source import Source
+from qmc_cli.formats.table import Field, Table, default_names
+from qmc_cli.formats.text.cells import (
+    could_be_value,
+    excerpt,
+    has_two_readings,
+    infer_marks,
+    is_integer,
+    is_missing,
+    normalize_number,
+    parse_number,
+)
+from qmc_cli.formats.text.dialect import BLANKS, Dialect, Record, is_dashes, trimmed
+from qmc_cli.formats.text.dialect_detection import SEPARATORS, detect_drawn_table
+from qmc_cli.formats.text.header_detection import choose_header, parse_commented_header
+from qmc_cli.formats.text.row_reader import split_lines
+from qmc_cli.names import folded
+
+_DASHES = "-\u2013\u2014"  # Journals print a dash on the diagonal.
+_UNIT_DIAGONALS = (1, 100)
+_LABEL_AND_ONE_ENTRY = 2
+
+
+def split_percent(cell: str) -> tuple[str, bool]:
+    """Return a cell without a percent sign at its end, and whether it had one."""
+    text = cell.strip()
+    return text.removesuffix("%").rstrip(), text.endswith("%")
+
+
+def is_empty(cell: str) -> bool:
+    """Tell whether a cell has nothing, dashes or a mark for a missing value."""
+    return is_missing(cell.strip().strip(_DASHES))
+
+
+def _number(cell: str) -> str | None:
+    return normalize_number(split_percent(cell)[0])
+
+
+def _is_text(cell: str) -> bool:
+    return _number(cell) is None and not is_empty(cell)
+
+
+def _is_row(cells: Sequence[str]) -> bool:
+    """Tell whether a line may be a row, perhaps with a typo, and is no title or header.
+
+    A title may have a count or a year among its words, but has no fraction.
+    """
+    entries = [cell for cell in cells if cell]
+    values = [cell for cell in entries if could_be_value(cell) or not _is_text(cell)]
+    if any(_number(cell) and not is_integer(cell) for cell in values):
+        return True
+    return bool(values) and len(entries) - len(values) <= len(values)
+
+
+def _is_rule(cells: Sequence[str]) -> bool:
+    """Tell whether a line is drawn under a header. Single dashes are empty cells."""
+    return is_dashes(cells) and any(len(cell) > 2 for cell in cells)
+
+
+def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, bool]:
+    """Count the lines that split into a label and numbers, and the numbers; tell if any splits."""
+    rows = [[cell for cell in record.cells if cell] for record in dialect.sample(lines)]
+    counts = [sum(map(bool, map(_number, row))) for row in rows if not any(map(_is_text, row[1:]))]
+    return sum(map(bool, counts)), sum(counts), any(len(row) > 1 for row in rows)
+
+
+def _without_margin(records: list[Record]) -> list[Record]:
+    """Drop the empty columns to the left of a matrix that does not start in a sheet's corner."""
+    # A title may stand further left.
+    lines = [
+        each.cells for each in records if _is_row(each.cells) or sum(map(bool, each.cells)) > 1
+    ]
+    margin = min(next(j for j, cell in enumerate(cells) if cell) for cells in lines)
+    return [Record(each.line, each.cells[margin:]) for each in records if each.cells[margin:]]
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Tell whether cells run 0, 1, ... or 1, 2, ..., as the default labels of pandas and R do."""
+    starts = (0, 1) if len(cells) > 1 else ()
+    return any(list(cells) == [str(first + k) for k in range(len(cells))] for first in starts)
+
+
+def _without_numbering(body: list[Record], header: Sequence[str]) -> list[Record]:
+    """Drop a line that states the size or numbers the columns, and a column that numbers rows.
+
+    Each is known by being one line or column more than a square has.
+    """
+    first, *others = body
+    numbers = first.cells[1:] if not first.cells[0] else first.cells
+    width = max((len(record.cells) for record in others), default=0)
+    is_size = numbers == [str(len(others))] and width == len(others)
+    if not header and (is_size or (_counts_up(numbers) and len(numbers) == len(others))):
+        body = others
+        header = first.cells
+    has_spare_column = any(len(record.cells) > len(body) for record in body)
+    has_empty_corner = bool(header) and not header[0]
+    if (has_spare_column or has_empty_corner) and _counts_up([each.cells[0] for each in body]):
+        return [Record(record.line, record.cells[1:]) for record in body]
+    return body
+
+
+def _find_header(
+    above: Sequence[Record], comments: Sequence[Record], dialect: Dialect, size: int
+) -> list[str]:
+    """Return the cells of the line that labels the columns of `size` rows, or none."""
+    counts = {record.line: sum(map(bool, record.cells)) for record in above}
+    # There is a further name for a corner, and another for a row that has no entries.
+    fitting = [record for record in above if size <= counts[record.line] <= size + 2]
+    if not fitting and dialect.separator != BLANKS:  # Only blanks split a title into cells.
+        fitting = [record for record in above if counts[record.line] > 1]
+    if fitting:
+        return choose_header(fitting).cells
+    for comment in reversed(comments):
+        for width in (size, size + 1):
+            if names := parse_commented_header(comment, replace(dialect, width=width)):
+                return names.cells
+    return []
+
+
+def _has_labels(body: Sequence[Record]) -> bool:
+    return 2 * sum(_is_text(record.cells[0]) for record in body if record.cells) > len(body)
+
+
+def _lacks_diagonal(body: Sequence[Record]) -> bool:
+    texts = (split_percent(cell)[0] for record in body for cell in record.cells)
+    return not any(parse_number(text) in _UNIT_DIAGONALS for text in texts)
+
+
+def _is_bare_label(record: Record, header: Sequence[str]) -> bool:
+    """Tell whether a line has one cell, which is in the header if there is a header."""
+    if len(record.cells) > 1 or record.cells == header:
+        return False
+    return not header or folded(record.cells[0]) in map(folded, header)
+
+
+def _split_lines(
+    records: list[Record], comments: Sequence[Record], dialect: Dialect, may_lack_diagonal: bool
+) -> tuple[list[str], list[Record]]:
+    """Return the header, and the rows. Titles above them and remarks below them are left out.
+
+    Without the diagonal, the first or last row has only its label.
+    """
+    records = [record for record in records if not _is_rule(record.cells)]
+    positions = [k for k, record in enumerate(records) if _is_row(record.cells)]
+    start = positions[0]
+    end = positions[-1] + 1
+    body = records[start:end]
+    comments = [comment for comment in comments if comment.line < body[0].line]
+    header = _find_header(records[:start], comments, dialect, len(body))
+    if may_lack_diagonal and _has_labels(body) and _lacks_diagonal(body):
+        is_lower = len(body[0].cells) == _LABEL_AND_ONE_ENTRY
+        is_upper = sum(map(bool, body[-1].cells)) == _LABEL_AND_ONE_ENTRY
+        if is_lower and start and _is_bare_label(records[start - 1], header):
+            body = records[start - 1 : end]
+        elif is_upper and end < len(records) and _is_bare_label(records[end], header):
+            body = records[start : end + 1]
+    return header, _without_numbering(body, header)
+
+
+def _aligned(rows: list[list[str]], labels: Sequence[str], names: Sequence[str]) -> list[list[str]]:
+    """Pad the rows to one length. Rows that get shorter one by one are an upper triangle.
+
+    That is, unless the labels show them to be a lower triangle that is upside down.
+    """
+    width = max(len(names), *map(len, rows))
+    lengths = [len(row) for row in rows]
+    get_shorter = len(rows) > 1 and lengths == list(range(lengths[0], 0, -1)) + [0] * (not rows[-1])
+    is_upside_down = bool(labels and names) and folded(labels[0]) == folded(names[-1])
+    if get_shorter and not is_upside_down:
+        return [[""] * (width - len(row)) + row for row in rows]
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _respell(source: Source, rows: list[list[str]], lines: list[int], separator: str) -> None:
+    """Give every number a decimal point and no thousands separators, in place."""
+    marks = infer_marks((split_percent(cell)[0] for cell in chain(*rows)), separator)
+    for row, line in zip(rows, lines, strict=True):
+        for j, cell in enumerate(row):
+            text, is_percentage = split_percent(cell)
+            if number := normalize_number(text, marks):
+                row[j] = number + "%" * is_percentage
+            elif has_two_readings(text):
+                raise source.error(
+                    f"'{excerpt(cell)}' may have a thousands separator or a decimal mark; save the "
+                    "file with decimal points, and without thousands separators",
+                    line,
+                )
+
+
+def read_ragged_text(source: Source, text: bytes, may_lack_diagonal: bool) -> Table:
+    """Return a matrix's cells as text, in columns of equal length. Any labels are an index."""
+    lines = split_lines(text)
+    dialect = detect_drawn_table(lines) or max(
+        map(Dialect, SEPARATORS), key=lambda each: _score(each, lines)
+    )
+    comments: list[Record] = []
+    records = [
+        Record(each.line, trimmed(each.cells)) for each in dialect.records(lines, 1, comments)
+    ]
+    if not any(_is_row(each.cells) and any(map(_number, each.cells)) for each in records):
+        raise source.error("the file contains no matrix, since no line has numbers")
+    source.check_size(len(records), max(len(record.cells) for record in records))
+    header, body = _split_lines(_without_margin(records), comments, dialect, may_lack_diagonal)
+    labels = [record.cells[0] for record in body] if _has_labels(body) else []
+    rows = [record.cells[bool(labels) :] for record in body]
+    has_corner = bool(header) and (not header[0] or (bool(labels) and len(header) > len(rows)))
+    names = header[has_corner:]
+    line_numbers = [record.line for record in body]
+    for row, line in zip(rows, line_numbers, strict=True):
+        if names and len(row) > len(names):
+            raise source.error(f"found {len(row)} values below {len(names)} labels", line)
+    _respell(source, rows, line_numbers, dialect.separator)
+    columns = list(zip(*_aligned(rows, labels, names), strict=True))
+    pairs = zip(names or default_names(len(columns)), columns, strict=True)
+    fields = [Field(name, None, list(cells), cells_are_text=True) for name, cells in pairs]
+    if labels:
+        fields.append(Field("", None, labels, cells_are_text=True, is_index=True))
+    return Table(
+        source.name,
+        len(rows),
+        fields,
+        bool(names),
+        np.array(line_numbers),
+        line_noun=source.line_noun,
+    )
