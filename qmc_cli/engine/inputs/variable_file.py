@@ -47,6 +47,7 @@ def read_variable_file(path: str, context: Context) -> VariableFile:
     variables = [_Variable(record.line, *record.cells) for record in lines.assignments]
     if lines.records:
         layout = find_layout(source, lines)
+        _warn_of_numeric_header(source, layout, context.warn)
         rows = _without_summaries(source, layout, context.warn)
         variables += _read_rows(source, layout, rows)
     if not variables:
@@ -60,6 +61,19 @@ def read_variable_file(path: str, context: Context) -> VariableFile:
     for note in notes:
         context.note(note)
     return VariableFile(tuple((each.name, each.distribution) for each in variables), groups)
+
+
+def _warn_of_numeric_header(source: Source, layout: Layout, warn: Callable[[str], None]) -> None:
+    """Warn if the first row, such as "name,0.05,0.95", may be a header of percentiles."""
+    if layout.headings or len(layout.rows) < 2:
+        return
+    first = layout.rows[0]
+    if first.cells[0].lower() in ("name", "parameter", "variable"):
+        message = (
+            f"'{first.cells[0]}' is read as a variable; if the line is a header, replace it with "
+            "one such as name,min,max or name,p5,p95,distribution"
+        )
+        warn(source.error(message, first.line).message)
 
 
 def _without_summaries(source: Source, layout: Layout, warn: Callable[[str], None]) -> list[Record]:

@@ -28,8 +28,8 @@ SALIB_ROLES = (NAME, "low", "high", GROUP, DISTRIBUTION)
 # The words are in the form that `_letters` gives. Of several columns of names, the earlier word in
 # the list wins.
 _WORDS_FOR_ROLE = {
-    NAME: "name names variable variables parameter parameters param input inputs factor factors "
-    "symbol quantity label nom nombre",
+    NAME: "name names symbol variable variables parameter parameters param input inputs factor "
+    "factors quantity label nombre",
     GROUP: "group groups gruppe groupe grupo",
     DISTRIBUTION: "distribution distributions dist dists distr pdf law verteilung distribucion",
     NOMINAL: "nominal nom default value initial start reference ref nennwert",

@@ -51,7 +51,11 @@ def is_value(cell: str) -> bool:
 
 
 def _has_data(cells: Sequence[str]) -> bool:
-    return any(is_value(cell) or (":" in cell and header.is_distribution(cell)) for cell in cells)
+    return any(is_value(cell) or _is_notation(cell) for cell in cells)
+
+
+def _is_notation(cell: str) -> bool:
+    return ":" in cell and header.is_distribution(cell)
 
 
 def is_header(cells: list[str]) -> bool:
@@ -72,6 +76,7 @@ def find_layout(source: Source, lines: VariableLines) -> Layout:
     records = lines.records
     first_row = next((k for k, each in enumerate(records) if _is_row(each.cells)), len(records))
     headers = [record for record in records[:first_row] if is_header(record.cells)]
+    _refuse_later_headers(source, records[first_row:], headers)
     if headers:
         top = max(headers, key=lambda each: sum(map(bool, map(header.role_of, each.cells))))
         layout = _under_header(source, lines, top)
@@ -87,6 +92,19 @@ def find_layout(source: Source, lines: VariableLines) -> Layout:
     if unused:
         source.note(f"{source.name}: ignored {join_names(unused)}")
     return replace(layout, marks=_find_marks(source, layout, lines.separator))
+
+
+def _refuse_later_headers(source: Source, rows: Sequence[Record], headers: list[Record]) -> None:
+    """Refuse a new header among the rows, since it changes the meaning of those below it."""
+    known = [each.cells for each in headers]
+    for row in rows:
+        roles = [header.role_of(cell) for cell in row.cells if len(cell) > 1]
+        if header.NAME in roles and is_header(row.cells) and row.cells not in known:
+            raise source.error(
+                "this header stands below other rows; put one header at the top of the file, with "
+                "a column for each kind of value, such as name,distribution,min,max,mean,sd",
+                row.line,
+            )
 
 
 def _is_row(cells: list[str]) -> bool:
@@ -259,11 +277,18 @@ def _fit_to_header(source: Source, row: Record, roles: Sequence[str], separator:
         mark = {BLANKS: "blanks", ",": "commas", ";": "semicolons"}.get(separator, "a separator")
         advice = f"put double quotes round each cell that has {mark} in it"
         if is_misaligned:
-            advice = "write NA in each empty cell, and double quotes round a heading with blanks"
+            advice = "put double quotes round a heading with blanks, and NA in each empty cell"
         elif separator not in (BLANKS, ",", ";"):
             advice = "give each column a heading, and each row one cell for each heading"
         raise source.error(
             f"found {len(cells)} cells under {len(roles)} headings; {advice}", row.line
+        )
+    unit = dict(zip(roles, cells, strict=False)).get(header.UNIT, "")
+    if separator in (",", BLANKS) and unit != "1" and has_number([unit]):
+        raise source.error(
+            f"the unit is the number {unit}, so a cell may have been split; put double quotes "
+            "round a cell with commas or blanks, and write only a unit in that column",
+            row.line,
         )
     return row
 
@@ -297,16 +322,21 @@ def _without_header(source: Source, lines: VariableLines, first_row: int) -> Lay
     start = next((k for k, each in enumerate(titles) if not _is_prose(each)), len(titles))
     rows = _without_remarks(records[start:])
     has_rows = any(_has_data(row.cells) for row in rows) or not lines.assignments
-    if has_rows and len(rows) > 1 and len(rows[0].cells) > 1 and not _has_data(rows[0].cells):
-        message = _describe_unknown_header(rows[0].cells)
-        if header.role_of(rows[0].cells[0]) != header.NAME:
+    first = rows[0].cells
+    is_heading = not _has_data(first) or (
+        header.role_of(first[0]) == header.NAME and "%" in first[-1]
+    )
+    if has_rows and len(rows) > 1 and len(first) > 1 and is_heading:
+        message = _describe_unknown_header(first)
+        if header.role_of(first[0]) != header.NAME:
             message += ". If the line is only a title, replace it with such a header"
         raise source.error(message, rows[0].line)
-    if all(len(row.cells) > 1 and ":" in row.cells[1] for row in rows):
+    if all(len(row.cells) > 1 and _is_notation(row.cells[1]) for row in rows):
         roles = (header.NAME, header.DISTRIBUTION)
         return Layout([_fit_to_header(source, row, roles, lines.separator) for row in rows], roles)
     for row in rows:
-        if problem := _find_fault(row.cells, lines.separator):
+        is_sure = lines.is_plain and len(row.cells) <= len(header.SALIB_ROLES)
+        if not is_sure and (problem := _find_fault(row.cells, lines.separator)):
             raise source.error(problem, row.line)
     layout = Layout(rows, header.SALIB_ROLES)
     _refuse_doubtful_groups(source, layout)
@@ -337,7 +367,8 @@ def _find_fault(cells: list[str], separator: str) -> str | None:
         commas = "; with decimal commas, put semicolons between the cells" * (separator == ",")
         return (
             "the row is not just a name and two bounds; add a header that names every column, "
-            f"such as name,min,max,nominal or name,min,mode,max,distribution{commas}"
+            f"such as name,min,max,nominal, name,min,max,group or "
+            f"name,min,mode,max,distribution{commas}"
         )
     return None
 

@@ -124,9 +124,6 @@ def from_columns(
     given = {role: value for role, value in values.items() if is_parameter(role)}
     if word and (":" in word or not distribution_named(word)):
         return _own_notation(word, given)
-    if "low" in given and "high" in given:
-        _check_bounds(name, given["low"], given["high"])
-        _check_centre(values)
     if not word:
         if given.keys() - {"step"} != {"low", "high"} or BASE in values:
             raise ValueError(_explain_readings(name, values))
@@ -137,6 +134,9 @@ def from_columns(
     elif not (family.startswith("scipy.") and given):
         usage = USAGES.get(family, f"{family}:P,...")
         raise ValueError(f"{word} needs its values after its name; write the row as {name}={usage}")
+    if "low" in given and "high" in given:
+        _check_bounds(name, given["low"], given["high"])
+        _check_centre(values)
     if family == "lognormal" and "mu" in given:
         note(f"for the lognormal {name}, mu and sigma describe the logarithm")
     elif family == "lognormal" and "mean" in given:

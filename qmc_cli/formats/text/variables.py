@@ -49,6 +49,7 @@ class VariableLines(NamedTuple):
     records: list[Record]  # the table, with any titles and remarks
     comments: list[Record]
     separator: str
+    is_plain: bool = False  # each record is a word and two numbers, with no group
 
 
 def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
@@ -72,7 +73,7 @@ def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
         else:
             lines.append(line if source.is_sheet else _without_remark(line))
     if not source.is_sheet and (records := _plain_rows(lines)):
-        return VariableLines(assignments, records, comments, BLANKS)
+        return VariableLines(assignments, records, comments, BLANKS, is_plain=True)
 
     refuse_display(source, content, 1)
     lines = [re.sub("^#", '"#"', line) for line in lines]
@@ -159,7 +160,8 @@ def _plain_rows(lines: Sequence[str]) -> list[Record]:
         name, *cells = re.split(r"\s*,\s*|\s+", _without_comment(line))
         numbers = [cell for cell in cells[:VALUES_IN_ROW] if parse_number(cell) is not None]
         group = "".join(cells[VALUES_IN_ROW : VALUES_IN_ROW + 1])
-        if len(numbers) < VALUES_IN_ROW or group not in ("", "NA", name) or re.search('[";]', name):
+        has_other_dialect = name.startswith('"') or ";" in name
+        if len(numbers) < VALUES_IN_ROW or group not in ("", "NA", name) or has_other_dialect:
             return []
         records.append(Record(number, trimmed([name, *cells])))
     return records

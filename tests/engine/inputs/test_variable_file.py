@@ -96,6 +96,9 @@ def test_what_has_one_reading_is_read(read, text, expected):
         ("a,1,5,2,5", "semicolons", "a;1,5;2,5"),
         ("a,1,2,NA,truncnorm", "low=LOW,high=HIGH", "a=normal:1,1,low=1,high=2"),
         ("a,1,2,NA,triang", "a=triangular:LOW,MODE,HIGH", "a=triangular:1,1.5,2"),
+        ("name,5%,95% / a,1,2", "do not say", "name,min,max / a,1,2"),
+        ("a,1,2 / name,mean,sd / b,1,2", "at the top", "name,min,max / a,1,2"),
+        ("name,min,max,unit / a,1,200,1500", "split", 'name,min,max,unit / a,"1,200.0",1500'),
         ("a,5,5", "a=choice:5", "a=choice:5"),
         ("a,10,2", "a=normal:10,2", "a=normal:10,2"),
         ("a,1,2 / a,2,3", "first on line 1", "a,1,2 / b,2,3"),
@@ -135,6 +138,11 @@ def test_the_order_the_case_and_the_dialect_of_a_table_do_not_matter(read):
         expected = [f"{n}=uniform:{a:.2f},{b:.2f}" for n, (a, b) in zip(names, bounds, strict=True)]
         assert read(text.getvalue()) == " / ".join(expected), text.getvalue()
         assert "ignored the column 'Description'" in read.notes[0]
+
+
+def test_a_header_of_numbers_gets_a_warning(read):
+    read("name,0.05,0.95 / a,1,2")
+    assert "if the line is a header" in read.warnings[0]
 
 
 @pytest.mark.parametrize("last", ["Total,4,7", "Gesamt,,7", ",4,7", "Average,2,3.5"])
