@@ -9,5 +9,6 @@
   of the user's program (`launching.py`).
 - `process_group.py` and `termination.py` see to it that no child process outlives its run.
 - `run_folders.py` gives each run of a program a folder, which `folder_contents.py` fills.
+  `folder_advice.py` has the messages about its files.
 - `alarm.py` is the timer behind --timeout.
 """

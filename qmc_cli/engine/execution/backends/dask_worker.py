@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qmc_cli import __version__
-from qmc_cli.engine.execution.backends.run_folders import Remark
+from qmc_cli.engine.execution.backends.folder_advice import Remark
 from qmc_cli.engine.execution.backends.worker_check import this_worker
 from qmc_cli.engine.execution.backends.worker_pool import WorkerPool
 from qmc_cli.engine.integrands.loading.fingerprints import file_digest

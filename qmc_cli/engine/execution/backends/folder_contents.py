@@ -89,7 +89,17 @@ class FolderContents:
         stamps = {name: _stamp(self._inside(name)) for name in self._stamps}
         return {name for name, stamp in stamps.items() if stamp not in (None, self._stamps[name])}
 
-    def left_at_home(self, name: str) -> bool:
+    def lacks_file(self, name: str) -> bool:
+        """Tell whether the user has a file at this relative path, and the run has not."""
+        return os.path.isfile(self._at_home(name)) and self._is_only_at_home(name)
+
+    def relative_name(self, path: str) -> str | None:
+        """Return a path that the program printed as one from its folder, unless it is elsewhere."""
+        if path.startswith(self._root):
+            return os.path.relpath(path, self.folder)
+        return None if os.path.isabs(path) else os.path.normpath(path)
+
+    def _is_only_at_home(self, name: str) -> bool:
         """Tell whether the user has a file or folder at this relative path, and the run has not."""
         return os.path.exists(self._at_home(name)) and not os.path.lexists(self._inside(name))
 
@@ -120,7 +130,7 @@ class FolderContents:
             folder = os.sep.join(parts[:count])
             if not os.path.isdir(self._at_home(folder)):
                 return
-            if not self.left_at_home(folder):
+            if not self._is_only_at_home(folder):
                 continue
             os.makedirs(os.path.dirname(self._inside(folder)), exist_ok=True)
             # A virtual environment's Python works only from within the whole environment.
@@ -153,7 +163,7 @@ class FolderContents:
         return [os.path.normpath(folder + path.removeprefix(place)) for path in paths]
 
     def _borrow(self, name: str) -> None:
-        if not self.left_at_home(name):
+        if not self._is_only_at_home(name):
             return
         original = self._at_home(name)
         path = self._inside(name)

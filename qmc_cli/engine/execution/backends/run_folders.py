@@ -14,16 +14,19 @@ failed to write such an output would pass the old one off as its result. So each
 """
 
 import os
-import re
 import socket
 import tempfile
 import threading
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from qmc_cli.engine.context import Context
-from qmc_cli.engine.execution.backends.folder_contents import MAX_COPIED_FILES, FolderContents
+from qmc_cli.engine.execution.backends.folder_advice import (
+    Remark,
+    advice_after_failure,
+    remarks_after_success,
+)
+from qmc_cli.engine.execution.backends.folder_contents import FolderContents
 from qmc_cli.engine.execution.backends.launching import run_program
 from qmc_cli.engine.execution.backends.process_group import ProcessGroup
 from qmc_cli.engine.execution.backends.termination import remove_folder
@@ -41,23 +44,6 @@ _MAX_KEPT_FOLDERS = 3
 _CLOSE_SECONDS = 2.0
 # Fewer equal results than this may well be chance.
 _MIN_EQUAL_RESULTS = 4
-# Copying more than this for each run takes a noticeable time.
-_LARGE_COPY_BYTES = 10**8
-# The end of each of a failed program's streams is searched for the names of missing files.
-_SEARCHED_CHARACTERS = 4000
-_FILE_NAME = re.compile(r"[\w./+-]*\w")
-_TEMPLATE = option("--template")
-
-
-class Remark(NamedTuple):
-    """A message for the user, which may come from another machine."""
-
-    level: Literal["note", "warn"]
-    text: str
-
-    def tell(self, context: Context) -> None:
-        report = context.warn if self.level == "warn" else context.note
-        report(self.text)
 
 
 def _failed_rows(outcome: BlockOutcome, plan: FolderPlan) -> list[int]:
@@ -65,26 +51,6 @@ def _failed_rows(outcome: BlockOutcome, plan: FolderPlan) -> list[int]:
         return list(range(len(plan.x)))
     is_usable = usable_mask(outcome.values, outcome.outputs, plan.program.log_output)
     return [row for row, flags in enumerate(is_usable.T) if not flags.all()]
-
-
-def _advice_on_files(reply: Reply | LostWork, contents: FolderContents) -> str:
-    """Say how to give the program a file that it lacks, by name if its messages show one."""
-    streams = [reply.stdout, reply.stderr] if isinstance(reply, Reply) else reply.args[1:]
-    printed = " ".join(stream[-_SEARCHED_CHARACTERS:] for stream in streams)
-    words = _FILE_NAME.findall(printed.replace(os.path.join(contents.folder, ""), ""))
-    missing = [
-        word
-        for word in dict.fromkeys(words)
-        if not os.path.isabs(word)
-        and os.path.isfile(os.path.join(contents.home, word))
-        and contents.left_at_home(word)
-    ]
-    if not missing:
-        return f"If the program needs a file that its folder lacks, add it with {_TEMPLATE}."
-    return (
-        f"The run's folder has no copy of {join_names(missing)}. Add each file that is an input "
-        f"with {_TEMPLATE}, but no file that the command itself writes."
-    )
 
 
 class RunFolders:
@@ -181,14 +147,13 @@ class RunFolders:
                 return outcome
             if self._has_old_output(contents, rewritten):
                 return None
-            self._comment_on(contents, plan, rewritten)
             if isinstance(outcome, LostWork):
                 # A lost block of points is sent again in parts, so this is not its last run.
                 sentences = self._on_failure(root, launch, reply, contents, len(plan.x) == 1)
                 return LostWork("\n".join([str(outcome), *sentences]))
             failed = _failed_rows(outcome, plan)
             if len(failed) < len(plan.x):
-                self._on_success(contents, outcome, plan.constants - rewritten)
+                self._on_success(plan, contents, outcome, rewritten)
             sentences = self._on_failure(root, launch, reply, contents, True) if failed else []
         reasons = {row: "\n".join([outcome.reason(row), *sentences]) for row in failed}
         return replace(outcome, reasons=outcome.reasons | reasons)
@@ -200,47 +165,24 @@ class RunFolders:
                 raise QmcError(
                     f"the program writes {name} only in some runs, so the others may have read "
                     f"the old {name} in the current folder as their result; remove that file and "
-                    f"any journal, or add the file with {_TEMPLATE} if it is an input"
+                    f"any journal, or add the file with {option('--template')} if it is an input"
                 )
             self._outputs.add(name)
         if is_stale := not contents.borrowed.isdisjoint(self._outputs):
             self._remark(
                 "note",
                 f"the program writes {join_names(sorted(self._outputs))}, so the runs started "
-                f"without the old copy; if it is also an input, add it with {_TEMPLATE}",
+                f"without the old copy; if it is also an input, add it with {option('--template')}",
             )
         return is_stale
 
-    def _comment_on(
-        self, contents: FolderContents, plan: FolderPlan, rewritten: Collection[str]
-    ) -> None:
-        """Remark on what was not copied, is slow to copy, or may be an old output in a folder."""
-        for name in contents.oversized:
-            self._remark(
-                "warn",
-                f"the folder {name} has over {MAX_COPIED_FILES} files, so the runs got no copy of "
-                "them; if the program reads them, write the folder's absolute path in the command",
-            )
-        if contents.borrowed_bytes > _LARGE_COPY_BYTES:
-            self._remark(
-                "note",
-                "each run got copies of the large files that the command names; to save that "
-                "time, write the absolute path of any file that the program only reads",
-            )
-        from_folders = {each.name for each in plan.copies if each.name != each.root}
-        if suspects := sorted(from_folders & plan.constants.intersection(rewritten)):
-            self._remark(
-                "warn",
-                f"the program writes {join_names(suspects)}, which is already in a folder of "
-                f"{_TEMPLATE}; remove any old output from there, since a run that "
-                "fails to write it would pass the old one off as its result",
-            )
-
     def _on_success(
-        self, contents: FolderContents, outcome: BlockOutcome, constants: Collection[str]
+        self, plan: FolderPlan, contents: FolderContents, outcome: BlockOutcome, rewritten: set[str]
     ) -> None:
+        self._remarks += remarks_after_success(plan, contents, rewritten)
+        self._remarks = list(dict.fromkeys(self._remarks))
         self._relied_on |= contents.borrowed
-        self._old_data |= contents.data_files.union(constants)
+        self._old_data |= contents.data_files | (plan.constants - rewritten)
         self._successes += 1
         self._known_outputs = self._known_outputs or outcome.outputs
         if len(self._results) < 2:
@@ -260,7 +202,7 @@ class RunFolders:
             self._kept[root] = contents.folder
             sentences.append(f"The run's folder is kept{self._place}: {contents.folder}")
         if not self._successes:
-            sentences.append(_advice_on_files(reply, contents))
+            sentences.append(advice_after_failure(reply, contents))
         return sentences
 
     def _make_room(self, root: str, stop_index: int | None) -> bool:

@@ -20,7 +20,8 @@ from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs.commands import Launch
 
 if TYPE_CHECKING:
-    from qmc_cli.engine.execution.backends.run_folders import Remark, RunFolders
+    from qmc_cli.engine.execution.backends.folder_advice import Remark
+    from qmc_cli.engine.execution.backends.run_folders import RunFolders
 
 
 class WorkerPool:

@@ -94,9 +94,10 @@ def find_paths(words: Sequence[str]) -> CommandPaths:
 
 def _name_of_copy(path: str, roots: Mapping[str, str]) -> str | None:
     """Return the name of the template that a path leads to, given the roots by their real paths."""
-    if not os.path.exists(os.path.expanduser(path)):
+    expanded = os.path.expanduser(os.path.expandvars(path))  # as a shell in the command would
+    if not os.path.exists(expanded):
         return None
-    real_path = os.path.realpath(os.path.expanduser(path))
+    real_path = os.path.realpath(expanded)
     for real_root, root in roots.items():
         if real_path == real_root or real_path.startswith(os.path.join(real_root, "")):
             return os.path.normpath(root + real_path.removeprefix(real_root))

@@ -23,6 +23,7 @@ class FolderPlan:
         constants: The names of the copies that are the same for every point.
         inputs: Paths at which the run gets a copy of any file or folder that the user has there.
         code: Further paths, at which it gets only a script or a compiled program.
+        possible_outputs: Those of the latter that the command may write before it reads them.
         program, x: The integrand and the (n, d) points, for reading the reply.
     """
 
@@ -30,6 +31,7 @@ class FolderPlan:
     constants: frozenset[str]
     inputs: tuple[str, ...]
     code: tuple[str, ...]
+    possible_outputs: tuple[str, ...]
     program: Integrand
     x: Floats
 
@@ -57,6 +59,12 @@ def plan_folder(
         if varying.isdisjoint(template.placeholders):
             constants.update(names)
     paths = find_paths(words)
-    code = _relative([*paths.possible_outputs, *paths.mentioned, *source.named_files])
-    inputs = _relative(paths.arguments)
-    return FolderPlan(tuple(copies), frozenset(constants), inputs, code, program, x)
+    return FolderPlan(
+        copies=tuple(copies),
+        constants=frozenset(constants),
+        inputs=_relative(paths.arguments),
+        code=_relative([*paths.possible_outputs, *paths.mentioned, *source.named_files]),
+        possible_outputs=_relative(paths.possible_outputs),
+        program=program,
+        x=x,
+    )

@@ -62,6 +62,7 @@ def test_parallel_runs_have_scratch_files_of_their_own(qmc, project, script, tem
         "./model --in={home}/deck",
         "sh -c 'true; cat \"{home}/deck\"'",
         "sh -c 'cat $PWD/deck'",
+        "sh -c 'cat $TMPDIR/../{name}/deck'",
     ],
 )
 def test_every_spelling_of_a_template_means_the_copy(qmc, project, script, tmp_path, command):
@@ -172,6 +173,18 @@ def test_an_output_that_only_some_runs_write_is_an_error(qmc, project, script, t
     write("out", "7\n")
     result = qmc(f"{PLAIN} --template deck", "exec:./model out", status=1)
     assert "writes out only in some runs" in result.err
+
+
+def test_a_file_that_may_be_an_output_is_not_left_out_silently(qmc, project):
+    write("offset", "1")
+    result = qmc(f"{PLAIN} --template deck", "exec:sh -c 'true; cat offset; cat deck'")
+    assert "warning: the runs got no copy of offset" in result.err
+
+
+def test_an_old_output_that_is_in_the_way_is_named(qmc, project, script):
+    script('ln deck "$1" && cat "$1"')
+    write("out", "7")
+    assert "had a copy of out" in qmc(f"{PLAIN} --template deck", "exec:./model out", status=1).err
 
 
 def test_the_advice_on_a_missing_file_works(qmc, project, script):

@@ -42,6 +42,7 @@ def test_placeholders_in_a_template_count_as_those_in_the_command(qmc):
     assert result.err == ""
 
 
+@pytest.mark.filterwarnings("ignore:.*values were equal")
 def test_a_name_may_have_a_blank(qmc):
     Path("deck").write_text("{E mod}")
     variables = {"Layer 1": "choice:2", "E mod": "choice:3"}
@@ -95,6 +96,7 @@ def test_a_shell_never_reads_a_special_label(qmc, script, first_line, command):
     assert qmc(DRY, "--var=k=choice:a,b", f"exec:{command}").err == ""
 
 
+@pytest.mark.filterwarnings("ignore:.*values were equal")
 def test_a_label_stays_text_in_any_other_file(qmc):
     Path("deck").write_text("{x1}\n{k}")
     label = "$(a); {x1} `b`"
