@@ -104,8 +104,9 @@ _INTEGRANDS: list[str | Table] = [
             (
                 "'exec:COMMAND'",
                 "A program. Each {NAME} in COMMAND is replaced with that variable's value, and the "
-                "program prints its result last. If COMMAND has no {NAME}, the program reads "
-                "points as CSV and prints one line for each point.",
+                "program prints its result last; --template and --read allow other ways. {seed} is "
+                "a new integer for each evaluation. If the program gets no {NAME}, it reads points "
+                "as CSV and prints one line for each point.",
             ),
         ],
     ),

@@ -71,7 +71,7 @@ class Section(Enum):
     COMPARED_MEASURES = "Comparing discrepancies instead of errors"
     INPUT = "Reading the input"
     OUTPUT = "Output"
-    PROGRAMS = "Running a program with exec:"
+    PROGRAMS = "Running an exec: program"
     SLOW_MODELS = "Slow or unreliable models"
     VALUES = "Working with another program's files"
     CALLING = "Calling a Python function"

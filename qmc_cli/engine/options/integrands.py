@@ -15,6 +15,7 @@ from qmc_cli.engine.estimation.solve import RunRequest
 from qmc_cli.engine.execution.failure_policy import FailurePolicy, OnFailure
 from qmc_cli.engine.execution.runs import ExecutionOptions
 from qmc_cli.engine.integrands.builtin import describe_builtins
+from qmc_cli.engine.integrands.expressions.unspellable import explaining_names
 from qmc_cli.engine.integrands.integrand import CALLS
 from qmc_cli.engine.integrands.loading.sources import IntegrandSource, make_source
 from qmc_cli.engine.options.common import FileOption, Path
@@ -243,8 +244,10 @@ class IntegrandArguments(CallArguments, ProgramArguments, RunArguments):
     ) -> RunRequest:
         """Return the request to run `function` on `points`, as these arguments say."""
         self._refuse_journal_among_templates()
+        with explaining_names(function, points.distribution.names):
+            source = make_source(function, self.param)
         return RunRequest(
-            source=self.with_program_options(make_source(function, self.param)),
+            source=self.with_program_options(source),
             points=points,
             call=None if self.call == "auto" else self.call,
             exact=exact,

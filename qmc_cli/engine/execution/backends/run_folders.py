@@ -17,7 +17,7 @@ import os
 import socket
 import tempfile
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -51,6 +51,13 @@ def _failed_rows(outcome: BlockOutcome, plan: FolderPlan) -> list[int]:
         return list(range(len(plan.x)))
     is_usable = usable_mask(outcome.values, outcome.outputs, plan.program.log_output)
     return [row for row, flags in enumerate(is_usable.T) if not flags.all()]
+
+
+def _continued(reason: str, sentences: Sequence[str]) -> str:
+    """Return the reason for a failure, with each further sentence on a line of its own."""
+    if sentences and "\n" not in reason:  # Otherwise it ends with the program's own words.
+        reason += "."
+    return "\n".join([reason, *sentences])
 
 
 class RunFolders:
@@ -150,12 +157,12 @@ class RunFolders:
             if isinstance(outcome, LostWork):
                 # A lost block of points is sent again in parts, so this is not its last run.
                 sentences = self._on_failure(root, launch, reply, contents, len(plan.x) == 1)
-                return LostWork("\n".join([str(outcome), *sentences]))
+                return LostWork(_continued(str(outcome), sentences))
             failed = _failed_rows(outcome, plan)
             if len(failed) < len(plan.x):
                 self._on_success(plan, contents, outcome, rewritten)
             sentences = self._on_failure(root, launch, reply, contents, True) if failed else []
-        reasons = {row: "\n".join([outcome.reason(row), *sentences]) for row in failed}
+        reasons = {row: _continued(outcome.reason(row), sentences) for row in failed}
         return replace(outcome, reasons=outcome.reasons | reasons)
 
     def _has_old_output(self, contents: FolderContents, rewritten: Collection[str]) -> bool:

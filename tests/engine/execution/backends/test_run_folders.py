@@ -95,6 +95,7 @@ def test_the_commands_own_paths_keep_working(qmc, project, script, command):
     assert not os.listdir("out")
 
 
+@pytest.mark.slow
 def test_a_script_above_the_folder_finds_its_modules(qmc, project, monkeypatch):
     write("run.py", "from tools import reading\nprint(reading.read())")
     write("tools/__init__.py", "")
@@ -125,6 +126,7 @@ def test_two_templates_may_share_a_name(qmc, project):
     assert "the template is a/U or b/U" in qmc(line, "exec:cat U", status=2).err
 
 
+@pytest.mark.slow
 def test_a_folder_is_a_template_with_all_below_it(qmc, project, script):
     write("case/system/controlDict", "{x1}")
     os.mkdir("case/results")
@@ -219,6 +221,7 @@ def test_the_failure_that_stops_a_run_keeps_its_folder(
     assert float(Path(folder, "deck").read_text()) == pytest.approx(point, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_only_a_few_folders_are_kept_and_all_are_named(qmc, project, script, temporary):
     script("grep '^0.[0-4]' deck")
     line = "integrate -n 8 -r 2 --seed 1 --template deck --on-failure skip --retries 1 --workers 2"
@@ -293,6 +296,7 @@ def test_a_shared_scratch_file_is_noticed(qmc, script, body, finding):
 
 
 @pytest.mark.parametrize("body", ["true", "echo $1 >> log", "echo 1 > out.$1"])
+@pytest.mark.slow
 def test_harmless_files_and_our_own_raise_no_alarm(qmc, script, body):
     script(f"{body}; echo $1")
     line = "integrate -n 16 -r 2 --seed 1 --workers 2 --journal runs.db --save y.csv -o report"
