@@ -296,6 +296,10 @@ def results_of(
         )
     replicate_column = find_replicate_column(table, note, is_expected=True, may_guess=not selectors)
     others = [column for column in table.fields if column is not replicate_column]
+    if not others and not selectors:
+        raise QmcError(
+            f"{table.name} has only the replicate numbers; add a column with the model's results"
+        )
     outputs, flags = _choose_outputs(table, selectors, others, input_names, allows_failures, note)
     values = _output_matrix(table, outputs + flags, allows_failures)
     groups = group_rows(table, replicate_column, note)

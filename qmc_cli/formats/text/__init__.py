@@ -5,6 +5,7 @@ a new rule belongs in the module for its question:
 
     cells.py               Is this cell a number, a missing value or a word?
     dialect.py             How does a line split into cells, and is it a comment or a border?
+    fixed_width.py         Where do the cells end, if they touch or are empty?
     displays.py            Was this laid out for a screen, so that its lines are not rows?
     dialect_detection.py   Which separator and decimal mark does this file use?
     line_rules.py          Is this line a title, a heading, a closing remark or a row?

@@ -13,6 +13,7 @@ This module then assembles the `Table`.
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,7 +122,7 @@ def _count_size_rows(reader: RowReader) -> int:
     is_below_header = preamble.header is not None and not preamble.is_header_commented
     if is_below_header:
         return 0
-    columns = [parts[0] if parts else [] for parts in reader.column_parts]
+    columns: list[Any] = [parts[0] if parts else [] for parts in reader.column_parts]
     return count_rows_stating_size(reader.source, preamble.first_rows, columns, reader.row_count)
 
 

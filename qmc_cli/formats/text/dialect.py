@@ -10,7 +10,7 @@ import re
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 from qmc_cli.days import ISO_DATE
 from qmc_cli.formats.limits import MAX_BYTES
@@ -19,12 +19,11 @@ from qmc_cli.formats.text.cells import (
     SPREADSHEET_ERROR,
     NumberMarks,
     could_be_value,
-    is_stars,
     is_word,
     parse_number,
 )
+from qmc_cli.formats.text.fixed_width import AlignedFields, RuledFields, part_stars
 from qmc_cli.frozen import frozen
-from qmc_cli.numerals import OVERFLOW
 
 # As a separator, this stands for any run of spaces and tabs.
 BLANKS = " "
@@ -73,10 +72,7 @@ class Dialect:
     is_spaced: bool = False  # a space follows every separator, as in "a, b", and is in no cell
     is_drawn: bool = False  # bars separate padded cells, as in Markdown
     is_framed: bool = False  # bars also start and end each line, as in "| a | b |"
-    # Where each column ends, if blanks separate the columns and they are aligned on the right.
-    field_ends: tuple[int, ...] = ()
-    # Where each run of dashes ends, if a rule such as "---- ---" under the names marks the columns.
-    rule_ends: tuple[int, ...] = ()
+    fields: AlignedFields | RuledFields | None = None  # the columns' positions, if they are fixed
 
     def numeric_cells(self, cells: Sequence[str]) -> list[str]:
         """Return the cells of a line that are not in text columns, and so should be numbers."""
@@ -90,22 +86,10 @@ class Dialect:
             return [cell.strip() for cell in self._split(line, later_lines)]
         cells = self._split(line, later_lines)
         if "**" in line and self.separator == BLANKS:
-            cells = self._split_overflows(line, cells)
-        if self.rule_ends and len(cells) != len(self.rule_ends):  # a cell is empty, or has blanks
-            return split_under_rule(line, self.rule_ends) or cells
+            cells = part_stars(cells)
+        if self.fields and len(cells) != len(self.fields.ends):
+            return self.fields.cut(line, cells) or cells
         return cells
-
-    def _split_overflows(self, line: str, cells: list[str]) -> list[str]:
-        """Part Fortran's asterisks from their neighbours, which they touch, as in "1.50*****"."""
-        parted: list[str] = []
-        for cell in cells:
-            parted += re.findall(r"\*+|[^*]+", cell) if OVERFLOW.fullmatch(cell) else [cell]
-        if self.field_ends and len(line.rstrip()) == self.field_ends[-1]:
-            # One run of asterisks may fill several fields, which only their positions can show.
-            fields = [line[start:end].strip() for start, end in pairwise((0, *self.field_ends))]
-            if _without_stars(fields) == _without_stars(parted):
-                return fields
-        return parted
 
     def _split(self, line: str, later_lines: Iterator[str]) -> list[str]:
         if '"' not in line and not self.is_spaced:
@@ -176,19 +160,6 @@ class Dialect:
             return False
         cells = line.split(None if self.separator == BLANKS else self.separator)
         return len(cells) >= self.width and has_number(cells[1:])
-
-
-def split_under_rule(line: str, ends: Sequence[int]) -> list[str] | None:
-    """Return a line's cells under runs of dashes with these ends, or None if it does not fit."""
-    if len(line.rstrip()) > ends[-1] or any(line[end : end + 1].strip() for end in ends):
-        return None
-    cells = [line[start:end].strip() for start, end in pairwise((0, *ends))]
-    joins_numbers = any(" " in cell and all(map(could_be_value, cell.split())) for cell in cells)
-    return None if joins_numbers else cells
-
-
-def _without_stars(cells: list[str]) -> list[str]:
-    return [cell for cell in cells if not is_stars(cell)]
 
 
 def is_border(line: str) -> bool:

@@ -9,7 +9,7 @@ a rule each, with an example. The numbers below are heuristics.
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 from qmc_cli.errors import QmcError
 from qmc_cli.formats.source import Source
@@ -35,9 +35,9 @@ from qmc_cli.formats.text.dialect import (
     has_number,
     is_border,
     is_drawn_rule,
-    split_under_rule,
     usual_width,
 )
+from qmc_cli.formats.text.fixed_width import find_aligned_fields, find_ruled_fields
 
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # in a tie, the earlier one wins
 
@@ -55,7 +55,6 @@ _EVEN_SPLIT_BONUS = 1.0  # it splits a header and every row alike, which beats a
 
 # A number from 0 to 1 with a decimal comma: 0, 0,25, 1, 1,0 or 2,5e-3.
 _UNIT_FRACTION = re.compile(r"0(,\d+)?|1(,0+)?|\d,\d+[eE]-\d+")
-_RULE_WITH_GAPS = re.compile(r"(?=.*[-=]{2})(?=.*[-=] +[-=])[-= ]+")
 
 
 def detect_dialect(source: Source, lines: Sequence[str], decimal: str | None) -> Dialect:
@@ -89,32 +88,11 @@ def detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
 
 def _detect_plain_table(lines: Sequence[str], decimal: str | None) -> Dialect:
     dialect = _choose_separator(lines, decimal)
-    if dialect.separator == BLANKS:
-        field_ends = _find_field_ends(dialect, lines)
-        return replace(dialect, field_ends=field_ends, rule_ends=_find_rule_ends(lines))
-    return replace(dialect, is_spaced=_is_spaced(dialect.separator, lines))
-
-
-def _find_rule_ends(lines: Sequence[str]) -> tuple[int, ...]:
-    """Return where the runs end in a rule such as "---- ---", if it fits the names and a row."""
-    top = lines[:_SPACING_LINES]
-    for k, (names, rule) in enumerate(pairwise(top)):
-        if not _RULE_WITH_GAPS.fullmatch(rule) or has_number(names.split()):
-            continue
-        ends = tuple(run.end() for run in re.finditer(r"\S+", rule))
-        rows = (split_under_rule(line, ends) for line in top[k + 2 :])
-        if split_under_rule(names, ends) and any(cells and all(cells) for cells in rows):
-            return ends
-    return ()
-
-
-def _find_field_ends(dialect: Dialect, lines: Sequence[str]) -> tuple[int, ...]:
-    """Return where the columns end, if the rows that have the most cells all agree on that."""
+    if dialect.separator != BLANKS:
+        return replace(dialect, is_spaced=_is_spaced(dialect.separator, lines))
     rows = [lines[record.line - 1] for record in dialect.sample(lines) if _is_numbers(record.cells)]
-    layouts = {tuple(cell.end() for cell in re.finditer(r"\*+|[^\s*]+", row)) for row in rows}
-    most_cells = max(map(len, layouts), default=0)
-    fullest = [ends for ends in layouts if len(ends) == most_cells]
-    return fullest[0] if len(fullest) == 1 else ()
+    fields = find_ruled_fields(lines[:_SPACING_LINES]) or find_aligned_fields(rows)
+    return replace(dialect, fields=fields)
 
 
 def _is_numbers(cells: list[str]) -> bool:
@@ -151,12 +129,12 @@ def _score_separator(dialect: Dialect, lines: Sequence[str]) -> float:
     width = usual_width(rows)
     if separator == BLANKS:
         return _share_of_numbers(body, width)
+    if _splits_header_and_rows_alike(dialect, lines, len(sample)):
+        return _share_of_numbers(body, width) + _EVEN_SPLIT_BONUS
     if width == 1:
         if _is_stray_separator(separator, rows, lines):
             return _STRAY_SCORE
         return _ONE_COLUMN_FACTOR * _share_of_numbers(body, width)
-    if _splits_header_and_rows_alike(dialect, lines, len(sample)):
-        return _share_of_numbers(body, width) + _EVEN_SPLIT_BONUS
     return _share_of_numbers(body, width)
 
 

@@ -28,6 +28,8 @@ _MATLAB_ADVICE = "write the matrix to a file with 'save -ascii -double FILE NAME
 
 # An indented line that starts with a name, and the line below it if that starts with a row's label.
 _NAMES_AND_ROW = re.compile(rb"\n +([A-Za-z_\[][^\n]*)(?=\n( *\[\d+,\][^\n]*|\S[^\n]*))")
+# pandas ends the names of each block but the last with a backslash.
+_CONTINUED_NAMES = re.compile(rb"\n ++([^\s#][^\n]*+)(?<=  \\)")
 # Under "[1]", the index "[2]" may as well number the rows, so it must be higher.
 _WRAPPED_VECTOR = re.compile(rb"\[1\] [^\n]*\n *(\[(?![12]\])\d+\]) ")
 _R_ADVICE = "write the data to a file with R's write.csv or pandas' to_csv"
@@ -52,7 +54,7 @@ def _find_signs(text: bytes, is_start: bool) -> Iterator[tuple[re.Match[bytes], 
         yield match, f"{in_blocks}; {_MATLAB_ADVICE}"
     if not is_start:  # R and pandas print too little to reach a later chunk
         return
-    if match := _find_second_block(text):
+    if match := _CONTINUED_NAMES.search(text) or _find_second_block(text):
         yield match, f"{in_blocks}; {_R_ADVICE}"
     if match := _WRAPPED_VECTOR.search(text):
         problem = "continues a vector, so the lines of the file are not rows"
@@ -63,7 +65,7 @@ def _find_second_block(text: bytes) -> re.Match[bytes] | None:
     """Find names above a labelled row whose label was seen before under other names."""
     names_by_label: dict[str, list[str]] = {}
     for match in _NAMES_AND_ROW.finditer(text):
-        names = match[1].decode().removesuffix("\\").split()
+        names = match[1].decode().split()
         row = match[2].decode().split()
         is_heading = len(row) > len(names) and not has_number(names)
         if is_heading and names_by_label.setdefault(row[0], names) != names:

@@ -53,14 +53,21 @@ def test_ranges_dates_and_part_numbers_are_not_numbers(read, cell):
 def test_each_field_that_overflows_is_missing(read, seed, keeps_cells):
     """Fortran's F8.3 fills a field with asterisks, and puts nothing between the fields."""
     rng = np.random.default_rng(seed)
-    values = rng.integers(-9999, 99999, (12, 1 + seed % 4)) / 1000
+    values = rng.integers(-999999, 9999999, (12, 1 + seed % 4)) / 1000
     overflows = rng.random(values.shape) < 0.4
     overflows[[0, 5, -1]] |= seed % 3 == 0  # whole rows: the first, a middle one and the last
     overflows[3] = False
+    values[3] = 0.5  # one row whose fields do not touch
     values[overflows] = nan
     text = "".join("".join(f"{x:8.3f}" for x in row) + "\n" for row in values)
     assert_array_equal(numbers(read(text.replace("     nan", "*" * 8), keeps_cells)), values)
     assert not read.notes
+
+
+@pytest.mark.parametrize("text", ["1 0.5\n2 0.7\n125.5\n", "  1.5  2.5\n  1.5  3.5\n  1.512345\n"])
+def test_a_short_row_is_not_cut_to_fit(read, text):
+    with pytest.raises(QmcError, match="line 3: found 1 value"):
+        read(text)
 
 
 def test_fortran_cells_stay_on_the_fast_path(read, monkeypatch):
@@ -175,7 +182,7 @@ def test_among_whole_numbers_the_first_row_is_a_point(read):
         (" Columns 1 through 2:\n\n 1 2\n\n Columns 3 and 4:\n\n 3 4\n", "line 1: .* block"),
         ("     [,1] [,2]\n[1,]  0.1  0.2\n     [,3]\n[1,]  0.5\n", "line 3: .* block"),
         ("   V1  V2\n1 0.1 0.2\n2 0.3 0.4\n   V3 V4\n1 0.5  1\n2 0.6  2\n", "line 4: .* block"),
-        ("     a    b  \\\n0  0.1  0.2\n\n     c\n0  0.5\n", "line 4: .* block"),
+        ("     0    1  \\\n0  0.1  0.2\n\n     2\n0  0.5\n", "line 1: .* block"),
         ("> x\n [1] 0.1 0.2\n [3] 0.3 0.4\n", "line 3: .* continues a vector"),
     ],
 )
