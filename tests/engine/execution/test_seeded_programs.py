@@ -34,6 +34,7 @@ def stored_seeds(path):
         return [seed for (seed,) in database.execute("SELECT seed FROM evaluations")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -96,13 +97,20 @@ def test_a_command_with_only_a_seed_needs_no_variable_and_gets_none(qmc, script)
     assert result.rows[0]["estimate"] == sum(stored_seeds("j.db")) / 8
 
 
-@pytest.mark.parametrize("header", ["", 'print "y";'])
-def test_a_filter_with_a_seed_gets_one_point_at_a_time(qmc, script, header):
-    script(f"echo $1 >> log; awk -F, 'NR == 1 {{{header}}} NR > 1 {{print NF * $2}}'")
+@pytest.mark.parametrize(
+    "body",
+    [
+        "NR > 1 {print NF * $2}",
+        'NR == 1 {print $0 ",y"} NR > 1 {print $0 "," $2}',
+        'NR == 1 {print ",y"} NR > 1 {print NR - 2 "," $2}',
+    ],
+)
+def test_a_filter_with_a_seed_gets_one_point_at_a_time(qmc, script, body):
+    script(f"echo $1 >> log; awk -F, '{body}'")
     line = f"integrate -d 2 {SMALL} --seed 1"
     (row,) = qmc(line, "exec:./model {seed}").rows
     assert len(set(Path("log").read_text().split())) == 8
-    assert row["estimate"] == qmc(line, "exec:./model").rows[0]["estimate"]
+    assert [row] == qmc(line, "exec:./model").rows
 
 
 def test_a_failure_shows_the_seed_and_a_retry_keeps_it(qmc, script):
@@ -131,7 +139,7 @@ def test_python_gets_the_same_result(qmc, logged):
     [
         "integrate --var x1=choice:a,b",
         "integrate --where x1>0.3",
-        "sensitivity --var x1=normal --var x2=normal",
+        pytest.param("sensitivity --var x1=normal --var x2=normal", marks=pytest.mark.slow),
     ],
 )
 def test_a_larger_run_reuses_the_journal_and_matches_a_fresh_one(qmc, logged, line):
@@ -153,6 +161,14 @@ def test_the_check_of_a_journal_notices_a_change_despite_the_noise(qmc, logged, 
     qmc(line, ECHO)
     monkeypatch.setenv("K", "2")
     assert "at (seed=" in qmc(line, ECHO, status=1).err
+
+
+def test_a_run_that_a_failure_stopped_resumes_to_the_same_result(qmc, script):
+    script('echo >> count; [ "$(wc -l < count)" != 6 ] && echo "$1"')
+    line = f"integrate {SMALL} --seed 1"
+    qmc(line, ECHO, "--journal", "j.db", status=1)
+    resumed = qmc(line, ECHO, "--journal", "j.db")
+    assert "reused" in resumed.err and resumed.data == qmc(line, ECHO).data
 
 
 def test_another_seed_reuses_nothing_at_the_same_points(qmc, logged):

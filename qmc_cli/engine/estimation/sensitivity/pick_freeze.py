@@ -214,7 +214,7 @@ def sensitivity(
     sampler = plan.sampler
     runner.meter.start(plan.evaluations)
     if problem.integrand.takes_seed:
-        _warn_of_program_noise(problem, context)
+        _warn_of_program_noise(problem, design, context)
     centres = [] if problem.integrand.is_program else _first_values(problem, sampler, runner)
     job = _PickFreezeJob(
         problem.integrand,
@@ -354,13 +354,15 @@ def _first_values(problem: Problem, sampler: Sampler, runner: Runner) -> list[fl
     return [] if np.isnan(first).any() else list(first[:, 0].tolist())
 
 
-def _warn_of_program_noise(problem: Problem, context: Context) -> None:
+def _warn_of_program_noise(problem: Problem, design: SaltelliDesign, context: Context) -> None:
     """Explain the indices of a program whose seed differs between all the mixes."""
     warning = (
         "each evaluation gets a new {seed}, so the program's own noise counts as variance that no "
         "variable explains, and its share is added to every total index"
     )
-    if not problem.integrand.binding.takes_point:  # A filter cannot take a variable as an argument.
+    if design.has_pairs and len(design.factors) == 2:  # Both differences then share a mix.
+        warning += " and to the second-order index"
+    if not problem.integrand.binding.takes_point:  # A filter would then no longer get its point.
         warning += f"; to give the noise its own row, add {option('--var seed=integers:1,1e9')}"
         if not problem.distribution_options.var:
             warning += f", and define the other inputs with {option('--var')} too"
