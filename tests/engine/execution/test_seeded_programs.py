@@ -189,8 +189,9 @@ def test_a_smaller_tolerance_reuses_the_journal(qmc):
 
 
 @pytest.mark.slow
-def test_the_pilot_has_its_own_seeds(qmc, logged):
-    (row,) = qmc("integrate --method adaptive -n 256 -r 8 --seed 1 --json", ECHO).rows
+def test_the_pilot_has_its_own_seeds(qmc, logged, monkeypatch):
+    monkeypatch.setattr("qmc_cli.engine.estimation.methods.Adaptive.min_pilot_budget", 512)
+    (row,) = qmc("integrate --method adaptive -n 64 -r 8 --seed 1 --json", ECHO).rows
     seeds = logged()
     assert row["pilot"] > 0 and len(set(seeds)) == len(seeds) > row["pilot"]
 

@@ -177,11 +177,15 @@ def _referenced_objects(source: IntegrandSource) -> Iterator[tuple[str, Any]]:
         yield from _Walk().visit(f"param {name}", value)
 
 
+def _option_label(flag: str, value: str) -> str:
+    """Return the label of one value of an option that may be repeated."""
+    return f"{flag} {value}"
+
+
 def identity_digests(source: IntegrandSource, call: str | None) -> dict[str, str]:
     """Return a digest for each part of an integrand, except for the further files that it needs.
 
-    Each key is a label by which a message can name the part. An option's label is its flag, and
-    then the value if the option may be repeated. `call` is the user's --call.
+    Each key is a label by which a message can name the part. `call` is the user's --call.
     """
     # Of a file's path only the name counts, so that a project can move.
     text = Path(source.text).name if source.kind == "file" else source.text
@@ -191,9 +195,9 @@ def identity_digests(source: IntegrandSource, call: str | None) -> dict[str, str
         "--call": call,
     }
     for template in source.templates:
-        parts[f"--template {template.name}"] = template.data
+        parts[_option_label("--template", template.name)] = template.data
     for position, pattern in enumerate(source.read_patterns):
-        parts[f"--read {pattern}"] = position  # The order decides which output is which.
+        parts[_option_label("--read", pattern)] = position  # The order tells the outputs apart.
     for label, value in _referenced_objects(source):
         parts[f"'{label}'"] = value
     if source.kind == "file":
