@@ -30,7 +30,8 @@ def describe_integrand(statement: Statement) -> list[str]:
     if statement.kind == "program":
         sentences.append(_describe_program(statement))
         if statement.templates:
-            copied = join_abbreviated(list(statement.templates))
+            names = ["the current folder" if name == "." else name for name in statement.templates]
+            copied = join_abbreviated(names)
             sentences.append(f"Each call runs in a new folder, with a copy of {copied}.")
     elif statement.kind == "expression":
         sentences += _describe_expression(statement)
