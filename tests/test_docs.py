@@ -1,6 +1,7 @@
 """The manual's examples run, and print what it says they do."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,8 @@ def test_examples_run_as_shown(page, shell, tmp_path):
     for file_name, language, text in blocks(page):
         if file_name:
             (tmp_path / file_name).write_text(text, encoding="utf-8")
+        elif "exec:ngspice" in text and not shutil.which("ngspice"):
+            continue
         elif language == "console":
             commands = re.findall(r"^\$ (.*)", text, re.M)
             assert "".join(f"$ {line}\n{shell(line)}" for line in commands) == text

@@ -2,6 +2,7 @@ import json
 import math
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,18 @@ from scipy import special, stats
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 RECIPES = EXAMPLES.parent / "docs" / "guides" / "recipes.md"
+
+
+def moment(power, low, high):
+    """The mean of X^power, where X is uniform between low and high."""
+    if power == -1:
+        return math.log(high / low) / (high - low)
+    return (high ** (power + 1) - low ** (power + 1)) / (power + 1) / (high - low)
+
+
+def reports(text):
+    """The rows of each of several JSON reports that were printed one after another."""
+    return [json.loads("{" + part)["rows"] for part in f"\n{text}".split("\n{")[1:]]
 
 
 def test_the_asian_call_has_its_published_value_and_delta_is_its_slope(qmc):
@@ -60,13 +73,8 @@ def test_the_makefile(shell, tmp_path):
 @pytest.mark.slow
 def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
     out = shell("cd examples; sh beam.sh --json 2> notes")
-    (mean,), indices = (json.loads("{" + part)["rows"] for part in f"\n{out}".split("\n{")[1:])
+    (mean,), indices = reports(out)
     assert "interrupted" in (tmp_path / "examples" / "notes").read_text()
-
-    def moment(power, low, high):
-        if power == -1:
-            return math.log(high / low) / (high - low)
-        return (high ** (power + 1) - low ** (power + 1)) / (power + 1) / (high - low)
 
     factors = [(1, 800, 1200), (-1, 190, 210), (-3, 0.105, 0.2)]
     exact = 6.4e-4 * math.prod(moment(*factor) for factor in factors)
@@ -74,6 +82,28 @@ def test_the_beam_is_interrupted_resumed_and_analysed(shell, tmp_path):
     spreads = [moment(2 * p, *ends) / moment(p, *ends) ** 2 for p, *ends in factors]
     for row, spread in zip(indices, spreads, strict=False):
         assert row["first_lower"] < (spread - 1) / (math.prod(spreads) - 1) < row["first_upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_the_circuit_in_ngspice_against_its_closed_form(shell):
+    (mean, sd, below), indices = reports(shell("cd examples; sh rc.sh --json"))
+    parts = (950, 1050), (90e-9, 110e-9)
+
+    # The cut-off frequency is 1 / (2 pi R C), a product of independent factors.
+    exact_mean = math.prod(moment(-1, *ends) for ends in parts) / (2 * math.pi)
+    spreads = [moment(-2, *ends) / moment(-1, *ends) ** 2 for ends in parts]
+    relative_variance = math.prod(spreads) - 1
+    assert holds(mean, exact_mean) and mean["stderr"] < 1e-4 * exact_mean
+    assert holds(sd, exact_mean * math.sqrt(relative_variance))
+    for row, spread in zip(indices[:2], spreads, strict=True):
+        assert row["first_lower"] < (spread - 1) / relative_variance < row["first_upper"]
+
+    # It is below 1500 Hz in the corner of the rectangle that lies above the hyperbola R C = k.
+    k = 1 / (2 * math.pi * 1500)
+    least_resistance = k / 110e-9
+    corner = 110e-9 * (1050 - least_resistance) - k * math.log(1050 / least_resistance)
+    assert holds(below, corner / (100 * 20e-9))
 
 
 def recipe(qmc, start):
