@@ -12,4 +12,4 @@ set -- 'exec:ngspice -b rc.cir' --template rc.cir --read 'cutoff\s*=\s*(?P<cutof
 qmc integrate "$@" --statistic mean,sd,below:1500
 
 # Find which part's tolerance matters more. The exact first-order indices are 0.199 and 0.800.
-qmc sensitivity "$@" -n 16
+qmc sensitivity "$@" -n 32
