@@ -104,7 +104,7 @@ def from_salib(name: str, first: str, second: str, word: str, note: Callable[[st
 
 def _salib_triangle(name: str, end: str, peak: str, note: Callable[[str], None]) -> str:
     """Read SALib's triangle, which runs from 0 to `end` and has its mode at the share `peak`."""
-    if not (0 < _number(end) < math.inf and 0 <= _number(peak) < 1):
+    if not (_number(end) > 0 and 0 <= _number(peak) < 1):
         raise ValueError(
             "SALib's triang takes the upper end, and then the peak's position as a share below 1; "
             f"write the row as {name}=triangular:LOW,MODE,HIGH"
@@ -240,8 +240,9 @@ def _explain_readings(name: str, values: Mapping[str, str]) -> str:
 
 
 def _number(value: str | None) -> float:
-    """Return a plain number's value. Anything else gives NaN, with which no comparison holds."""
-    return float(value) if value and is_plain_number(value) else math.nan
+    """Return a finite number's value. Anything else gives NaN, with which no comparison holds."""
+    number = float(value) if value and is_plain_number(value) else math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def _check_bounds(name: str, low: str, high: str) -> None:

@@ -215,7 +215,7 @@ def test_names_with_blanks_can_be_correlated(tmp_path):
     assert np.corrcoef(points["Layer 1"], points["Bed 2"])[0, 1] == pytest.approx(0.5, abs=0.01)
 
 
-@pytest.mark.parametrize("formula", ["2 * Layer_1"])
+@pytest.mark.parametrize("formula", ["2 * Layer 1", "2 * Layer_1"])
 def test_a_formula_is_told_how_to_name_a_variable(tmp_path, formula):
     (tmp_path / "v").write_text("Layer 1,2,5\n")
     with pytest.raises(QmcError, match="rename it to Layer_1"):
