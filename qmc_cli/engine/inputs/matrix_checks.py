@@ -77,7 +77,7 @@ def _check_correlations(saved: SavedMatrix, values: Floats) -> None:
     """Require 1 on the diagonal of `values`, and from -1 to 1 elsewhere. Errors quote `saved`."""
     is_off = _is_off(values.diagonal(), 1)
     for i in np.flatnonzero(is_off)[:1]:
-        advice = "correct that cell"
+        advice = "correct that cell" if is_off.sum() == 1 else "correct the diagonal"
         if 2 * is_off.sum() > len(values) and (values.diagonal() > 0).all():
             advice = f"for a covariance matrix, use {option('--cov')}"
         raise saved.error(

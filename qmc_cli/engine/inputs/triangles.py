@@ -16,7 +16,7 @@ from qmc_cli.engine.context import Floats
 from qmc_cli.engine.distributions.covariance import match_labels
 from qmc_cli.engine.numerics.linear_algebra import is_symmetric
 from qmc_cli.formats.columns.matrices import SavedMatrix
-from qmc_cli.names import folded
+from qmc_cli.names import folded, match_names
 
 # A single 0 opposite a correlation may be a slip. So many, in an empty half, are filling.
 _MIN_FILLING_ZEROS = 2
@@ -68,8 +68,10 @@ def with_room_for_diagonal(matrix: SavedMatrix) -> SavedMatrix:
         fits = columns in (names, names[:-1] if is_lower else names[1:])
         if fits and len(set(names)) == len(names):
             return _placed(matrix, labels, is_lower)
-    if column_count == row_count - 1 and columns in (rows[:-1], rows[1:]):
-        return _placed(matrix, matrix.rows, is_lower=columns == rows[:-1])
+    if columns == rows[:-1] and np.isnan(matrix.values[0]).all():
+        return _placed(matrix, matrix.rows, is_lower=True)
+    if columns == rows[1:] and np.isnan(matrix.values[-1]).all():
+        return _placed(matrix, matrix.rows, is_lower=False)
     return matrix
 
 
@@ -84,10 +86,22 @@ def as_unlabelled_triangle(matrix: SavedMatrix) -> SavedMatrix | None:
         return None
     is_lower = _is_lower(values)
     is_triangle = is_lower or _is_lower(values.T)
-    has_numbers = np.isfinite(values.diagonal()).all() and values.diagonal().any()
+    has_numbers = np.isfinite(values.diagonal()).all()
     if is_triangle and has_numbers and _may_be_off_diagonal(values):
         return _placed(matrix, (), is_lower)
     return None
+
+
+def _unpaired_label(matrix: SavedMatrix) -> str:
+    """Return a clause that names a row with no column, or a column with no row, if labels tell."""
+    rows = matrix.rows
+    columns = matrix.columns
+    for labels, others, noun in ((rows, columns, "row"), (columns, rows, "column")):
+        paired = match_names(labels, others)
+        if paired and len(labels) > len(others):
+            extra = next((label for label in labels if label not in paired), None)
+            return f", but '{extra}' has only a {noun}" if extra else ""
+    return ""
 
 
 def as_square(matrix: SavedMatrix, kind: str) -> SavedMatrix:
@@ -96,7 +110,7 @@ def as_square(matrix: SavedMatrix, kind: str) -> SavedMatrix:
     if row_count != column_count:
         raise matrix.error(
             f"the {kind} matrix must be square, but it is {row_count} by {column_count}; it needs "
-            "one row and one column for each variable"
+            f"one row and one column for each variable{_unpaired_label(matrix)}"
         )
     for i, j in np.argwhere(np.isinf(matrix.values))[:1]:
         raise matrix.error(f"{matrix.cell(i, j)} is infinite; enter a finite number")
@@ -172,7 +186,7 @@ def filled(matrix: SavedMatrix, kind: str) -> SavedMatrix:
     is_empty = np.isnan(values)
     gaps = np.flatnonzero(is_empty.diagonal())
     if len(gaps) and (kind == "covariance" or len(gaps) < len(values)):
-        need = "the variance" if kind == "covariance" else "the same value as the rest of it"
+        need = "the variance" if kind == "covariance" else "the correlation 1"
         raise matrix.error(
             f"{matrix.cell(gaps[0], gaps[0])} is empty or NaN; check that its row is complete, "
             f"since this cell is on the diagonal and needs {need}"

@@ -152,8 +152,9 @@ def _read_text(source: Source, chunks: Iterator[bytes], *, may_lack_diagonal: bo
             return read_delimited(source, text, chunks, ReadOptions())
     with suppress(QmcError):
         table = read_delimited(source, text, iter(()), ReadOptions())
-        may_be_one_pair = may_lack_diagonal and table.rows == 1
-        if _full_matrix(table) and not may_be_one_pair:
+        matrix = _full_matrix(table)
+        # A lone correlation has its labels on the lines that a table takes for titles.
+        if matrix and not (may_lack_diagonal and table.rows == 1 and matrix.values[0, 0] < 1):
             return table
     return read_ragged_text(source, text, may_lack_diagonal)
 

@@ -76,9 +76,14 @@ def _is_rule(cells: Sequence[str]) -> bool:
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, bool]:
-    """Count the lines that split into a label and numbers, and the numbers; tell if any splits."""
+    """Rate a separator by the lines with no text amid their numbers, and then by those numbers.
+
+    In a tie, one that splits some line wins.
+    """
     rows = [[cell for cell in record.cells if cell] for record in dialect.sample(lines)]
-    counts = [sum(map(bool, map(_number, row))) for row in rows if not any(map(_is_text, row[1:]))]
+    counts = [
+        sum(map(bool, map(_number, row))) for row in rows if not any(map(_is_text, row[1:-1]))
+    ]
     return sum(map(bool, counts)), sum(counts), any(len(row) > 1 for row in rows)
 
 
@@ -106,7 +111,7 @@ def _without_numbering(body: list[Record], header: Sequence[str]) -> list[Record
     first, *others = body
     numbers = first.cells[1:] if not first.cells[0] else first.cells
     width = max((len(record.cells) for record in others), default=0)
-    is_size = numbers == [str(len(others))] and width == len(others)
+    is_size = bool(others) and numbers == [str(len(others))] and width == len(others)
     if not header and (is_size or (_counts_up(numbers) and len(numbers) == len(others))):
         body = others
         header = first.cells
@@ -125,7 +130,7 @@ def _find_header(
     # There is a further name for a corner, and another for a row that has no entries.
     fitting = [record for record in above if size <= counts[record.line] <= size + 2]
     if not fitting and dialect.separator != BLANKS:  # Only blanks split a title into cells.
-        fitting = [record for record in above if counts[record.line] > 1]
+        fitting = [record for record in above if len(record.cells) > 1]
     if fitting:
         return choose_header(fitting).cells
     for comment in reversed(comments):
@@ -151,6 +156,24 @@ def _is_bare_label(record: Record, header: Sequence[str]) -> bool:
     return not header or folded(record.cells[0]) in map(folded, header)
 
 
+def _is_numbered_title(records: Sequence[Record]) -> bool:
+    """Tell whether the first line is like "Table 2", and no row, since a header comes below it."""
+    first, *others = (record.cells for record in records)
+    if not any(map(_is_row, others)) or _is_row(others[0]) or len(others[0]) < 2:
+        return False
+    return _is_text(first[0]) and all(map(is_integer, first[1:])) and len(first) == 2
+
+
+def _first_row(records: Sequence[Record], start: int) -> int:
+    """Move up from the row `start` past the rows that have words, but a label from the header."""
+    while start and len(records[start - 1].cells) > 1:
+        label = records[start - 1].cells[0]
+        if not label or not any(label in record.cells[1:] for record in records[: start - 1]):
+            break
+        start -= 1
+    return start
+
+
 def _split_lines(
     records: list[Record], comments: Sequence[Record], dialect: Dialect, may_lack_diagonal: bool
 ) -> tuple[list[str], list[Record]]:
@@ -158,33 +181,60 @@ def _split_lines(
 
     Without the diagonal, the first or last row has only its label.
     """
-    records = [record for record in records if not _is_rule(record.cells)]
+    if _is_numbered_title(records):
+        records = records[1:]
     positions = [k for k, record in enumerate(records) if _is_row(record.cells)]
-    start = positions[0]
+    start = _first_row(records, positions[0])
     end = positions[-1] + 1
     body = records[start:end]
+    if _has_labels(body):  # Then a line such as ",-,-" has units, and is no row.
+        body = [each for each in body if each.cells[0] or any(map(_number, each.cells))]
     comments = [comment for comment in comments if comment.line < body[0].line]
     header = _find_header(records[:start], comments, dialect, len(body))
     if may_lack_diagonal and _has_labels(body) and _lacks_diagonal(body):
         is_lower = len(body[0].cells) == _LABEL_AND_ONE_ENTRY
         is_upper = sum(map(bool, body[-1].cells)) == _LABEL_AND_ONE_ENTRY
         if is_lower and start and _is_bare_label(records[start - 1], header):
-            body = records[start - 1 : end]
+            body.insert(0, records[start - 1])
         elif is_upper and end < len(records) and _is_bare_label(records[end], header):
-            body = records[start : end + 1]
+            body.append(records[end])
     return header, _without_numbering(body, header)
+
+
+def _take_labels(
+    header: list[str], body: Sequence[Record]
+) -> tuple[list[str], list[list[str]], list[str]]:
+    """Return the labels of the rows, their other cells, and the labels of the columns.
+
+    A last column that is all text holds remarks, or else the labels if the first does not.
+    """
+    rows = [record.cells for record in body]
+    labels = []
+    width = len(rows[0])
+    if len(rows) > 1 and width > 1 and all(len(row) == width and _is_text(row[-1]) for row in rows):
+        labels = [row[-1] for row in rows]
+        rows = [trimmed(row[:-1]) for row in rows]
+        header = header[: width - 1]
+    has_first_labels = _has_labels(body)
+    if has_first_labels:
+        labels = [row[0] for row in rows]
+        rows = [row[1:] for row in rows]
+    has_corner = bool(header) and (not header[0] or (has_first_labels and len(header) > len(rows)))
+    return labels, rows, header[has_corner:]
 
 
 def _aligned(rows: list[list[str]], labels: Sequence[str], names: Sequence[str]) -> list[list[str]]:
     """Pad the rows to one length. Rows that get shorter one by one are an upper triangle.
 
-    That is, unless the labels show them to be a lower triangle that is upside down.
+    That is, unless the labels show them to be a lower triangle that is upside down, or symmetry
+    shows them to be a full matrix that was cut short.
     """
     width = max(len(names), *map(len, rows))
     lengths = [len(row) for row in rows]
     get_shorter = len(rows) > 1 and lengths == list(range(lengths[0], 0, -1)) + [0] * (not rows[-1])
     is_upside_down = bool(labels and names) and folded(labels[0]) == folded(names[-1])
-    if get_shorter and not is_upside_down:
+    lacks_last_cell = len(rows) == 2 and rows[1] == rows[0][1:]  # "4 1" above "1"
+    if get_shorter and not (is_upside_down or lacks_last_cell):
         return [[""] * (width - len(row)) + row for row in rows]
     return [row + [""] * (width - len(row)) for row in rows]
 
@@ -215,14 +265,12 @@ def read_ragged_text(source: Source, text: bytes, may_lack_diagonal: bool) -> Ta
     records = [
         Record(each.line, trimmed(each.cells)) for each in dialect.records(lines, 1, comments)
     ]
+    records = [record for record in records if not _is_rule(record.cells)]
     if not any(_is_row(each.cells) and any(map(_number, each.cells)) for each in records):
         raise source.error("the file contains no matrix, since no line has numbers")
     source.check_size(len(records), max(len(record.cells) for record in records))
     header, body = _split_lines(_without_margin(records), comments, dialect, may_lack_diagonal)
-    labels = [record.cells[0] for record in body] if _has_labels(body) else []
-    rows = [record.cells[bool(labels) :] for record in body]
-    has_corner = bool(header) and (not header[0] or (bool(labels) and len(header) > len(rows)))
-    names = header[has_corner:]
+    labels, rows, names = _take_labels(header, body)
     line_numbers = [record.line for record in body]
     for row, line in zip(rows, line_numbers, strict=True):
         if names and len(row) > len(names):

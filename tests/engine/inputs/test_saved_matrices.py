@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,10 @@ def test_every_way_to_write_a_triangle(tmp_path, size, name, has_diagonal):
         ",a,b,c\nc,0.2,0.3,1\nb,0.5,1\na,1\n",
         ",a,b,c\nb,0.5,1,\na,1,,\nc,0.2,0.3,1\n",
         ",C, A ,B\nc,1,0.2,0.3\nA,0.2,1,0.5\n b,0.3,0.5,1\n",
+        "c,b,a,\n,,1,a\n,1,0.5,b\n1,0.3,0.2,c\n",
+        ",a,b,c,Remarks\na,1,,,checked\nb,0.5,1,,checked\nc,0.2,0.3,1,guessed\n",
+        ",a,b,c\n,-,-,-\na,1,,\nb,0.5,1,\nc,0.2,0.3,1\n",
+        "Table 2\n\ta\tb\tc\na\t1\nb\t0.5\t1\nc\t0.2\t0.3\t1\n",
         "100,50,20\n50,100,30\n20,30,100\n",
         "1;50,0 %;20,0 %\n;1;30,0 %\n;;1\n",
         "1,0,0\n0.5,1,0\n0.2,0.3,1\n",
@@ -187,6 +192,10 @@ def test_from_python(matrix):
         ),
         ("--corr", "1\n.9,1\n.9,.6,1\n", "mainly among a, b, c"),
         ("--corr", "1\n.901,1\n.901,.601,1\n", "not positive semidefinite"),
+        ("--corr", ",a,b\na,1,\nb,.5,1\nTotal,1.5,1\n", "'Total' has only a row"),
+        ("--corr", ",a,b,c\na,one,,\nb,.5,1,\nc,.2,.3,1\n", "line 2: 'one' in column a"),
+        ("--cov", ",a,b\na,16,9\nb,9,\n", "row b, column b is empty"),
+        ("--corr", "0\n", "that of 2 variables without the diagonal, but there are 3"),
         ("--corr", "a,b,c\n", "no line has numbers"),
     ],
 )
@@ -243,3 +252,14 @@ def test_a_repair_of_rounding_is_noted_and_is_that_of_nearest_corr(qmc):
     assert repaired.out == points(qmc, text, "--nearest-corr --corr").out
     typed = f"generate sobol -n 4 {NORMALS} --corr a:c=0.71 --corr b:c=0.71"
     assert "--nearest-corr" in qmc(typed, status=1).err
+
+
+def test_a_lost_or_mistyped_cell_never_gives_another_matrix(tmp_path):
+    """Drop or spoil each cell of a labelled triangle in turn."""
+    path = tmp_path / "m.txt"
+    for is_lower, name, separator in itertools.product([True, False], ["corr", "cov"], ", "):
+        text = triangle(FULL, is_lower, True, separator, None, "rows and columns")
+        for cell, spoilt in itertools.product(re.finditer(r".\d\.\d", text), ["", separator + "x"]):
+            path.write_text(text[: cell.start()] + spoilt + text[cell.end() :])
+            with pytest.raises(QmcError):
+                read_labelled_matrix(name, path)
