@@ -107,7 +107,8 @@ def _from_table(
     if distribution.dist or distribution.var:
         points = replace(points, values=without_rounding(points.values, distribution))
         points.require(
-            _in_support(points.values, distribution), "outside the range of its distribution"
+            _in_support(points.values, distribution),
+            "outside the range of its distribution; correct the value, or change the distribution",
         )
     else:
         points = points.check_within(distribution.bounds, levels)

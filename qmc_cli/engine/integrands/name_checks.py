@@ -24,6 +24,7 @@ from qmc_cli.engine.integrands.loading.sources import IntegrandSource
 from qmc_cli.engine.parameters import parameter_option, unused_parameters
 from qmc_cli.errors import UsageError, join_names
 from qmc_cli.messages import option
+from qmc_cli.names import match_names
 from qmc_cli.records import LabelledMatrix
 
 
@@ -189,11 +190,16 @@ def check_matrix_labels(
     if not matrices or domain.has_paths or source.kind in ("builtin", "program"):
         return
     coordinates = _coordinates_by_name(source, names)
+    own_names = list(coordinates)
     for matrix in matrices:
-        for j, label in enumerate(matrix.columns or matrix.rows):
-            if label not in names and coordinates.get(label, j) != j:
+        labels = matrix.columns or matrix.rows
+        by_name = match_names(labels, names)
+        for label, k in match_names(labels, own_names).items():
+            name = own_names[k]
+            j = by_name[label] if len(by_name) == len(labels) else labels.index(label)
+            if label not in names and name not in names and coordinates[name] != j:
                 raise UsageError(
                     f"'{label}' is coordinate {j + 1} of the matrix but coordinate "
-                    f"{coordinates[label] + 1} of the integrand; to match them by name, define "
-                    f"each variable, as in {option('--var')} {label}=normal"
+                    f"{coordinates[name] + 1} of the integrand; to match them by name, define "
+                    f"each variable, as in {option('--var')} {name}=normal"
                 )

@@ -133,6 +133,10 @@ def _find_header(
         fitting = [record for record in above if len(record.cells) > 1]
     if fitting:
         return choose_header(fitting).cells
+    if above and size > 2:  # A header that lacks a label must not pass for a title.
+        line = Record(above[-1].line, [" ".join(above[-1].cells)])
+        if parse_commented_header(line, replace(dialect, width=size - 1)):
+            return above[-1].cells
     for comment in reversed(comments):
         for width in (size, size + 1):
             if names := parse_commented_header(comment, replace(dialect, width=width)):
@@ -233,7 +237,7 @@ def _aligned(rows: list[list[str]], labels: Sequence[str], names: Sequence[str])
     lengths = [len(row) for row in rows]
     get_shorter = len(rows) > 1 and lengths == list(range(lengths[0], 0, -1)) + [0] * (not rows[-1])
     is_upside_down = bool(labels and names) and folded(labels[0]) == folded(names[-1])
-    lacks_last_cell = len(rows) == 2 and rows[1] == rows[0][1:]  # "4 1" above "1"
+    lacks_last_cell = lengths == [2, 1] and rows[1] == rows[0][1:]  # "4 1" above "1"
     if get_shorter and not (is_upside_down or lacks_last_cell):
         return [[""] * (width - len(row)) + row for row in rows]
     return [row + [""] * (width - len(row)) for row in rows]

@@ -224,6 +224,8 @@ def points_of(
         fields = [in_years_if_dates(table, column) for column in fields]
     if layout.variables:
         fields = match_variables(table, fields, layout.variables, layout.by_name)
+    if layout.by_name:  # Every variable needs its column, so an error must not advise other ones.
+        table = replace(table, purpose=replace(table.purpose, has_options=False))
     values = table.finite_matrix(fields)
     groups = group_rows(table, replicate_column, note)
     names = [column.name for column in fields]

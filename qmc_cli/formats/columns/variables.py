@@ -45,10 +45,11 @@ def _encode_labels(table: Table, column: Field, labels: Sequence[str]) -> Field:
     codes = codes_of(cells, labels)
     if None in codes:
         row = codes.index(None)
+        cell = f"'{cells[row]}'" if cells[row].strip() else "the empty cell"
         raise table.error(
             row,
-            f"'{cells[row]}' in column {column.name} is not one of the variable's choices, which "
-            f"are {join_names(labels)}",
+            f"{cell} in column {column.name} is not one of the variable's choices, which are "
+            f"{join_names(labels)}",
         )
     return Field(column.name, np.array(codes, dtype=float))
 
@@ -107,10 +108,15 @@ def require_variable_names(table: Table, variables: Sequence[Column]) -> None:
     missing = [variable.name for variable in variables if variable.name not in named]
     positional = [name for name in table.names if re.fullmatch(_POSITIONAL_NAME, name)]
     if missing and table.has_real_header and len(positional) < len(variables):
+        advice = "Add a column for each variable"
+        if len(table.fields) >= len(variables):
+            advice = (
+                f"To match columns by position, list them with {option('--columns')} in the order "
+                f"of {option('--var')}"
+            )
         raise QmcError(
             f"{table.name} has no column '{missing[0]}'; its columns are "
-            f"{join_names(table.names, MAX_COLUMNS_LISTED)}. To match columns by position, list "
-            f"them with {option('--columns')} in the order of {option('--var')}"
+            f"{join_names(table.names, MAX_COLUMNS_LISTED)}. {advice}"
         )
 
 

@@ -278,15 +278,15 @@ def test_another_tools_file_keeps_its_values_and_names(qmc):
 
 
 def test_columns_of_other_names_are_matched_only_on_request(qmc):
-    Path("old.csv").write_text("Width,Height,flag\n1,9,TRUE\n2,7,False\n")
+    Path("old.csv").write_text("Width,Tall,flag\n1,9,TRUE\n2,7,False\n")
     line = (
         f"optimize --extend old.csv -n 1 {QUICK} --var height=uniform:0,10 --var width=uniform:0,10"
     )
     assert "no column 'height'" in qmc(line, status=1).err
-    assert "would be matched by position" in qmc(line, "--columns", "Width,Height", status=2).err
+    assert "would be matched by position" in qmc(line, "--columns", "Width,Tall", status=2).err
     result = qmc(line, "--var", "f=choice:true,false", "--columns", "2,1,3")
     assert result.out.startswith("height,width,f\n9.0,1.0,true\n7.0,2.0,false\n")
-    assert "read from Height, Width, flag" in result.err
+    assert "read from Tall, Width, flag" in result.err
 
 
 def test_a_respelt_choice_counts_only_if_one_label_fits():

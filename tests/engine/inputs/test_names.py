@@ -54,6 +54,16 @@ def test_variables_find_their_columns_in_any_order():
     assert integrate("t - u", points=points, variables=variables)[0].estimate == 5
 
 
+def test_a_missing_column_or_value_gets_no_advice_to_choose_other_columns(qmc):
+    line = f"optimize --extend - {METALS} -n 1"
+    for table, advice in [
+        ("load\n850\n", "Add a column"),
+        ("load,metal\nNaN,steel\n900,brass\n", "delete"),
+    ]:
+        error = qmc(line, stdin=table, status=1).err
+        assert advice in error and "--columns" not in error
+
+
 def test_padded_labels_reach_the_model_without_their_blanks():
     points = {"metal": ["brass", " brass ", "steel", "steel"], "t": [1, 1, 1, 1]}
     (row,) = integrate(lambda metal, t: t * (metal == "brass"), points=points)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qmc_cli.engine import QmcError, generate
+from qmc_cli.engine import QmcError, generate, integrate
 from qmc_cli.engine.distributions.catalog import DistributionOptions
 from qmc_cli.engine.inputs.matrices import read_labelled_matrix
 
@@ -101,6 +101,7 @@ def test_every_way_to_write_a_triangle(tmp_path, size, name, has_diagonal):
         ",a,b,c,Remarks\na,1,,,checked\nb,0.5,1,,checked\nc,0.2,0.3,1,guessed\n",
         ",a,b,c\n,-,-,-\na,1,,\nb,0.5,1,\nc,0.2,0.3,1\n",
         "Table 2\n\ta\tb\tc\na\t1\nb\t0.5\t1\nc\t0.2\t0.3\t1\n",
+        "Correlation matrix\n1\n0.5 1\n0.2 0.3 1\n",
         "100,50,20\n50,100,30\n20,30,100\n",
         "1;50,0 %;20,0 %\n;1;30,0 %\n;;1\n",
         "1,0,0\n0.5,1,0\n0.2,0.3,1\n",
@@ -196,6 +197,7 @@ def test_from_python(matrix):
         ("--corr", ",a,b,c\na,one,,\nb,.5,1,\nc,.2,.3,1\n", "line 2: 'one' in column a"),
         ("--cov", ",a,b\na,16,9\nb,9,\n", "row b, column b is empty"),
         ("--corr", "0\n", "that of 2 variables without the diagonal, but there are 3"),
+        ("--cov", "c b\n4\n1 9\n0 0 1\n", "found 3 values below 2 labels"),
         ("--corr", "a,b,c\n", "no line has numbers"),
     ],
 )
@@ -214,6 +216,15 @@ def test_labels_that_differ_only_in_case_keep_their_own_variables(qmc):
     pair = qmc(f"generate sobol -n 4 --seed 1 {variables} --corr T:u=0.5").out
     matched = points(qmc, "U,T\n1,.5\n.5,1\n", variables=variables)
     assert matched.out == pair and "read U as u" in matched.err
+
+
+def test_labels_in_another_case_may_not_contradict_the_integrands_names():
+    cov = {"B": [100, 0], "A": [0, 1]}
+    with pytest.raises(QmcError, match="'B' is coordinate 1 of the matrix but coordinate 2"):
+        integrate(lambda a, b: a * a, cov=cov)
+    variables = {"a": "normal", "b": "normal"}
+    rows = integrate(lambda a, b: a * a, cov=cov, variables=variables, method="rqmc", seed=1)
+    assert rows[-1].estimate == pytest.approx(1, abs=0.01)
 
 
 def test_opposite_cells_may_differ_in_their_last_digit():
