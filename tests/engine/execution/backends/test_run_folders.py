@@ -65,6 +65,7 @@ def test_parallel_runs_have_scratch_files_of_their_own(qmc, project, script, tem
         "sh -c 'cat $TMPDIR/../{name}/deck'",
     ],
 )
+@pytest.mark.slow
 def test_every_spelling_of_a_template_means_the_copy(qmc, project, script, tmp_path, command):
     script('cat "${1#--in=}"')
     os.mkdir("sub")
@@ -84,6 +85,7 @@ def test_every_spelling_of_a_template_means_the_copy(qmc, project, script, tmp_p
         "./model deck data/{{p}} --param p=zero",
     ],
 )
+@pytest.mark.slow
 def test_the_commands_own_paths_keep_working(qmc, project, script, command):
     script('cat "${2#--mesh=}" && cat "$1"')
     script('cd "$(dirname "$0")"; ./model deck deck', "outer")
@@ -209,6 +211,7 @@ def test_the_advice_on_a_missing_file_works(qmc, project, script):
         ("sleep 9", "--timeout 0.05"),
     ],
 )
+@pytest.mark.slow
 def test_the_failure_that_stops_a_run_keeps_its_folder(
     qmc, project, script, temporary, body, options
 ):
@@ -287,6 +290,7 @@ def test_templates_travel_to_a_cluster(qmc, cluster, project, script, tmp_path):
         ("sleep 0.01; echo 1 > s; rm -f s; echo 1", "in the current folder"),
     ],
 )
+@pytest.mark.slow
 def test_a_shared_scratch_file_is_noticed(qmc, script, body, finding):
     script(body)
     os.mkdir("work")
