@@ -27,7 +27,8 @@ _ARROW_SIGNATURES = (b"PAR1\x15", b"ARROW1\0", b"\xff\xff\xff\xff")  # Parquet, 
 
 _JSON_START = re.compile(
     rb"(\s*+(#|//|```).*+)*+"  # any comment lines and Markdown fences, and then
-    rb'\s*(\{\s*"|\[\s*[-\d\[{])'  # an object, or an array of numbers, arrays or objects
+    rb"\s*(?!\[\d+\] +[-\d])"  # not R's printed vector, [1] 0.5 0.7, but
+    rb'(\{\s*"|\[\s*[-\d\[{])'  # an object, or an array of numbers, arrays or objects
 )
 # A first chunk under this size is joined with the second, which may be a last line on its own.
 _FULL_CHUNK_BYTES = 2**22
@@ -64,7 +65,7 @@ def read_tables(
     name = tables[0].name
     if len(tables) > 1:
         name += f" and {len(tables) - 1} more"
-    return join_tables(name, tables)
+    return join_tables(name, tables, note)
 
 
 def _refuse_repeated_paths(paths: Sequence[str]) -> None:

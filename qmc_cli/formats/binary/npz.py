@@ -26,6 +26,7 @@ from qmc_cli.formats.columns import selection
 from qmc_cli.formats.source import Source
 from qmc_cli.formats.table import Table
 from qmc_cli.messages import option
+from qmc_cli.names import match_names
 from qmc_cli.records import REPLICATE
 
 _SUFFIX = ".npy"
@@ -103,7 +104,8 @@ def _find_requested(names: list[str], columns: Sequence[str]) -> set[str]:
     requested: set[str] = set()
     for word in columns:
         without_position = word.rpartition(".")[0]
-        requested.update(name for name in names if name in (word, without_position))
+        spellings = [word, without_position] if without_position else [word]
+        requested.update(names[j] for j in match_names(spellings, names).values())
         requested.update(names[j] for j in selection.by_pattern(word, names))
     return requested
 

@@ -48,7 +48,7 @@ def read_parquet_directory(path: str, purpose: ReadPurpose, note: Note) -> Table
             partitions.append(_parse_partition(file.relative_to(path)))
     if not tables:
         raise QmcError(f"{path}: the Parquet files contain no points")
-    joined = join_tables(path, tables)
+    joined = join_tables(path, tables, note)
     all_keys = dict.fromkeys(chain.from_iterable(partitions))
     keys = [key for key in all_keys if key not in joined.names]
     if keys:
