@@ -9,6 +9,8 @@ from contextlib import suppress
 
 import click
 
+from qmc_cli.formats.paths import split_sheet
+
 _STANDARD_INPUT_NAMES = ("-", "/dev/stdin", "/dev/fd/0")
 
 
@@ -18,7 +20,8 @@ def is_input_named() -> bool:
         if name == "output":  # There "-" means standard output.
             continue
         values = value if isinstance(value, tuple) else (value,)
-        if any(each in _STANDARD_INPUT_NAMES for each in values):
+        files = [split_sheet(each)[0] for each in values if isinstance(each, str)]
+        if any(file in _STANDARD_INPUT_NAMES for file in files):
             return True
     return False
 

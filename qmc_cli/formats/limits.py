@@ -17,8 +17,10 @@ MAX_VALUES = 2**27  # rows times columns; 1 GiB as float64
 MAX_COLUMNS = 2**16
 MAX_LINE_BYTES = 2**24
 MAX_BYTES = 2**32  # after decompression
-# A workbook of numbers unpacks to about 5 times its size, and one of constants to about 20 times.
+# A workbook may unpack to this many times its size; one of random numbers needs under 5 times. A
+# small one may unpack to a fixed size, since its styles alone can repeat themselves that much.
 MAX_EXPANSION = 100
+_SMALL_WORKBOOK_BYTES = 2**22
 
 # What reading a damaged file may raise, whether it is plain or under gzip, bzip2 or xz.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
@@ -43,8 +45,8 @@ def describe_excess(rows: int = 0, columns: int = 0, size: int = 0) -> str | Non
 
 
 def max_unpacked_bytes(file_bytes: int) -> int:
-    """Return how far a workbook of this size may unpack. A small one is allowed a fixed size."""
-    return max(MAX_EXPANSION * file_bytes, MAX_LINE_BYTES)
+    """Return how far a workbook of this size may unpack."""
+    return max(MAX_EXPANSION * file_bytes, _SMALL_WORKBOOK_BYTES)
 
 
 def blocks_while_highly_compressed(

@@ -15,6 +15,7 @@ from qmc_cli.cli.views.optimize import comparison_note
 from qmc_cli.cli.views.points import write_points
 from qmc_cli.engine import optimize
 from qmc_cli.errors import UsageError
+from qmc_cli.formats.paths import split_sheet
 from qmc_cli.formats.write.destination import choose_format
 from qmc_cli.formats.write.layout import FORMATS, check_precision
 
@@ -23,6 +24,7 @@ _FORMATS = (*FORMATS, "json")
 
 def _refuse_replacing(kept_path: str, output_path: str) -> None:
     """Refuse to write over the points to keep, whose file may also hold results and comments."""
+    kept_path, _ = split_sheet(kept_path)
     with suppress(OSError):
         kept_file = os.stat(0 if kept_path == "-" else kept_path)  # 0 is standard input.
         if os.path.isfile(output_path) and os.path.samestat(kept_file, os.stat(output_path)):

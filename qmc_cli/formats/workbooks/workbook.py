@@ -170,6 +170,8 @@ class Workbook:
 
 def _parse_row(parser: WorkSheetParser, row: Any) -> tuple[int, list[dict[str, Any]]]:
     """Return the number of a row, and the "row", "column" and "value" of each of its cells."""
+    if len(row) > _MAX_COLUMN:
+        raise ValueError("a row has more cells than a sheet has columns")
     parser.row_dimensions.clear()  # The parser would collect the height and style of every row.
     return parser.parse_row(row)
 

@@ -111,9 +111,10 @@ def test_xml_entities_are_refused(member, encoding):
     [
         ("<a>" * 99 + " " * 2**16 + "</a>" * 99, "nested too deeply"),
         ("<row>" + "<c/>" * 2**16 + "</row>", "a row or a text is over"),
+        ("<row>" + "<c/>" * (2**14 + 1) + "</row>", "more cells than a sheet has columns"),
         ('<row r="99999999999"><c><v>1</v></c></row>', "outside its sheet"),
     ],
-    ids=["deep", "long", "far"],
+    ids=["deep", "long", "wide", "far"],
 )
 def test_outsized_xml_is_refused(xml, message, monkeypatch):
     monkeypatch.setattr(limits, "MAX_LINE_BYTES", 2**16)

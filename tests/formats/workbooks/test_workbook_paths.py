@@ -87,6 +87,13 @@ def test_a_workbook_on_standard_input(qmc, book):
     assert qmc("thin -n 2 --seed 1 -- -:Points", stdin=Path("b.xlsx").read_bytes()).out == expected
 
 
+@pytest.mark.slow
+def test_the_advice_for_choosing_a_sheet_of_standard_input_works(qmc, book, shell):
+    assert "'/dev/stdin:SHEET'" in qmc("thin -n 2", stdin=Path("b.xlsx").read_bytes(), status=2).err
+    result = shell("qmc thin /dev/stdin:Points -n 2 --seed 1 < b.xlsx 2>&1")
+    assert result == qmc("thin b.xlsx:Points -n 2 --seed 1").out
+
+
 def test_two_sheets_are_joined_but_one_is_not_read_twice(qmc):
     make_book(A=POINTS[:3], B=[POINTS[0], *POINTS[3:]]).save("b.xlsx")
     joined = qmc("thin b.xlsx:A b.xlsx:B -n 2 --seed 1").out
