@@ -119,7 +119,8 @@ class Dialect:
         for line_number, line in numbered_lines:
             if not line:
                 continue
-            if self._is_comment(line) or is_border(line):
+            # No border ends in a digit, which spares most rows that test.
+            if self._is_comment(line) or (not line[-1].isdigit() and is_border(line)):
                 if comments is not None:
                     comments.append(Record(line_number, [line.strip()]))
                 continue

@@ -27,7 +27,7 @@ _BLOCK_LINE = re.compile(rf"(Columns \d+ (?:through|and) \d+):?{_PADDING}\n".enc
 _MATLAB_ADVICE = "write the matrix to a file with 'save -ascii -double FILE NAME'"
 
 # An indented line that starts with a name, and the line below it if that starts with a row's label.
-_NAMES_AND_ROW = re.compile(rb"\n +([A-Za-z_\[][^\n]*)(?=\n( *\[\d+,\][^\n]*|\S[^\n]*))")
+_NAMES_AND_ROW = re.compile(rb"\n ++([A-Za-z_\[][^\n]*)(?=\n( *\[\d+,\][^\n]*|\S[^\n]*))")
 # pandas ends the names of each block but the last with a backslash.
 _CONTINUED_NAMES = re.compile(rb"\n ++([^\s#][^\n]*+)(?<=  \\)")
 # Under "[1]", the index "[2]" may as well number the rows, so it must be higher.

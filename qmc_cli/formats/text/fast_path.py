@@ -19,7 +19,7 @@ from qmc_cli.numerals import NUMBER, respell
 
 _COMMENT_MARKS = (b"#", b"%", b"//", b"!")
 # Where blanks separate the cells, pyarrow needs exactly one space, and none around a line.
-_IRREGULAR_BLANKS = (b"  ", b"\t", b"\n ", b" \n", b"**")
+_IRREGULAR_BLANKS = (b"  ", b"\t", b"\n ", b" \n", b"*")
 # A whole cell that may be as only Fortran spells it: *****, 1.5D-3 or 2.37-214.
 _FORTRAN_CELL = re.compile(rb"(?<![^\s,;|])(?:\*+|[-+]?+[\d.]++[-+dD][-+]?\d+)(?![^\s,;|])")
 # pyarrow parses a block at a time, and a block must hold whole rows, however wide they are.
@@ -90,16 +90,18 @@ def _prepare(chunk: bytes, dialect: Dialect, keeps_spelling: bool) -> bytes | No
     if dialect.separator == BLANKS and any(blanks in chunk for blanks in _IRREGULAR_BLANKS):
         if b'"' in chunk:  # blanks within quotes must stay
             return None
-        chunk = b"\n".join([_with_single_blanks(line, dialect) for line in chunk.split(b"\n")])
+        lines = chunk.split(b"\n")
+        if b"*" in chunk:
+            lines = [_part_stars(line, dialect) if b"*" in line else line for line in lines]
+        chunk = b"\n".join([b" ".join(line.split()) for line in lines])
     if keeps_spelling and _has_padded_cells(chunk, dialect):
         return None
     return chunk
 
 
-def _with_single_blanks(line: bytes, dialect: Dialect) -> bytes:
-    if b"**" in line:  # asterisks may touch their neighbours
-        return " ".join(dialect.split(line.decode(), iter(()))).encode()
-    return b" ".join(line.split())
+def _part_stars(line: bytes, dialect: Dialect) -> bytes:
+    """Return a line with blanks between Fortran's asterisks and the numbers that they touch."""
+    return " ".join(dialect.split(line.decode(), iter(()))).encode()
 
 
 def _has_padded_cells(chunk: bytes, dialect: Dialect) -> bool:
