@@ -281,14 +281,10 @@ def read_design_results(
     table = load_results_table(values, read_options, failure_policy)
     if table is None:
         raise UsageError("values must be file paths or a table with named columns")
-    is_recased = not set(_LABEL_COLUMNS) <= set(map(str.strip, table.names))
     table = _with_label_columns(table)
     labels = _read_row_labels(table)
     design, variables = _recover_design(table, labels.mix, second_order)
     not_outputs = [*_LABEL_COLUMNS, *variables, *input_names]
-    if is_recased:  # What changed the case of the labels' names changed that of the inputs' too.
-        positions = match_names(variables, table.names).values()
-        not_outputs += [table.names[j].strip() for j in positions]
     if not read_options.columns and set(map(str.strip, table.names)) <= set(not_outputs):
         raise QmcError(
             f"{table.name} has only the design's columns; add a column with the model's results"

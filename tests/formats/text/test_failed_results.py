@@ -60,11 +60,3 @@ def test_on_failure_is_not_suggested_where_it_cannot_help(qmc, cell):
 )
 def test_a_table_without_results_says_so(qmc, text, words):
     assert words in qmc("integrate --values -", stdin=text, status=1).err
-
-
-def test_a_design_may_come_back_with_its_header_in_capitals(qmc):
-    design = qmc("sensitivity --var a=normal --var b=normal -n 8 -r 3 --seed 1 --design").out
-    header, *rows = design.splitlines()
-    body = "".join(f"{row},{row.split(',')[-1]}\n" for row in rows)
-    expected = qmc("sensitivity --values - -f csv", stdin=f"{header},Y\n{body}").out
-    assert qmc("sensitivity --values - -f csv", stdin=f"{header.upper()},Y\n{body}").out == expected
