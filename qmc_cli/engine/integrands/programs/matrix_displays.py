@@ -57,7 +57,8 @@ def factor_of_last_row(text: str) -> float:
     has_more_rows = len(rows) > 1 and (factor or _NAME_HEADING.fullmatch(heading))
     if has_more_rows or _COLUMNS_HEADING.fullmatch(heading):
         raise QmcError(
-            f"the program's last line is only a part of the matrix under '{heading}'; {PRINT_IN_FULL}"
+            f"the program's last line is only a part of the matrix under '{heading}'; "
+            + PRINT_IN_FULL
         )
     return float(factor[1]) if factor else 1.0
 

@@ -16,6 +16,7 @@ _LABEL_AFTER = re.compile(rf"\s+({NAME_PATTERN})$")
 _SEPARATOR = re.compile(r"[\s,;]+")
 # Where no label marks the line, a group must tell a number from a word.
 _NUMBER_WITHOUT_LABEL = r"[-+]?(?:\.?\d[-+.\deEdD]*|(?i:nan|inf))"
+ONE_BARE_NUMBER = rf"^\s*({_NUMBER_WITHOUT_LABEL})\s*$"
 # The rest of a vector that R has wrapped.
 _R_CONTINUATION = re.compile(r"\[(?!1\])\d+\] ")
 # More suggestions, or longer ones, would not be read.

@@ -36,7 +36,7 @@ _MAX_NUMBER_LENGTH = 64
 _FIRST_WINDOW = 2**20
 _WINDOW_GROWTH = 16
 
-_USE_ANY_NUMBER = r"write the group as (\S+), which takes the whole number"
+USE_ANY_NUMBER = r"in the group, write [-+]?[\d.]+(?:[eEdD]?[-+]?\d+)? to match any number"
 
 
 @frozen
@@ -164,7 +164,7 @@ def passed_over(pattern: ReadPattern, text: str, match: re.Match[str] | None) ->
         return None
     line = line_at(text, later.end())
     if later["number"]:
-        raise QmcError(f"{pattern} does not match the number in {quote(line)}; {_USE_ANY_NUMBER}")
+        raise QmcError(f"{pattern} does not match the number in {quote(line)}; {USE_ANY_NUMBER}")
     return line
 
 
@@ -178,7 +178,9 @@ def _check_whole(pattern: ReadPattern, match: re.Match[str], start: int, number:
     overlapping = [whole[0] for whole in nearby if whole.start() < end and whole.end() > start]
     lead_in = f"{pattern} takes only {number} from {quote(line_at(text, start))}"
     if any(to_float(whole) != to_float(number) for whole in overlapping):
-        raise QmcError(f"{lead_in}; {_USE_ANY_NUMBER}, and let nothing before it match a sign")
+        raise QmcError(
+            f"{lead_in}; {USE_ANY_NUMBER}, and let nothing before it match a part of one"
+        )
     # What the pattern itself matches beside the group is as the user expects it.
     ends_match = end == match.end()
     if ends_match and _PREFIX.match(text, end):

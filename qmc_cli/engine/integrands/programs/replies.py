@@ -10,6 +10,7 @@ The output may be very long, so it is never split into all its lines.
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from qmc_cli.engine.integrands.calling.failures import BlockOutcome, LostWork, w
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs import labelled_lines, matrix_displays, read_patterns
 from qmc_cli.engine.integrands.programs.commands import KEPT_BYTES, Reply
-from qmc_cli.engine.integrands.programs.pattern_advice import advice_for
+from qmc_cli.engine.integrands.programs.pattern_advice import ONE_BARE_NUMBER, advice_for
 from qmc_cli.engine.integrands.programs.read_patterns import ReadPattern
 from qmc_cli.engine.integrands.programs.result_lines import (
     NamedValues,
@@ -33,7 +34,7 @@ from qmc_cli.engine.integrands.programs.result_lines import (
 )
 from qmc_cli.errors import QmcError, join_names
 from qmc_cli.messages import option
-from qmc_cli.numerals import OVERFLOW
+from qmc_cli.numerals import FINITE_PATTERN, OVERFLOW
 
 Outputs = tuple[str | None, ...]
 
@@ -66,12 +67,14 @@ def check_output_names(found: Outputs, known: Outputs) -> None:
 
     This is an error and not a failure of one point, since which came first is a matter of timing.
     """
-    if set(found) != set(known):
-        raise QmcError(
-            f"the program printed {_list_outputs(found)} for one point, but {_list_outputs(known)} "
-            "for another; it must print the same outputs for every point. If one of these "
-            f"reports a failure, match only the results with {option('--read')}"
-        )
+    if set(found) == set(known):
+        return
+    pattern = f" '{ONE_BARE_NUMBER}'" if (None,) in (found, known) else ""
+    raise QmcError(
+        f"the program printed {_list_outputs(found)} for one point, but {_list_outputs(known)} for "
+        "another; it must print the same outputs for every point. If it reports a failure in this "
+        f"way, match only its results with {option('--read')}{pattern}"
+    )
 
 
 def _read_plain_table(lines: list[str], width: int) -> Floats | None:
@@ -300,9 +303,19 @@ def _find_matches(
     return matches
 
 
-def _read_matches(
-    patterns: tuple[ReadPattern, ...], matches: tuple[re.Match[str], ...]
-) -> _Reading:
+def _no_number(pattern: ReadPattern, match: re.Match[str], name: str | None) -> str:
+    """Return the reason for a failure in which the group of an output has no finite number."""
+    group = pattern.groups[name]
+    line = read_patterns.line_at(match.string, max(match.start(), match.start(group)))
+    place = f"for {name} in {quote(line)}" if name else f"in {quote(line)}"
+    if not match[group]:
+        return f"{pattern} finds nothing {place}"
+    reason = f"{pattern} finds {quote(match[group])}, which is no finite number, {place}"
+    has_more_than_a_number = re.match(rf"{FINITE_PATTERN}(?![\d.]|,\d)[^\deEdD*+-]", match[group])
+    return f"{reason}; {read_patterns.USE_ANY_NUMBER}" if has_more_than_a_number else reason
+
+
+def _read_matches(patterns: Sequence[ReadPattern], matches: Sequence[re.Match[str]]) -> _Reading:
     """Read the outputs of one point, given a match of each pattern."""
     outputs: NamedValues = {}
     reason = None
@@ -310,14 +323,8 @@ def _read_matches(
         for name, group in pattern.groups.items():
             value = read_patterns.read_group(pattern, match, group)
             outputs[name] = math.nan if value is None else value
-            if reason or math.isfinite(outputs[name]):
-                continue
-            line = read_patterns.line_at(match.string, max(match.start(), match.start(group)))
-            found = (
-                f"{quote(match[group])}, which is no finite number," if match[group] else "nothing"
-            )
-            purpose = f" for {name}" if name else ""
-            reason = f"{pattern} finds {found}{purpose} in {quote(line)}"
+            if not math.isfinite(outputs[name]):
+                reason = reason or _no_number(pattern, match, name)
     return _Reading(outputs, reason)
 
 

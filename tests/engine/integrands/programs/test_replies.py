@@ -207,6 +207,26 @@ def test_a_pattern_that_misses_part_of_a_number_ends_the_run(text):
         read(text, r"a = ([\d.]+)")
 
 
+@pytest.mark.parametrize("group", [r"\S+", r"[\d.]+"])
+@pytest.mark.parametrize("printed", ["-1.5e-03V", "1.5D+03;b=2", "2.371643-214)"])
+def test_the_advice_for_a_group_works(printed, group):
+    try:
+        message = read(f"a={printed}", f"a=({group})")
+    except QmcError as error:
+        message = str(error)
+    better = re.search(r"write (\S+) to match any number", message)[1]
+    expected = {"-": -1.5e-3, "1": 1.5e3, "2": 2.371643e-214}[printed[0]]
+    assert read(f"a={printed}", f"a=({better})") == {None: expected}
+
+
+def test_the_advice_for_a_stray_label_at_the_first_point_works(qmc, script):
+    script("""echo $1 | awk '{print ($1 < 0.5) ? "pivot = 0" : 2}'""")
+    line = f"integrate {SMALL} --on-failure skip", "exec:./model {x1}"
+    pattern = re.search(r"--read '(.*)'", qmc(*line, status=1).err)[1]
+    (row,) = qmc(*line, "--read", pattern).rows
+    assert (row["estimate"], row["failures"]) == (2, 4)
+
+
 def test_a_careless_pattern_never_gives_a_wrong_number():
     rng = random.Random(2)
     patterns = [r"([\d.]+)", r"(\d+)", r"a.*(\d+\.\d+)", r"a\D*(\S+)", r"a = (-?\d+\.\d\d)"]
