@@ -199,6 +199,12 @@ def _read_last_line(program: Integrand, x: Floats, text: str, known: Outputs) ->
 # The lines of a filter
 
 
+def _first_lines(text: str, count: int) -> list[str]:
+    """Return the lines that are not blank. After about `count` of them, the rest is one item."""
+    lines = _LINE_BREAK_AND_BLANK_LINES.split(text, maxsplit=count)
+    return [line.strip(" ") for line in lines if line and not line.isspace()]
+
+
 def _without_index(lines: list[str]) -> list[str]:
     """Return the rows without their first column, which must count them from 0 or from 1."""
     cells = [split_first_cell(line) for line in lines]
@@ -227,11 +233,18 @@ def _split_table(lines: list[str], count: int) -> tuple[list[str] | None, list[s
     return None if is_numbered else header, _without_index(lines[1:])
 
 
+def _is_header_and_row(text: str) -> bool:
+    """Tell whether this is a filter's table for one point, which is all it gets with {seed}."""
+    lines = _first_lines(text, 3)
+    if len(lines) != 2:
+        return False
+    header, rows = _split_table(lines, 1)
+    return len(rows) == 1 and (not header or len(header) == len(split_cells(rows[0])))
+
+
 def _read_filter(program: Integrand, x: Floats, reply: Reply, text: str) -> BlockOutcome | LostWork:
     """Read a line for each point. A line without a finite result is a failure of its point."""
-    most = len(x) + _MAX_COUNTED_SURPLUS + 1
-    lines = _LINE_BREAK_AND_BLANK_LINES.split(text, maxsplit=most + 1)
-    lines = [line.strip(" ") for line in lines if line and not line.isspace()]
+    lines = _first_lines(text, len(x) + _MAX_COUNTED_SURPLUS + 2)
     for line in lines[:3]:  # The factor may follow a header, and a line such as "y =".
         matrix_displays.refuse_factor(line)
     header, rows = _split_table(lines, len(x))
@@ -355,6 +368,6 @@ def read_reply(
         return _read_by_patterns(program, len(x), reply, text)
     if not text or text.isspace():
         return LostWork("the program printed nothing", reply.stderr)
-    if program.call == "filter":
+    if program.call == "filter" or (program.binding.takes_point and _is_header_and_row(text)):
         return _read_filter(program, x, reply, text)
     return _outcome([_read_last_line(program, x, text, known)], reply)

@@ -273,6 +273,12 @@ def test_a_filter_with_an_index(text, name):
     assert read_all(text, points=2) == [{name: 1.5}, {name: 2}]
 
 
+def test_a_filter_with_a_seed_keeps_its_header_and_index(qmc, script):
+    script("printf ',y\\n0,1.5\\n'")
+    rows = qmc(f"integrate -d 1 {SMALL}", "exec:./model {seed}").rows
+    assert [(row["output"], row["estimate"]) for row in rows] == [("y", 1.5)]
+
+
 def test_an_index_must_be_in_order():
     with pytest.raises(QmcError, match="order of the input points"):
         read(",y\n1,2\n0,1.5\n", points=2)
