@@ -24,9 +24,9 @@ _TABLE_TOTAL = re.compile(r"SUBTOTAL\(\d+, ?\w*\[[^@#]")
 def drop_cells_beside_table(sheet: Sheet) -> str | None:
     """Remove the blocks of cells that stand apart from the table, and cannot be columns of it.
 
-    Empty columns divide a sheet into blocks, of which the table has the most numbers. A block to its
-    right is removed if it starts below the table's first numbers, and so has no header, and fills
-    fewer than half as many rows. A block to its left may label the rows.
+    Empty columns divide a sheet into blocks, of which the table has the most numbers. A block to
+    its right is removed if it starts below the table's first numbers, and so has no header, and
+    fills fewer than half as many rows. A block to its left may label the rows.
     """
     block_of = _find_blocks(sheet)
     if len(set(block_of.values())) < 2:

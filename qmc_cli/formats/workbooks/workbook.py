@@ -7,7 +7,7 @@ value, and both are needed to tell a result from a formula that was never calcul
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -78,8 +78,8 @@ class Workbook:
         self._epoch = index.wb.epoch
         self._strings = self._read_strings(members.get("sharedStrings"))
         formats = self._read_number_formats(members.get("styles"))
-        self._date_styles = {k for k, code in enumerate(formats) if is_date_format(code)}
-        self._duration_styles = {k for k in self._date_styles if is_timedelta_format(formats[k])}
+        self._date_styles = _styles_where(is_date_format, formats)
+        self._duration_styles = _styles_where(is_timedelta_format, formats)
         # A program that cannot calculate formulas, such as XlsxWriter, stores 0 or an old value for
         # each, and asks the spreadsheet to calculate them all on opening.
         self._is_calculated = not any(
@@ -166,6 +166,12 @@ class Workbook:
         cell = _convert(value)
         if cell != "":
             sheet.rows.setdefault(row, {})[column] = cell
+
+
+def _styles_where(test: Callable[[str], bool], formats: list[str]) -> set[int]:
+    """Return the styles whose formats pass a test, which runs once for each format."""
+    passing = set(filter(test, set(formats)))
+    return {style for style, code in enumerate(formats) if code in passing}
 
 
 def _parse_row(parser: WorkSheetParser, row: Any) -> tuple[int, list[dict[str, Any]]]:

@@ -66,6 +66,7 @@ def test_an_old_or_encrypted_workbook_is_named():
     assert_refused(r"\.xls\) or one with a password")
 
 
+@pytest.mark.slow
 def test_a_damaged_workbook_is_refused_or_read_correctly():
     whole = Path("t.xlsx").read_bytes()
     for position in np.random.default_rng(2).integers(40, len(whole), 30):

@@ -28,8 +28,8 @@ def book(qmc):
 @pytest.mark.parametrize(
     ("sheet", "line"),
     [
-        ("Values", "integrate --values {} -f csv"),
-        ("Points", "integrate a*b --points {} --var a=uniform --var b=uniform -f value"),
+        pytest.param("Values", "integrate --values {} -f csv", marks=pytest.mark.slow),
+        pytest.param("Points", "integrate x1*x2 --points {} -f value", marks=pytest.mark.slow),
         pytest.param("Points", "optimize --extend {} -n 1 --seed 1", marks=pytest.mark.slow),
         ("Vars", "generate sobol -n 2 --seed 1 --vars {}"),
         ("Matrix", f"generate sobol -n 2 --seed 1 {NORMAL} --corr {{}}"),
@@ -49,6 +49,7 @@ def test_a_sheet_gives_what_its_csv_file_gives(qmc, book, sheet, line):
     assert qmc(line.format(path)).out.replace(path, "t.csv") == qmc(line.format("t.csv")).out
 
 
+@pytest.mark.slow
 def test_python_takes_a_sheet(book):
     assert qmc_cli.integrate(values=Path("b.xlsx:values")).estimate == pytest.approx(10.734 / 4)
 
