@@ -89,7 +89,7 @@ def _check_correlations(saved: SavedMatrix, values: Floats) -> None:
         raise saved.error(
             f"{saved.cell(i, j)} is {saved.values[i, j]:.12g}, but a correlation must be from -1 "
             "to 1, or from -100% to 100%; correct that cell, or if the entries are percentages, "
-            "write a percent sign after each"
+            "write a percent sign after each one off the diagonal"
         )
 
 

@@ -223,8 +223,15 @@ def _take_labels(
     if has_first_labels:
         labels = [row[0] for row in rows]
         rows = [row[1:] for row in rows]
-    has_corner = bool(header) and (not header[0] or (has_first_labels and len(header) > len(rows)))
+    has_corner = header[:1] == [""] or (has_first_labels and _names_labels(header, labels, rows))
     return labels, rows, header[has_corner:]
+
+
+def _names_labels(header: list[str], labels: list[str], rows: list[list[str]]) -> bool:
+    """Tell whether a header's first cell, such as "variable", stands above the rows' labels."""
+    if len(header) > len(rows):
+        return True
+    return len(header) > max(map(len, rows)) and folded(header[0]) not in map(folded, labels)
 
 
 def _aligned(rows: list[list[str]], labels: Sequence[str], names: Sequence[str]) -> list[list[str]]:
@@ -271,7 +278,7 @@ def read_ragged_text(source: Source, text: bytes, may_lack_diagonal: bool) -> Ta
     ]
     records = [record for record in records if not _is_rule(record.cells)]
     if not any(_is_row(each.cells) and any(map(_number, each.cells)) for each in records):
-        raise source.error("the file contains no matrix, since no line has numbers")
+        raise source.error(f"the file contains no matrix, since no {source.line_noun} has numbers")
     source.check_size(len(records), max(len(record.cells) for record in records))
     header, body = _split_lines(_without_margin(records), comments, dialect, may_lack_diagonal)
     labels, rows, names = _take_labels(header, body)

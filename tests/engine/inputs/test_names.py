@@ -40,7 +40,7 @@ def test_blanks_in_the_labels_of_a_choice(qmc):
 @pytest.mark.parametrize("header", ["load,metal", "LOAD, Metal "])
 def test_a_design_with_a_padded_label_is_extended(qmc, header):
     table = f"{header}\n850,steel\n1150, brass \n1000,steel\n"
-    result = qmc(f"optimize --extend - {METALS} -n 1 --seed 1", stdin=table)
+    result = qmc(f"optimize --extend - {METALS} -n 1 --seed 1 --effort 0.01", stdin=table)
     lines = result.out.splitlines()
     assert len(lines) == 1 + 4 and lines[0] == "load,metal" and lines[2] == "1150.0,brass"
     assert ("read LOAD as load, Metal as metal" in result.err) == header.startswith("L")
@@ -105,6 +105,7 @@ def test_files_are_joined_by_name(qmc):
     Path("b.csv").write_text("Z,Y,REPLICATE\n30,3,1\n40,4,1\n")
     result = qmc("integrate --values a.csv --values b.csv --json")
     assert [row["estimate"] for row in result.rows] == [2.5, 25]
+    assert "Y as y, Z as z" in result.err
 
 
 def test_a_reference_sample_is_matched_by_name():
@@ -114,6 +115,7 @@ def test_a_reference_sample_is_matched_by_name():
     assert score(points, against={"B": x[:, 1], "A ": x[:, 0]}).value == expected
 
 
+@pytest.mark.slow
 def test_a_sensitivity_design_may_come_back_in_capitals(qmc):
     header, *rows = qmc(
         "sensitivity --design --var a=uniform --var b=uniform -n 8 --seed 1"

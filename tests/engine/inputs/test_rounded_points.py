@@ -16,10 +16,13 @@ RANGES = ["--bounds 0.1:0.3", "--dist uniform:0.1,0.3", "--var a=uniform:0.1,0.3
 
 def test_a_design_with_a_rounded_point_is_extended(qmc):
     Path("p.csv").write_text(ROUNDED)
-    lines = qmc("optimize --extend p.csv --bounds 0.1:0.3 -n 4 --seed 1").out.splitlines()
+    lines = qmc(
+        "optimize --extend p.csv --bounds 0.1:0.3 -n 4 --seed 1 --effort 0.01"
+    ).out.splitlines()
     assert len(lines) == 1 + 7 and lines[:2] == ["a,b", "0.3,0.1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("domain", RANGES)
 @pytest.mark.parametrize(
     "command",

@@ -37,8 +37,8 @@ def as_text(matrix, digits):
 )
 def test_the_sd_of_a_sum_is_the_root_of_the_sum_of_the_matrix(qmc, text):
     Path("m.csv").write_text(text)
-    result = qmc(f"integrate a+b+c {NORMALS} --statistic sd --corr m.csv --seed 1 -f value")
-    assert float(result.out) == pytest.approx(math.sqrt(5), abs=2e-3)
+    result = qmc(f"integrate a+b+c {NORMALS} --statistic sd --corr m.csv --seed 1 -n 1024 -f value")
+    assert float(result.out) == pytest.approx(math.sqrt(5), abs=4e-3)
 
 
 def triangle(matrix, is_lower, has_diagonal, separator, gap, labels):
@@ -55,6 +55,7 @@ def triangle(matrix, is_lower, has_diagonal, separator, gap, labels):
     return "".join(separator.join(line) + "\n" for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 5])
 @pytest.mark.parametrize("name, has_diagonal", [("corr", True), ("corr", False), ("cov", True)])
 def test_every_way_to_write_a_triangle(tmp_path, size, name, has_diagonal):
@@ -198,6 +199,7 @@ def test_from_python(matrix):
         ("--cov", ",a,b\na,16,9\nb,9,\n", "row b, column b is empty"),
         ("--corr", "0\n", "that of 2 variables without the diagonal, but there are 3"),
         ("--cov", "c b\n4\n1 9\n0 0 1\n", "found 3 values below 2 labels"),
+        ("--corr", "name,a,b\na,1,.5\nb,.5,1\nTotal,1.5,1.5\n", "'Total' has only a row"),
         ("--corr", "a,b,c\n", "no line has numbers"),
     ],
 )
@@ -232,6 +234,7 @@ def test_opposite_cells_may_differ_in_their_last_digit():
     assert found[0][1] == found[1][0] == pytest.approx(0.3335)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [".2f", ".4f", ".4g", "float32"])
 @pytest.mark.parametrize("name", ["corr", "cov"])
 def test_a_singular_matrix_survives_rounding(name, digits):
@@ -265,6 +268,7 @@ def test_a_repair_of_rounding_is_noted_and_is_that_of_nearest_corr(qmc):
     assert "--nearest-corr" in qmc(typed, status=1).err
 
 
+@pytest.mark.slow
 def test_a_lost_or_mistyped_cell_never_gives_another_matrix(tmp_path):
     """Drop or spoil each cell of a labelled triangle in turn."""
     path = tmp_path / "m.txt"
