@@ -54,7 +54,7 @@ def test_imports_run_one_way(layer):
         (path, name)
         for path, name in imports(PACKAGE / layer)
         if name[0] not in allowed
-        and not (name[0] == "formats" and path.parent.name in MAY_USE_FORMATS)
+        and not (name[0] == "formats" and path.relative_to(PACKAGE).parts[1] in MAY_USE_FORMATS)
     ]
     assert strays == []
 

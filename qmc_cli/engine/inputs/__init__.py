@@ -9,7 +9,7 @@ Files and in-memory data with named columns both become a `formats.Table`, so th
     point_sets    the points that `score` measures, and the sample that they are compared with
     matrices      the covariance or correlation matrix; triangles completes it, and matrix_checks
                   tells rounding from mistakes
-    variable_file the file of --vars; variable_header, variable_rows and variable_totals read it
+    variables/    the file of --vars
     support       moving points that rounding has put outside their distribution back into it
     empirical     the column of data that a variable is drawn from
     thinning      the sample that `thin` picks from, and its weights

@@ -35,7 +35,7 @@ from qmc_cli.records import LabelledMatrix
 
 if TYPE_CHECKING:
     from qmc_cli.engine.inputs.matrices import Sources
-    from qmc_cli.engine.inputs.variable_file import VariableFile
+    from qmc_cli.engine.inputs.variables.reader import VariableFile
 
 Side = tuple[float | str, float | str]
 BoundsOption = Option[
@@ -116,7 +116,7 @@ class MarginalArguments(Arguments):
         """The variables and the groups in the file of `vars`."""
         if self.vars is None:
             return None
-        from qmc_cli.engine.inputs.variable_file import read_variable_file
+        from qmc_cli.engine.inputs.variables.reader import read_variable_file
 
         return read_variable_file(self.vars, caller())
 

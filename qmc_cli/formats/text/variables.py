@@ -6,7 +6,7 @@
 
 The cells are split by dialect.py, as in every other table. A table of variables is mostly text, so
 the share of numbers does not show its separator; its header does, or else its values. What the
-cells mean is decided in `engine/inputs/variable_file.py`.
+cells mean is decided in `engine/inputs/variables`.
 """
 
 import re

@@ -10,7 +10,7 @@ from scipy import stats
 
 from qmc_cli import generate, integrate
 from qmc_cli.engine.context import Context
-from qmc_cli.engine.inputs.variable_file import read_variable_file
+from qmc_cli.engine.inputs.variables.reader import read_variable_file
 from qmc_cli.errors import QmcError
 
 
@@ -71,13 +71,18 @@ def test_what_has_one_reading_is_read(read, text, expected):
     assert read.warnings == []
 
 
+def test_a_comment_that_denies_the_bounds_gives_a_warning_since_releases_read_them(read):
+    assert read("# mean +/- 2 sd / a 1 2") == read("a 1 2")
+    read("# name mean sd / a 1 2")
+    assert "not bounds" in read.warnings[-1]
+
+
 @pytest.mark.parametrize(
     ("text", "advice", "mended"),
     [
         ("Layer 1 2 5", '"Layer 1"', '"Layer 1" 2 5'),
         ("name min max / Layer 1 2 5", "double quotes", 'name min max / "Layer 1" 2 5'),
         ("name,mean,sd / a,1,2", "'distribution'", "name,mean,sd,distribution / a,1,2,normal"),
-        ("# name mean sd / a 1 2", "not bounds", "name,distribution,mean,sd / a,normal,1,2"),
         ("name,nominal,tolerance / a,1,2", "name,min,max", "name,min,max / a,-1,3"),
         ("name,min,mode,max / a,1,2,4", "'nominal'", "name,min,nominal,max / a,1,2,4"),
         ("name,low,base,high / a,1,2,4", "triangular", "name,low,base,high,dist / a,1,2,4,pert"),

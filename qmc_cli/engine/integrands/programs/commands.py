@@ -41,7 +41,7 @@ _BRACES = re.compile(r"\{\{(?P<escaped>[^{}]*)\}\}|(?<!\$)\{(?P<name>[^{}]+)\}")
 # A program may print without limit, so only the end of its standard output is kept: this much if
 # the results may be anywhere in it, and far less if they are on the last line.
 KEPT_BYTES = 2**27
-_KEPT_BYTES_FOR_LAST_LINE = 2**20
+_KEPT_BYTES_FOR_LAST_LINE = 2**24
 
 
 @frozen

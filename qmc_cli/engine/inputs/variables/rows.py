@@ -13,7 +13,7 @@ from decimal import Decimal
 
 from qmc_cli.engine.distributions.notation import parse_marginal
 from qmc_cli.engine.distributions.registry import MARGINALS, USAGES
-from qmc_cli.engine.inputs.variable_header import (
+from qmc_cli.engine.inputs.variables.header import (
     BASE,
     NOMINAL,
     TOLERANCE,

@@ -1,8 +1,8 @@
 """Reading the file given to --vars, which has NAME=DIST lines, a table of variables, or both.
 
 `formats/text/variables.py` splits the lines. A header then decides what the columns mean
-(variable_header.py); without one, they are those of SALib's parameter files. Rows of totals are
-set aside (variable_totals.py), and each other row becomes a distribution (variable_rows.py).
+(header.py); without one, they are those of SALib's parameter files. Rows of totals are
+set aside (totals.py), and each other row becomes a distribution (rows.py).
 """
 
 from collections.abc import Callable, Sequence
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.registry import USAGES
-from qmc_cli.engine.inputs import variable_header as header
-from qmc_cli.engine.inputs.variable_layout import Layout, find_layout, is_header, is_value
-from qmc_cli.engine.inputs.variable_rows import from_columns, from_salib, read_value
-from qmc_cli.engine.inputs.variable_totals import find_summaries, is_summary_name, is_summary_word
+from qmc_cli.engine.inputs.variables import header
+from qmc_cli.engine.inputs.variables.layout import find_layout
+from qmc_cli.engine.inputs.variables.lines import Layout, is_header, is_value
+from qmc_cli.engine.inputs.variables.rows import from_columns, from_salib, read_value
+from qmc_cli.engine.inputs.variables.totals import find_summaries, is_summary_name, is_summary_word
 from qmc_cli.errors import join_names
 from qmc_cli.formats.options import ReadPurpose
 from qmc_cli.formats.source import Source, open_source
@@ -46,7 +47,7 @@ def read_variable_file(path: str, context: Context) -> VariableFile:
         lines = split_variables(source, _VOCABULARY)
     variables = [_Variable(record.line, *record.cells) for record in lines.assignments]
     if lines.records:
-        layout = find_layout(source, lines)
+        layout = find_layout(source, lines, context.warn)
         _warn_of_numeric_header(source, layout, context.warn)
         rows = _without_summaries(source, layout, context.warn)
         variables += _read_rows(source, layout, rows)

@@ -1,0 +1,11 @@
+"""Reading the file of --vars, as the names and distributions that --var would give.
+
+    reader           the entry point, which applies the steps below
+    header           what the words of a header mean
+    lines            which lines are headers, rows or remarks
+    layout           the role of each column, by way of with_header or without_header
+    totals           which rows only sum or average the others
+    rows             the distribution of one row
+
+`formats/text/variables.py` has already split the lines into cells.
+"""
