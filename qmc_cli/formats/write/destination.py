@@ -51,9 +51,9 @@ def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
 
     Raise UsageError if the path's extension promises a format that is not among `formats`.
     """
-    # Another format under such a name would not open, and could replace the workbook that was read.
+    # The user may ask for another format under a workbook's name, but not in place of a workbook.
     workbook = split_sheet(path)[0]
-    if workbook.lower().endswith(WORKBOOK_EXTENSIONS):
+    if workbook.lower().endswith(WORKBOOK_EXTENSIONS) and (not given or _is_archive(workbook)):
         raise UsageError(
             f"this command does not write {os.path.splitext(workbook)[1]} files; "
             + _instead_of_workbook(formats)
@@ -72,6 +72,13 @@ def choose_format(given: str | None, path: str, formats: Sequence[str]) -> str:
             message += " (to compress the output, pipe it into a program such as gzip)"
         raise UsageError(message)
     return formats[0]
+
+
+def _is_archive(path: str) -> bool:
+    """Return whether the path is an existing zip file, as a workbook is."""
+    import zipfile
+
+    return os.path.isfile(path) and zipfile.is_zipfile(path)
 
 
 def _instead_of_workbook(formats: Sequence[str]) -> str:

@@ -108,3 +108,9 @@ def test_no_other_format_is_written_under_a_workbooks_name(qmc, book, output):
     before = Path("b.xlsx").read_bytes()
     assert "write a .csv file" in qmc(f"thin b.xlsx:Points -n 2 -o {output}", status=2).err
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"b.xlsx": before}
+
+
+def test_a_format_that_is_asked_for_may_have_a_workbooks_name(qmc):
+    for _ in range(2):  # The second run replaces the first one's file.
+        qmc("generate sobol -d 2 -n 1 -f tsv -o old.xls")
+        assert Path("old.xls").read_text() == "x1\tx2\n0.0\t0.0\n"
