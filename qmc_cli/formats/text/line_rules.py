@@ -179,7 +179,18 @@ def _omits_row_labels(line: str, dialect: Dialect, next_records: Sequence[Record
     return labels == ["1", "2"] or 0 in dialect.text_columns
 
 
-# Below the rows
+# Among and below the rows
+
+
+def is_other_header(cells: list[str], dialect: Dialect) -> bool:
+    """Return whether a line has different words in several columns of numbers, and no value.
+
+    A failed row has a number or a label beside its word, or the same word in each column.
+    """
+    words = [cell for cell in dialect.numeric_cells(cells) if is_word(cell)]
+    is_sentence = dialect.separator == BLANKS and len(cells) != dialect.width
+    are_names = len(set(words)) == len(words) > 1 and not any(map(could_be_value, cells))
+    return are_names and not is_sentence
 
 
 def is_closing_remark(cells: list[str], dialect: Dialect, follows_gap: bool) -> bool:

@@ -19,7 +19,7 @@ from qmc_cli.formats.table import Field, default_names, describe_two_readings
 from qmc_cli.formats.text.cells import excerpt, has_two_readings, normalize_number, parse_column
 from qmc_cli.formats.text.dialect import Record, is_dashes, trimmed
 from qmc_cli.formats.text.header_detection import are_numbered_names
-from qmc_cli.formats.text.line_rules import is_closing_remark
+from qmc_cli.formats.text.line_rules import is_closing_remark, is_other_header
 from qmc_cli.formats.text.preamble import Preamble
 
 # Only a chunk larger than this repays the time that importing pyarrow takes.
@@ -136,6 +136,7 @@ class RowReader:
             if self.closing_remarks or not is_plain_row:
                 if self._set_aside(record, follows_gap):
                     continue
+                self._refuse_second_table([*self.closing_remarks, record])
                 yield from map(self._require_full_width, self.closing_remarks)
                 self.closing_remarks.clear()
             yield self._require_full_width(record)
@@ -158,6 +159,21 @@ class RowReader:
         if is_remark:
             self.closing_remarks.append(record)
         return is_remark
+
+    def _refuse_second_table(self, records: list[Record]) -> None:
+        """Raise an error if one of these lines among the rows has other names than the header.
+
+        Deleting that line, as one would a faulty row, would join two tables that do not match.
+        """
+        if not self.preamble.header:
+            return
+        for record in records:
+            if is_other_header(trimmed(record.cells), self.dialect):
+                raise self.source.error(
+                    f"this {self.source.line_noun} looks like the header of a second table; keep "
+                    "each table in a file or sheet of its own",
+                    record.line,
+                )
 
     def _restore_line_breaks(self, record: Record) -> Record:
         """Count the further lines that quoted cells take, and restore the file's line breaks."""

@@ -200,3 +200,11 @@ def test_a_factor_is_found_in_a_later_chunk(read, monkeypatch):
 def test_narrow_prints_of_r_may_be_joined(read):
     table = read("     [,1] [,2]\n[1,]  0.1  0.2\n[2,]  0.3  0.4\n" * 2)
     assert table.matrix(table.fields[1:]).tolist() == [[0.1, 0.2], [0.3, 0.4]] * 2
+
+
+@pytest.mark.parametrize("between", ["", "\n", "\nThe second study\n"])
+@pytest.mark.parametrize("command", ["discrepancy", "integrate --on-failure skip --values"])
+def test_a_second_table_is_not_mistaken_for_a_faulty_row(qmc, tmp_path, command, between):
+    rows = "0,0.1,0.2\n0,0.3,0.4\n1,0.5,0.6\n1,0.7,0.8\n"
+    (tmp_path / "two.csv").write_text(f"replicate,a,b\n{rows}{between}replicate,b,c\n{rows}")
+    assert "header of a second table" in qmc(command, tmp_path / "two.csv", status=1).err
