@@ -7,7 +7,9 @@ same rules find the titles, the header and the rows in both, for every option th
     archive.py      Unpacks the zip archive and its XML, within the size limits.
     workbook.py     Finds the sheets and reads their cells, with openpyxl.
     sheet.py        The cells of one sheet.
-    margins.py      Sets aside the totals below a table, and the cells beside it.
+    formulas.py     Finds the cells that a formula uses.
+    margins.py      Leaves out the cells beside a table.
+    totals.py       Leaves out the rows that sum up other rows.
     sheet_text.py   Writes a sheet as text.
 
 Only workbook.py imports openpyxl, which comes with the `excel` extra.

@@ -13,6 +13,8 @@ HOW_TO_RECALCULATE = (
     "save it"
 )
 
+MAX_ROW = 2**20  # Excel's own limit
+
 _MAX_LISTED = 5
 
 
@@ -25,26 +27,58 @@ class Merge(NamedTuple):
     bottom: int
 
 
+class Area(NamedTuple):
+    """Cells that a formula uses. B2:B2 is written as a range, and B2 is not."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+    is_range: bool = False
+
+    def has_row(self, row: int) -> bool:
+        return self.top <= row <= self.bottom
+
+    def has_column(self, column: int) -> bool:
+        return self.left <= column <= self.right
+
+
+class Formula(NamedTuple):
+    """A formula, and the cell that its text is written for. Cells filled from it may share it."""
+
+    text: str
+    row: int
+    column: int
+
+
 @dataclass
 class Sheet:
     """The cells of a sheet, and what else decides how they are read.
 
     Attributes:
         name: What messages call the sheet, such as "runs.xlsx:March".
+        title: The name on its tab.
         rows: For each row that is not empty, its filled cells by column.
-        formulas: For each row with formulas, their texts by column. A formula that was filled
-            down a column may have the empty text.
+        formulas: For each row with formulas, those formulas by column.
+        names: The cells of its named ranges and the data of its Excel tables, by casefolded name.
         merges: The ranges of merged cells.
         hidden_rows: The rows that are hidden, by hand or by a filter.
         hidden_columns: The columns that are hidden.
     """
 
     name: str
+    title: str
     rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
-    formulas: dict[int, dict[int, str]] = field(default_factory=dict)
+    formulas: dict[int, dict[int, Formula]] = field(default_factory=dict)
+    names: dict[str, Area] = field(default_factory=dict)
     merges: list[Merge] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
+
+    def number_columns(self, row: int) -> set[int]:
+        """Return the columns in which a row has a number."""
+        cells = self.rows.get(row, {}).items()
+        return {column for column, cell in cells if not isinstance(cell, str)}
 
 
 def column_letters(column: int) -> str:

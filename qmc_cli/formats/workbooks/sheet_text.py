@@ -19,7 +19,7 @@ from qmc_cli.formats.text.cells import (
     infer_marks,
     normalize_number,
 )
-from qmc_cli.formats.workbooks.margins import drop_cells_beside_table, drop_summary_rows
+from qmc_cli.formats.workbooks.margins import drop_cells_beside_table
 from qmc_cli.formats.workbooks.sheet import (
     HOW_TO_RECALCULATE,
     Cell,
@@ -27,6 +27,7 @@ from qmc_cli.formats.workbooks.sheet import (
     column_letters,
     list_places,
 )
+from qmc_cli.formats.workbooks.totals import drop_totals
 
 # Raises an error if a workbook of its size may not unpack to this many bytes.
 SizeCheck = Callable[[int], None]
@@ -47,7 +48,7 @@ def write_as_text(sheet: Sheet, decimal: str | None, note: Note, check_size: Siz
         _describe_zero_formulas(sheet),
         _spread_merged_cells(sheet, check_size),
         drop_cells_beside_table(sheet),
-        drop_summary_rows(sheet),
+        *drop_totals(sheet),
     ]
     if not sheet.rows:
         raise QmcError(f"{sheet.name}: the sheet is empty")
@@ -83,12 +84,12 @@ def _spread_merged_cells(sheet: Sheet, check_size: SizeCheck) -> str | None:
 
     A value that is hidden under a merged cell is dropped. Return a note if a value was repeated.
     """
-    numbers = sorted(sheet.rows)
+    filled_rows = sorted(sheet.rows)
     repeated = []
     work = 0
     for left, top, right, bottom in sheet.merges:
         value = sheet.rows.get(top, {}).get(left)
-        rows = numbers[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        rows = filled_rows[bisect_left(filled_rows, top) : bisect_right(filled_rows, bottom)]
         for row in rows:
             cells = sheet.rows[row]
             work += len(cells) + len(str(value))

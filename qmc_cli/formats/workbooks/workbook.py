@@ -23,7 +23,17 @@ from openpyxl.xml.constants import SHEET_MAIN_NS
 from qmc_cli.errors import QmcError
 from qmc_cli.formats import limits
 from qmc_cli.formats.workbooks.archive import PACKAGE_INDEX, Archive
-from qmc_cli.formats.workbooks.sheet import HOW_TO_RECALCULATE, Cell, Merge, Sheet, column_letters
+from qmc_cli.formats.workbooks.formulas import parse_area
+from qmc_cli.formats.workbooks.sheet import (
+    HOW_TO_RECALCULATE,
+    MAX_ROW,
+    Area,
+    Cell,
+    Formula,
+    Merge,
+    Sheet,
+    column_letters,
+)
 
 _NAMESPACE = f"{{{SHEET_MAIN_NS}}}"
 _ROW = f"{_NAMESPACE}row"
@@ -35,14 +45,18 @@ _SHARED_STRING = f"{_NAMESPACE}si"
 _CALCULATION = f"{_NAMESPACE}calcPr"
 _NUMBER_FORMATS = f"{_NAMESPACE}numFmts"
 _CELL_STYLES = f"{_NAMESPACE}cellXfs"
+_DEFINED_NAME = f"{_NAMESPACE}definedName"
+_TABLE = f"{_NAMESPACE}table"
+_TABLE_LINK = f"{_NAMESPACE}tablePart"
 _TRUE = ("1", "true")
 
 # Excel's own limits.
-_MAX_ROW = 2**20
 _MAX_COLUMN = 2**14
 _MAX_FORMAT_LENGTH = 255
+_MAX_FORMULA_LENGTH = 8192
 # The numbers of the built-in formats for East Asian dates, which openpyxl does not list.
 _EAST_ASIAN_DATE_FORMATS = (*range(27, 37), *range(50, 59))
+_NAMED_CELLS = re.compile(r"'?(.+?)'?!(\$[A-Z]{1,3}[$\d]{0,8}(?::\$[A-Z]{1,3}[$\d]{0,8})?)")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x85\u2028\u2029]+")
 
 
@@ -75,6 +89,7 @@ class Workbook:
             raise ValueError("two sheets have the same file")
         links = get_dependents(files, get_rels_path(main))  # type: ignore[no-untyped-call]
         members = {link.Type.rpartition("/")[2]: link.target for link in links}
+        self._main = main
         self._epoch = index.wb.epoch
         self._strings = self._read_strings(members.get("sharedStrings"))
         formats = self._read_number_formats(members.get("styles"))
@@ -134,11 +149,16 @@ class Workbook:
 
     def read_sheet(self, entry: SheetEntry, name: str) -> Sheet:
         """Return the cells of a sheet, which messages call `name`. Its stated size is not used."""
-        sheet = Sheet(name)
+        sheet = Sheet(name, entry.title, names=dict(self._named_ranges(entry)))
+        shared: dict[str, Formula] = {}
         parser = self._make_parser()
+        has_tables = False
         cell_count = 0
-        characters = 0  # One shared string may stand in any number of cells.
-        for element in self._archive.elements(entry.member, {_ROW, _COLUMN, _MERGE}):
+        characters = 0  # One shared string or formula may stand in any number of cells.
+        for element in self._archive.elements(entry.member, {_ROW, _COLUMN, _MERGE, _TABLE_LINK}):
+            if element.tag == _TABLE_LINK:
+                has_tables = True
+                continue
             if element.tag != _ROW:
                 _add_layout(sheet, element)
                 continue
@@ -147,22 +167,41 @@ class Workbook:
             characters += sum(len(cell["value"]) for cell in cells if type(cell["value"]) is str)
             if excess := limits.describe_excess(cell_count, 1):
                 raise QmcError(f"{name}: {excess}")
-            self._archive.check_unpacked_size(characters)
             if element.get("hidden") in _TRUE:
                 sheet.hidden_rows.add(number)
             for node, cell in zip(element, cells, strict=True):
                 self._add_cell(sheet, node, cell["row"], cell["column"], cell["value"])
+                _add_formula(sheet, node, cell["row"], cell["column"], shared)
+            characters += sum(len(each.text) for each in sheet.formulas.get(number, {}).values())
+            self._archive.check_unpacked_size(characters)
+        if has_tables:
+            sheet.names.update(self._tables(entry))
         return sheet
 
+    def _named_ranges(self, entry: SheetEntry) -> Iterator[tuple[str, Area]]:
+        for element in self._archive.elements(self._main, {_DEFINED_NAME}):
+            match = _NAMED_CELLS.fullmatch(element.text or "")
+            if match and match[1] == entry.title:
+                yield element.attrib["name"].casefold(), parse_area(match[2])
+
+    def _tables(self, entry: SheetEntry) -> Iterator[tuple[str, Area]]:
+        """Yield the name of each Excel table, and its cells without the header and the totals."""
+        files: Any = self._archive
+        links = get_dependents(files, get_rels_path(entry.member))  # type: ignore[no-untyped-call]
+        for member in {link.target for link in links if link.Type.endswith("/table")}:
+            for table in self._archive.elements(member, {_TABLE}):
+                area = parse_area(table.attrib["ref"])
+                top = area.top + int(table.get("headerRowCount", 1))
+                bottom = area.bottom - int(table.get("totalsRowCount", 0))
+                yield table.attrib["displayName"].casefold(), area._replace(top=top, bottom=bottom)
+
     def _add_cell(self, sheet: Sheet, node: Element, row: int, column: int, value: Any) -> None:
-        if not (0 < row <= _MAX_ROW and column <= _MAX_COLUMN):
+        if not (0 < row <= MAX_ROW and column <= _MAX_COLUMN):
             raise ValueError("a cell lies outside its sheet")
-        formula = node.find(_FORMULA)
-        if formula is not None:
+        if node.find(_FORMULA) is not None:
             gave_empty_text = node.get("t") == "str" and node.find(_VALUE) is not None
             if not self._is_calculated or (value is None and not gave_empty_text):
                 raise _uncalculated_error(sheet, row, column)
-            sheet.formulas.setdefault(row, {})[column] = _own_text(formula)
         cell = _convert(value)
         if cell != "":
             sheet.rows.setdefault(row, {})[column] = cell
@@ -189,10 +228,19 @@ def _uncalculated_error(sheet: Sheet, row: int, column: int) -> QmcError:
     )
 
 
-def _own_text(formula: Element) -> str:
-    """Return the text of a formula, or the empty text if it is shared with cells in other rows."""
-    rows = set(re.findall(r"\d+", formula.get("ref", "")))
-    return "" if len(rows) > 1 else formula.text or ""
+def _add_formula(
+    sheet: Sheet, cell: Element, row: int, column: int, shared: dict[str, Formula]
+) -> None:
+    """Record a cell's formula. Of the cells that share one, only the first has its text."""
+    node = cell.find(_FORMULA)
+    if node is None:
+        return
+    formula = Formula((node.text or "")[:_MAX_FORMULA_LENGTH], row, column)
+    if node.get("t") == "shared":
+        formula = shared.setdefault(node.get("si", ""), formula)
+    elif len(set(re.findall(r"\d+", node.get("ref", "")))) > 1:
+        formula = formula._replace(text="")  # An array formula that fills several rows is data.
+    sheet.formulas.setdefault(row, {})[column] = formula
 
 
 def _add_layout(sheet: Sheet, element: Element) -> None:

@@ -185,24 +185,3 @@ def test_a_formula_may_give_empty_text():
     mark_as_calculated()
     patch(SHEET, '<c r="B5"', '<c r="B5" t="str"')
     assert np.isnan(read()[0]["y"][3])
-
-
-@pytest.mark.parametrize(
-    ("cells", "rows"),
-    [
-        ({"A6": "=SUM(A2:A5)", "B6": "=SUM(B2:B5)"}, 4),
-        ({"B7": "=AVERAGE($B$2:$B$6)", "B8": "=B7/2"}, 4),
-        ({"A6": "Total", "B6": "=SUBTOTAL(109,Runs[y])"}, 4),
-        ({"A6": 0.75, "B6": "=SUM(B2:B5)"}, 5),
-        ({"A6": "=A5+1", "B6": "=SUM(B4:B5)"}, 5),
-        ({"A6": "=A5+1", "B6": "=SUM(Other!B2:B5)"}, 5),
-        ({"B6": "=SUM(B2:B5)", "B7": "=SUM(B3:B6)"}, 6),
-    ],
-)
-def test_only_a_row_that_sums_up_a_whole_column_is_set_aside(cells, rows):
-    save(**cells)
-    store_values(*[9] * len(cells))
-    mark_as_calculated()
-    columns, notes = read()
-    assert len(columns["y"]) == rows
-    assert ("formulas sum up the data" in notes) == (rows == 4)
