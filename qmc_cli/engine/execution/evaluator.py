@@ -33,6 +33,7 @@ from qmc_cli.engine.integrands.calling.failures import BlockOutcome, IntegrandEr
 from qmc_cli.engine.integrands.calling.results import BoolArray, usable_mask
 from qmc_cli.engine.integrands.integrand import Integrand
 from qmc_cli.engine.integrands.programs import commands, replies
+from qmc_cli.engine.integrands.programs.units import Unit, check_units
 from qmc_cli.errors import QmcError
 from qmc_cli.messages import for_command_line, option
 
@@ -81,6 +82,7 @@ class Evaluator:
         self.check_outputs = check_outputs
         self.sizer = PieceSizer(pool, policy.timeout, has_journal=journal is not None)
         self.has_failed = False
+        self._units: set[Unit] = set()
 
     def evaluate(
         self, integrand: Integrand, batches: Iterator[Batch], count: int, tick: Callable[[], None]
@@ -111,6 +113,7 @@ class Evaluator:
             self.check_outputs(attempts.outputs)
             self.outputs = attempts.outputs
         replies.check_output_names(attempts.outputs, self.outputs)
+        check_units(attempts.units, self._units)
         return attempts.values[[attempts.outputs.index(name) for name in self.outputs]]
 
 

@@ -220,11 +220,19 @@ class ProgramArguments(Arguments):
         source = replace(source, read_patterns=self.read or ())
         if not self.template:
             return source
-        from qmc_cli.engine.integrands.loading.program_code import files_named_by
+        from qmc_cli.engine.integrands.loading.program_code import (
+            files_mentioned_in,
+            files_named_by,
+        )
 
         scripts = [each.name for each in self.templates if each.is_executable]
         named_files = tuple(sorted(files_named_by([*source.words, *scripts])))
-        return replace(source, templates=self.templates, named_files=named_files)
+        return replace(
+            source,
+            templates=self.templates,
+            named_files=named_files,
+            mentioned_files=tuple(sorted(files_mentioned_in(named_files))),
+        )
 
 
 class IntegrandArguments(CallArguments, ProgramArguments, RunArguments):

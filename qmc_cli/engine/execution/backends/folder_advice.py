@@ -41,45 +41,36 @@ def _names_in(printed: str, complaint: re.Pattern[str], contents: FolderContents
 
 
 def advice_after_failure(reply: Reply | LostWork, contents: FolderContents) -> str:
-    """Say how to give the program the right files, by name if its own messages show any."""
+    """Say how to give the program the right files, if its messages suggest that it lacks them."""
     streams = [reply.stdout, reply.stderr] if isinstance(reply, Reply) else reply.args[1:]
     printed = "\n".join(stream[-_SEARCHED_CHARACTERS:] for stream in streams)
     if missing := list(filter(contents.lacks_file, _names_in(printed, _IS_MISSING, contents))):
         return (
             f"The run had no copy of {join_names(missing)}. Add each file that is an input with "
-            f"{_TEMPLATE}, but no file that the command itself writes."
+            f"{_TEMPLATE}, but no old output."
         )
     if old := contents.data_files.intersection(_names_in(printed, _IS_IN_THE_WAY, contents)):
         return (
-            f"The run had a copy of {join_names(sorted(old))}, since the command names it. If that "
-            "is an old output, remove it from the current folder."
+            f"The run had a copy of {join_names(sorted(old))}. If that is an old output, remove it."
         )
-    return f"If the program needs a file that its folder lacks, add it with {_TEMPLATE}."
+    if _IS_MISSING.search(printed):
+        return f"If the program needs a file that its folder lacks, add it with {_TEMPLATE}."
+    return ""
 
 
-def remarks_after_success(
-    plan: FolderPlan, contents: FolderContents, rewritten: Collection[str]
-) -> Iterator[Remark]:
-    """Yield what may have spoilt or slowed a run that succeeded. It wrote the `rewritten` files."""
+def remarks_after_success(plan: FolderPlan, contents: FolderContents) -> Iterator[Remark]:
+    """Yield what may have spoilt or slowed a run that succeeded."""
     for name in contents.oversized:
         yield Remark(
             "warn",
             f"the folder {name} has over {MAX_COPIED_FILES} files, so the runs got no copy of "
             "them; if the program reads them, write the folder's absolute path in the command",
         )
-    if absent := list(filter(contents.lacks_file, plan.possible_outputs)):
+    if absent := list(filter(contents.lacks_file, plan.doubtful)):
         yield Remark(
             "warn",
-            f"the runs got no copy of {join_names(absent)}, since the command may write there; add "
+            f"the runs got no copy of {join_names(absent)}, which may be inputs or outputs; add "
             f"each file that is an input with {_TEMPLATE}, and remove any old output",
-        )
-    in_folders = {each.name for each in plan.program.source.templates if each.name != each.root}
-    if suspects := sorted(in_folders & plan.constants.intersection(rewritten)):
-        yield Remark(
-            "warn",
-            f"the program writes {join_names(suspects)}, which is already in a folder of "
-            f"{_TEMPLATE}; remove any old output from there, since a run that fails to write it "
-            "would pass the old one off as its result",
         )
     if contents.borrowed_bytes > _LARGE_COPY_BYTES:
         yield Remark(
@@ -87,3 +78,17 @@ def remarks_after_success(
             "each run got copies of the large files that the command names; to save that time, "
             "write the absolute path of any file that the program only reads",
         )
+
+
+def describe_equal_results(data_files: Collection[str]) -> str:
+    """Return the warning for runs that all gave one result, and had copies of these files."""
+    message = (
+        "every run gave the same result; check that the program reads the filled templates in its "
+        "working folder, and not the originals"
+    )
+    if data_files:
+        message += (
+            f". Each run had a copy of {join_names(sorted(data_files))}; if such a file is the "
+            "output of an earlier run, remove it"
+        )
+    return message

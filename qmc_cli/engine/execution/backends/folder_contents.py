@@ -1,16 +1,26 @@
 """Filling the folder of one run, as its `FolderPlan` says.
 
-The new temporary folder stands for the root of the file system, and the program runs at the path of
-the user's current folder below it. So a path such as `../run.py` needs no rewriting, and a program
-that writes `../scratch.dat` still writes a file of its own.
+A new temporary folder, the sandbox, stands for the root of the file system. The program runs at the
+path of the user's current folder below it. So a path such as `../run.py` needs no rewriting, and a
+program that writes `../scratch.dat` still writes a file of its own.
 
-The user's files are copied and not linked, so that no run can write to them. Only compiled programs
-are linked, since they find their libraries by their real paths, and may be large.
+| The user's file | What the folder gets |
+|---|---|
+| A template with placeholders, or one that was named singly | A filled copy |
+| Another file in a folder of templates | A borrowed copy |
+| A file or folder that is an argument of the command | A borrowed copy |
+| A script or a compiled program that the command or its scripts mention | A borrowed copy |
+| Any other file that a script mentions, or that a shell may write | Nothing, with a warning |
+
+A borrowed file may turn out to be an old output, and is then withheld (see `run_folders.py`). No
+file is linked, since a run could write to the original through the link.
 """
 
 import os
+import shlex
 import shutil
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from itertools import islice
 
 from qmc_cli.engine.integrands.loading.program_code import SCRIPT_SUFFIXES
@@ -19,6 +29,10 @@ from qmc_cli.engine.integrands.programs.templates import Template, files_below
 
 # The first bytes of a compiled program on Linux, macOS and Windows.
 _COMPILED_MARKS = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"MZ")
+# A compiled program with one of these looks for its libraries beside itself.
+_RELATIVE_LIBRARY_MARKS = (b"$ORIGIN", b"${ORIGIN}", b"@loader_path", b"@executable_path")
+# Copying a larger program for each run would take longer than starting it.
+_MAX_COPIED_PROGRAM_BYTES = 2**24
 # A larger folder is not copied, since a word of the command may have its name by chance.
 MAX_COPIED_FILES = 2000
 
@@ -51,21 +65,41 @@ def _is_code(path: str) -> bool:
     return is_script or _is_compiled(path)
 
 
+@lru_cache(maxsize=64)
+def _must_run_in_place(path: str, stamp: _Stamp | None) -> bool:
+    """Tell whether a file is a program that cannot be copied. The stamp only keys the cache."""
+    is_library = bool({"so", "dylib"}.intersection(os.path.basename(path).split(".")[1:]))
+    if os.name != "posix" or is_library or not _is_compiled(path):
+        return False
+    if os.path.getsize(path) > _MAX_COPIED_PROGRAM_BYTES:
+        return True
+    with open(path, "rb") as file:
+        data = file.read()
+    return any(mark in data for mark in _RELATIVE_LIBRARY_MARKS)
+
+
+def _write_launcher(original: str, path: str) -> None:
+    """Write a script that stands for a program, and starts it in its own place."""
+    with open(path, "wb") as file:
+        file.write(os.fsencode(f'#!/bin/sh\nexec {shlex.quote(original)} "$@"\n'))
+    shutil.copystat(original, path)
+
+
 class FolderContents:
-    """The files of one run, below the temporary folder `root`.
+    """The files of one run, below the temporary folder `sandbox`.
 
     Attributes:
         home: The user's current folder, or a Dask worker's own if its machine has no such folder.
         folder: The folder in which the program runs.
-        borrowed: The names of the user's files that were copied because the command needs them.
+        borrowed: The names of the user's files that were copied in case they are needed.
         data_files: Those of them that are not code.
         oversized: The names of the folders that had too many files to be copied.
         borrowed_bytes: The size of the copies of the borrowed files.
     """
 
-    def __init__(self, root: str, home: str) -> None:
-        self._root = root
-        self.folder = os.path.normpath(root + os.path.splitdrive(home)[1])
+    def __init__(self, sandbox: str, home: str) -> None:
+        self._sandbox = sandbox
+        self.folder = os.path.normpath(sandbox + os.path.splitdrive(home)[1])
         self.home = home if os.path.isdir(home) else os.getcwd()
         self.borrowed: set[str] = set()
         self.data_files: set[str] = set()
@@ -77,7 +111,14 @@ class FolderContents:
         """Write the plan's files, except for the user's files that are `withheld`."""
         os.makedirs(self.folder)
         for template in plan.copies:
-            self._write(template)
+            is_borrowed = template.name in plan.bystanders and not template.name.endswith(os.sep)
+            if not is_borrowed:
+                self._write(template)
+            elif template.name in withheld:
+                os.makedirs(os.path.dirname(self._inside(template.name)), exist_ok=True)
+            else:
+                self._write(template)
+                self._record_borrowed(template.name)
         for path in (*plan.inputs, *plan.code):
             self._make_folders_on(path)
         for name in self._files_to_borrow(plan):
@@ -85,7 +126,7 @@ class FolderContents:
                 self._borrow(name)
 
     def rewritten(self) -> set[str]:
-        """Return the names of the files that were put there, and have been written since."""
+        """Return the names of the borrowed files that have been written since they were copied."""
         stamps = {name: _stamp(self._inside(name)) for name in self._stamps}
         return {name for name, stamp in stamps.items() if stamp not in (None, self._stamps[name])}
 
@@ -95,7 +136,7 @@ class FolderContents:
 
     def relative_name(self, path: str) -> str | None:
         """Return a path that the program printed as one from its folder, unless it is elsewhere."""
-        if path.startswith(self._root):
+        if path.startswith(self._sandbox):
             return os.path.relpath(path, self.folder)
         return None if os.path.isabs(path) else os.path.normpath(path)
 
@@ -105,8 +146,8 @@ class FolderContents:
 
     def _inside(self, path: str) -> str:
         """Return the place in the run's folder. As at the real root, `..` leads no further up."""
-        from_root = os.path.join(self.folder.removeprefix(self._root) or os.sep, path)
-        return self._root + os.path.normpath(from_root)
+        from_root = os.path.join(self.folder.removeprefix(self._sandbox) or os.sep, path)
+        return self._sandbox + os.path.normpath(from_root)
 
     def _at_home(self, path: str) -> str:
         return os.path.join(self.home, path)
@@ -121,7 +162,8 @@ class FolderContents:
             file.write(template.data)
         if template.is_executable:
             os.chmod(path, 0o755)
-        self._stamps[template.name] = _stamp(path)
+        if template.modified_ns is not None:
+            os.utime(path, ns=(template.modified_ns, template.modified_ns))
 
     def _make_folders_on(self, path: str) -> None:
         """Make those folders along a path that the user has, as for an output `results/out.txt`."""
@@ -171,12 +213,16 @@ class FolderContents:
             os.makedirs(path)
             return
         os.makedirs(os.path.dirname(path), exist_ok=True)
-        if _is_compiled(original) and os.name == "posix":
-            os.symlink(original, path)
+        if _must_run_in_place(original, _stamp(original)):
+            _write_launcher(original, path)
         else:
             shutil.copy2(original, path)  # With the old time, any write shows in the stamp.
             self.borrowed_bytes += os.path.getsize(path)
+        self._record_borrowed(name)
+
+    def _record_borrowed(self, name: str) -> None:
+        path = self._inside(name)
         self._stamps[name] = _stamp(path)
         self.borrowed.add(name)
-        if not _is_code(original):
+        if not _is_code(path):
             self.data_files.add(name)

@@ -3,7 +3,7 @@
 The reply is read here, on the machine that has the folder, since only the reply shows whether the
 run has failed. A few folders of failed runs are kept.
 
-A file that the command names may be an input, or an output that a manual run has left. A run that
+A borrowed file (see `folder_contents.py`) may be an input, or a manual run's output. A run that
 failed to write such an output would pass the old one off as its result. So each copy is watched:
 
 - If a run writes to it, the file is an output. That run is repeated without the file, and no later
@@ -24,6 +24,7 @@ from typing import Literal
 from qmc_cli.engine.execution.backends.folder_advice import (
     Remark,
     advice_after_failure,
+    describe_equal_results,
     remarks_after_success,
 )
 from qmc_cli.engine.execution.backends.folder_contents import FolderContents
@@ -67,9 +68,9 @@ class RunFolders:
         self._processes = processes
         self._place = f" on {socket.gethostname()}" if is_remote else ""
         self._lock = threading.Condition()
-        self._in_use: set[str] = set()  # the roots of the runs that are under way
-        self._kept: dict[str, str] = {}  # the folder of each failed run that is kept, by its root
-        self._stopping: tuple[int, str] | None = None  # the earliest stop so far, and its root
+        self._in_use: set[str] = set()  # the sandboxes of the runs that are under way
+        self._kept: dict[str, str] = {}  # the kept folder of each failed run, by its sandbox
+        self._stopping: tuple[int, str] | None = None  # the earliest stop so far, and its sandbox
         self._outputs: set[str] = set()  # the borrowed files that a run has written
         self._relied_on: set[str] = set()  # those that a successful run has left as they were
         self._results: set[bytes] = set()  # up to two different results
@@ -81,11 +82,11 @@ class RunFolders:
     def run(self, launch: Launch, timeout: float | None) -> BlockOutcome | LostWork:
         """Run the program in a new folder, and return its results or why it has none."""
         while True:
-            root = self._new_root()
+            sandbox = self._new_sandbox()
             try:
-                outcome = self._run_in(root, launch, timeout)
+                outcome = self._run_in(sandbox, launch, timeout)
             finally:
-                self._release(root)
+                self._release(sandbox)
             if outcome is not None:
                 return outcome
 
@@ -93,15 +94,10 @@ class RunFolders:
         """Remove the folders in use, once their programs have been ended. Return the messages."""
         with self._lock:
             self._lock.wait_for(lambda: not self._in_use, _CLOSE_SECONDS)
-            for root in self._in_use - self._kept.keys():
-                remove_folder(root)
-            if self._old_data and self._successes >= _MIN_EQUAL_RESULTS and len(self._results) == 1:
-                self._remark(
-                    "warn",
-                    "every run gave the same result, and each had a copy of "
-                    f"{join_names(sorted(self._old_data))}; if such a file is the output of an "
-                    "earlier run, the result may be that old one, so remove the file",
-                )
+            for sandbox in self._in_use - self._kept.keys():
+                remove_folder(sandbox)
+            if self._successes >= _MIN_EQUAL_RESULTS and len(self._results) == 1:
+                self._remark("warn", describe_equal_results(self._old_data))
             for folder in self._kept.values():
                 self._remark("note", f"kept the folder of a failed run: {folder}{self._place}")
             return self._remarks
@@ -110,36 +106,38 @@ class RunFolders:
         if Remark(level, text) not in self._remarks:
             self._remarks.append(Remark(level, text))
 
-    def _new_root(self) -> str:
+    def _new_sandbox(self) -> str:
         """Choose a temporary folder. The reaper knows of it before it exists."""
-        root = os.path.join(os.path.realpath(tempfile.gettempdir()), f"qmc-{os.urandom(6).hex()}")
+        sandbox = os.path.join(
+            os.path.realpath(tempfile.gettempdir()), f"qmc-{os.urandom(6).hex()}"
+        )
         with self._lock:
-            self._processes.watch_folder(root)
-            self._in_use.add(root)
-        return root
+            self._processes.watch_folder(sandbox)
+            self._in_use.add(sandbox)
+        return sandbox
 
-    def _release(self, root: str) -> None:
-        if root not in self._kept:
-            remove_folder(root)
-        self._processes.forget_folder(root)
+    def _release(self, sandbox: str) -> None:
+        if sandbox not in self._kept:
+            remove_folder(sandbox)
+        self._processes.forget_folder(sandbox)
         with self._lock:
-            self._in_use.remove(root)
+            self._in_use.remove(sandbox)
             self._lock.notify_all()
 
     def _run_in(
-        self, root: str, launch: Launch, timeout: float | None
+        self, sandbox: str, launch: Launch, timeout: float | None
     ) -> BlockOutcome | LostWork | None:
-        """Make one run below this root. Return None if it had an old output, and is void."""
+        """Make one run in this sandbox. Return None if it had an old output, and is void."""
         plan = launch.plan
         assert plan is not None
-        contents = FolderContents(root, launch.folder)
+        contents = FolderContents(sandbox, launch.folder)
         try:
-            os.mkdir(root, 0o700)
+            os.mkdir(sandbox, 0o700)
             contents.fill(plan, withheld=set(self._outputs))
         except OSError as error:
             raise QmcError(
                 f"cannot fill the folder of a run{self._place}: {error}; if "
-                f"{os.path.dirname(root)} is at fault, set TMPDIR to another folder"
+                f"{os.path.dirname(sandbox)} is at fault, set TMPDIR to another folder"
             ) from None
         reply = run_program(replace(launch, folder=contents.folder), timeout, self._processes)
         outcome: BlockOutcome | LostWork
@@ -156,40 +154,41 @@ class RunFolders:
                 return None
             if isinstance(outcome, LostWork):
                 # A lost block of points is sent again in parts, so this is not its last run.
-                sentences = self._on_failure(root, launch, reply, contents, len(plan.x) == 1)
+                sentences = self._on_failure(sandbox, launch, reply, contents, len(plan.x) == 1)
                 return LostWork(_continued(str(outcome), sentences))
             failed = _failed_rows(outcome, plan)
             if len(failed) < len(plan.x):
-                self._on_success(plan, contents, outcome, rewritten)
-            sentences = self._on_failure(root, launch, reply, contents, True) if failed else []
+                self._on_success(plan, contents, outcome)
+            sentences = self._on_failure(sandbox, launch, reply, contents, True) if failed else []
         reasons = {row: _continued(outcome.reason(row), sentences) for row in failed}
         return replace(outcome, reasons=outcome.reasons | reasons)
 
     def _has_old_output(self, contents: FolderContents, rewritten: Collection[str]) -> bool:
         """Learn from a run which files are outputs, and tell whether it started with any."""
-        for name in sorted(contents.borrowed.intersection(rewritten)):
+        for name in sorted(rewritten):
             if name in self._relied_on:
                 raise QmcError(
                     f"the program writes {name} only in some runs, so the others may have read "
-                    f"the old {name} in the current folder as their result; remove that file and "
-                    f"any journal, or add the file with {option('--template')} if it is an input"
+                    f"the old {name} as their result; remove that file and any journal, or if it "
+                    f"is an input, name the file itself with {option('--template')}"
                 )
             self._outputs.add(name)
         if is_stale := not contents.borrowed.isdisjoint(self._outputs):
             self._remark(
-                "note",
+                "warn",
                 f"the program writes {join_names(sorted(self._outputs))}, so the runs started "
-                f"without the old copy; if it is also an input, add it with {option('--template')}",
+                f"without a copy; remove any old output, or if such a file is also an input, name "
+                f"the file itself with {option('--template')}",
             )
         return is_stale
 
     def _on_success(
-        self, plan: FolderPlan, contents: FolderContents, outcome: BlockOutcome, rewritten: set[str]
+        self, plan: FolderPlan, contents: FolderContents, outcome: BlockOutcome
     ) -> None:
-        self._remarks += remarks_after_success(plan, contents, rewritten)
+        self._remarks += remarks_after_success(plan, contents)
         self._remarks = list(dict.fromkeys(self._remarks))
         self._relied_on |= contents.borrowed
-        self._old_data |= contents.data_files | (plan.constants - rewritten)
+        self._old_data |= contents.data_files
         self._successes += 1
         self._known_outputs = self._known_outputs or outcome.outputs
         if len(self._results) < 2:
@@ -197,7 +196,7 @@ class RunFolders:
 
     def _on_failure(
         self,
-        root: str,
+        sandbox: str,
         launch: Launch,
         reply: Reply | LostWork,
         contents: FolderContents,
@@ -205,22 +204,27 @@ class RunFolders:
     ) -> list[str]:
         """Keep the folder if it is wanted, and return the sentences to add to the reason."""
         sentences = []
-        if is_last_run and not launch.may_be_retried and self._make_room(root, launch.stop_index):
-            self._kept[root] = contents.folder
+        if (
+            is_last_run
+            and not launch.may_be_retried
+            and self._make_room(sandbox, launch.stop_index)
+        ):
+            self._kept[sandbox] = contents.folder
             sentences.append(f"The run's folder is kept{self._place}: {contents.folder}")
-        if not self._successes:
-            sentences.append(advice_after_failure(reply, contents))
+        advice = "" if self._successes else advice_after_failure(reply, contents)
+        if advice:
+            sentences.append(advice)
         return sentences
 
-    def _make_room(self, root: str, stop_index: int | None) -> bool:
+    def _make_room(self, sandbox: str, stop_index: int | None) -> bool:
         """Tell whether to keep this folder. Of the failures that stop a run, the first is kept."""
         if stop_index is None:
             return len(self._kept) < _MAX_KEPT_FOLDERS
         if self._stopping:
-            earliest_index, earliest_root = self._stopping
+            earliest_index, earliest_sandbox = self._stopping
             if earliest_index < stop_index:
                 return False
-            del self._kept[earliest_root]
-            remove_folder(earliest_root)
-        self._stopping = (stop_index, root)
+            del self._kept[earliest_sandbox]
+            remove_folder(earliest_sandbox)
+        self._stopping = (stop_index, sandbox)
         return True

@@ -117,6 +117,8 @@ class BlockOutcome:
     seconds: float | None
     # The names that a program gave to its outputs, in the order of the rows.
     outputs: tuple[str | None, ...] = ()
+    # Under --read, each output's name with each word that followed its number, and may be a unit.
+    units: frozenset[tuple[str | None, str]] = frozenset()
 
     @property
     def failed(self) -> NDArray[np.bool_]:

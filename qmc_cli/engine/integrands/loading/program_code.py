@@ -50,17 +50,32 @@ def _code_named_in(text: str, folder: str) -> Iterator[str]:
             yield from filter(_is_code, paths)
 
 
-def _code_used_by(path: str) -> list[str]:
-    """Return what a script may run or import, as far as its text shows. Other files use nothing."""
+def _script_text(path: str) -> str:
+    """Return a script's text without its comments, after the modules that it imports.
+
+    A file that is no script has no text.
+    """
     try:
         with open(path, "rb") as file:
             head = file.read(_MAX_SEARCHED_BYTES)
     except OSError:
-        return []
+        return ""
     if not head.startswith(b"#!") and Path(path).suffix not in SCRIPT_SUFFIXES:
-        return []
+        return ""
     text = " ".join(imported_names(head)) + " " + head.decode(errors="replace")
-    return list(_code_named_in(re.sub(_COMMENT_LINE, "", text), os.path.dirname(path)))
+    return re.sub(_COMMENT_LINE, "", text)
+
+
+def _code_used_by(path: str) -> list[str]:
+    """Return what a script may run or import, as far as its text shows. Other files use nothing."""
+    return list(_code_named_in(_script_text(path), os.path.dirname(path)))
+
+
+def files_mentioned_in(paths: Sequence[str]) -> set[str]:
+    """Return the files, of any kind, whose relative paths stand in the scripts among these."""
+    words = {word for path in paths for word in re.findall(_PATH_LIKE_WORD, _script_text(path))}
+    relative = (word for word in words if not os.path.isabs(word))
+    return {os.path.normpath(word) for word in relative if os.path.isfile(word)}
 
 
 def files_named_by(words: Sequence[str]) -> set[str]:

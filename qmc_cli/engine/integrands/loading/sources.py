@@ -64,6 +64,7 @@ class IntegrandSource:
     templates: tuple["Template", ...] = ()  # a program's files of --template
     read_patterns: tuple[str, ...] = ()  # a program's regular expressions of --read
     named_files: tuple[str, ...] = ()  # with templates, the files that a program seems to need
+    mentioned_files: tuple[str, ...] = ()  # and all the files that its scripts mention
 
     # Pickle only the fields, and not what has been loaded from them.
     __getstate__ = fields_only

@@ -6,5 +6,6 @@
 - `shell_words` finds the words and the templates that a shell would read as code.
 - `replies` matches what the program printed to the points. `result_lines` and `labelled_lines`
   parse one line, and `matrix_displays` knows how MATLAB lays out a matrix.
-- `read_patterns` applies --read, and `pattern_advice` suggests a pattern.
+- `read_patterns` applies --read, and `pattern_advice` suggests a pattern. `units` notices a
+  result whose unit changes from point to point.
 """

@@ -21,7 +21,7 @@ from qmc_cli.frozen import frozen
 _PART = re.compile(r"""[^\s=,:;@'"`()<>|&]+""")
 _SEQUENCE_OPERATOR = re.compile(r"[;\n]|&&|\|\|")
 # A shell's command that only prepares for the next, and writes no file.
-_PREPARATION = re.compile(r"set|export|ulimit|umask|cd|module|\w+=.*", re.S)
+_PREPARATION = re.compile(r"set|export|ulimit|umask|cd|mkdir|echo|module|\w+=.*", re.S)
 
 
 @frozen

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 # {NAME} is a placeholder. {{NAME}} stands for the text {NAME}, and ${NAME} is a shell's own.
 _BRACES = re.compile(r"\{\{(?P<escaped>[^{}]*)\}\}|(?<!\$)\{(?P<name>[^{}]+)\}")
+# A statement that sets a script's variable `seed` to something other than our {seed}.
+_OWN_SEED = re.compile(r"(?m)(^|;)\s*seed\s*=(?![^;\n]*\{seed\})")
 
 # A program may print without limit, so only the end of its standard output is kept: this much if
 # the results may be anywhere in it, and far less if they are on the last line.
@@ -205,7 +207,7 @@ def _check_templates(
     from qmc_cli.engine.integrands.programs import template_checks
     from qmc_cli.engine.integrands.programs.command_paths import short_names
 
-    unused = sorted(texts.keys() - placeholders_of(source))
+    unused = sorted(set(known) - placeholders_of(source))
     template_checks.check_placeholders(source.templates, known, unused, context)
     template_checks.check_texts(source, texts)
     short_names(source.words, source.templates)  # This refuses a name with two readings.
@@ -235,6 +237,17 @@ def _report_unused(source: IntegrandSource, names: Sequence[str], context: Conte
         )
 
 
+def _has_own_seed(source: IntegrandSource) -> bool:
+    """Tell whether each {seed} is in a script that sets a variable of that name by itself.
+
+    In `python -c "seed = 3; print(f'{seed}')"`, the braces are Python's.
+    """
+    if any(SEED in template.placeholders for template in source.templates):
+        return False
+    words = [word for word in source.words if SEED in _placeholders([word])]
+    return all(" " in word and _OWN_SEED.search(word) for word in words)
+
+
 def make_program(
     source: IntegrandSource, columns: tuple[Column, ...], context: Context
 ) -> Integrand:
@@ -256,7 +269,8 @@ def make_program(
 
     placeholders = placeholders_of(source)
     used = tuple(name for name in names if name in placeholders)
-    takes_seed = SEED in placeholders and SEED not in (*names, *source.params)
+    is_seed_taken = SEED in (*names, *source.params) or _has_own_seed(source)
+    takes_seed = SEED in placeholders and not is_seed_taken
     binding = Binding(takes_coordinates=True, takes_point=not used, parameters=used)
     call = "program" if used or takes_seed else "filter"
     # A filter reads many points at once. Its mode is still "single", since the other modes are for

@@ -20,18 +20,18 @@ class FolderPlan:
 
     Attributes:
         copies: The filled templates.
-        constants: The names of the copies that are the same for every point.
+        bystanders: The names of the copies that have no placeholder, and came with a folder.
         inputs: Paths at which the run gets a copy of any file or folder that the user has there.
         code: Further paths, at which it gets only a script or a compiled program.
-        possible_outputs: Those of the latter that the command may write before it reads them.
+        doubtful: Those of the latter that may name an input as well as an output.
         program, x: The integrand and the (n, d) points, for reading the reply.
     """
 
     copies: tuple[Template, ...]
-    constants: frozenset[str]
+    bystanders: frozenset[str]
     inputs: tuple[str, ...]
     code: tuple[str, ...]
-    possible_outputs: tuple[str, ...]
+    doubtful: tuple[str, ...]
     program: Integrand
     x: Floats
 
@@ -47,24 +47,23 @@ def plan_folder(
     """Return the plan for the run with these filled words, and these values of the placeholders."""
     source = program.source
     aliases = short_names(source.words, source.templates)
-    varying = {column.name for column in program.columns}
     copies = []
-    constants = set()
+    bystanders = set()
     for template in source.templates:
         filled = template.filled(values)
         names = [template.name]
         if template.root in aliases:
             names.append(aliases[template.root] + template.name.removeprefix(template.root))
         copies += [replace(filled, name=name) for name in names]
-        if varying.isdisjoint(template.placeholders):
-            constants.update(names)
+        if template.name != template.root and values.keys().isdisjoint(template.placeholders):
+            bystanders.update(names)
     paths = find_paths(words)
     return FolderPlan(
         copies=tuple(copies),
-        constants=frozenset(constants),
+        bystanders=frozenset(bystanders),
         inputs=_relative(paths.arguments),
         code=_relative([*paths.possible_outputs, *paths.mentioned, *source.named_files]),
-        possible_outputs=_relative(paths.possible_outputs),
+        doubtful=_relative([*paths.possible_outputs, *source.mentioned_files]),
         program=program,
         x=x,
     )

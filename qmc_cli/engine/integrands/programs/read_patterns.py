@@ -211,6 +211,17 @@ def read_group(pattern: ReadPattern, match: re.Match[str], group: int) -> float 
     return value
 
 
+def check_whole_label(pattern: ReadPattern, match: re.Match[str]) -> None:
+    """Raise QmcError if the pattern starts with a word that matched the end of a longer one."""
+    start = match.start()
+    if pattern.text[0].isalpha() and start and re.match(r"\w", match.string[start - 1]):
+        line = quote(line_at(match.string, start))
+        raise QmcError(
+            f"{pattern} matches from the middle of a word in {line}; if that is not the result, "
+            r"start the pattern with \b, and otherwise with the whole word"
+        )
+
+
 def check_unscaled(pattern: ReadPattern, match: re.Match[str]) -> None:
     """Raise QmcError if MATLAB's common factor applies to a number of this match."""
     for group in pattern.groups.values():

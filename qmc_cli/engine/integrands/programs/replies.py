@@ -11,6 +11,7 @@ The output may be very long, so it is never split into all its lines.
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ from qmc_cli.engine.integrands.programs.result_lines import (
     split_cells,
     split_first_cell,
 )
+from qmc_cli.engine.integrands.programs.units import Unit, units_after
 from qmc_cli.errors import QmcError, join_names
 from qmc_cli.messages import option
 from qmc_cli.numerals import FINITE_PATTERN, OVERFLOW
@@ -306,8 +308,9 @@ def _find_matches(
         matches = [match] if match else []
     if not matches:
         return _no_match(pattern, reply)
-    read_patterns.check_unscaled(pattern, matches[0])
-    read_patterns.check_unscaled(pattern, matches[-1])
+    for match in (matches[0], matches[-1]):
+        read_patterns.check_whole_label(pattern, match)
+        read_patterns.check_unscaled(pattern, match)
     if len(matches) != count:
         return (
             f"{pattern} matches {_count(len(matches), 'time', count)} for {_count(count, 'point')}"
@@ -347,13 +350,16 @@ def _read_by_patterns(
     """Read the results of `count` points with the patterns of --read."""
     patterns = read_patterns.parse_patterns(program.source.read_patterns)
     all_matches = []
+    units: set[Unit] = set()
     for pattern in patterns:
         matches = _find_matches(pattern, program, count, reply, text)
         if isinstance(matches, str):
             return LostWork(with_ending(matches, "output", text[-_ENDING_LENGTH:]), reply.stderr)
         all_matches.append(matches)
+        for match in matches:
+            units.update(units_after(match, pattern.groups))
     readings = [_read_matches(patterns, matches) for matches in zip(*all_matches, strict=True)]
-    return _outcome(readings, reply)
+    return replace(_outcome(readings, reply), units=frozenset(units))
 
 
 def read_reply(

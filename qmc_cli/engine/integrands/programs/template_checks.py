@@ -51,7 +51,11 @@ def _doubts(template: Template, known: Sequence[str], unused: Collection[str]) -
         elif re.fullmatch(r"x\d+", placeholder):
             doubts.append(f"{where} is not filled in, since the names are {join_names(known)}")
         elif placeholder.isidentifier():
-            for name in difflib.get_close_matches(placeholder, list(unused), 1, _MIN_SIMILARITY):
+            # A name that is filled in elsewhere is suggested only for swapped letters.
+            names = [
+                name for name in known if name in unused or sorted(name) == sorted(placeholder)
+            ]
+            for name in difflib.get_close_matches(placeholder, names, 1, _MIN_SIMILARITY):
                 doubts.append(f"{where} is not filled in; did you mean {{{name}}}?")
     doubts += [
         f"'${{{name}}}' in {template.name} is left for the program to read; for the value of "
@@ -67,7 +71,7 @@ def check_placeholders(
 ) -> None:
     """Report braces that were probably meant for one of the `known` names.
 
-    `unused` has the variables and parameters that have no placeholder anywhere.
+    `unused` has those of them that have no placeholder anywhere.
     """
     doubts = [doubt for template in templates for doubt in _doubts(template, known, unused)]
     for doubt in doubts[:_MAX_WARNINGS]:

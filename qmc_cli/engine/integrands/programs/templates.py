@@ -42,6 +42,8 @@ class Template:
     data: bytes = field(repr=False)  # the contents, as they were at the start
     is_executable: bool = False
     root: str = ""  # the file or folder that the user named, as a path from the current folder
+    # When the file was last changed, which a program such as make acts on. Filling it changes it.
+    modified_ns: int | None = field(default=None, compare=False)
 
     __getstate__ = fields_only
 
@@ -73,7 +75,7 @@ class Template:
         if values.keys().isdisjoint(self.placeholders):
             return self
         text = _PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), self.text)
-        return replace(self, data=text.encode(*self._codec))
+        return replace(self, data=text.encode(*self._codec), modified_ns=None)
 
 
 def path_from_current_folder(path: str) -> str:
@@ -101,9 +103,10 @@ def _read_template(path: str, root: str) -> Template:
     try:
         with open(path, "rb") as file:
             data = file.read(_MAX_BYTES + 1)
+            modified_ns = os.fstat(file.fileno()).st_mtime_ns
     except OSError as error:
         raise QmcError(f"cannot read the template {path}: {error.strerror}") from None
-    return Template(name, data, os.access(path, os.X_OK), root)
+    return Template(name, data, os.access(path, os.X_OK), root, modified_ns)
 
 
 def _paths_in(given: str, root: str) -> Iterator[str]:
@@ -133,7 +136,8 @@ def read_templates(given: Sequence[str]) -> tuple[Template, ...]:
         root = path_from_current_folder(each) if each else ""
         for path in _paths_in(each, root):
             template = _read_template(path, root)
-            templates[template.name] = template
+            if template.name == root or template.name not in templates:
+                templates[template.name] = template  # Naming the file itself counts for more.
             size += len(template.data)
             if size > _MAX_BYTES or len(templates) > _MAX_FILES:
                 raise UsageError(

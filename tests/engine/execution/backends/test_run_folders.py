@@ -113,6 +113,17 @@ def test_a_compiled_program_runs_from_the_folder(qmc, project):
     assert qmc(f"{PLAIN} --template deck", "exec:./cat deck").out == project
 
 
+@pytest.mark.parametrize("ending", [b"", b"$ORIGIN"])
+def test_a_run_cannot_write_over_the_users_program(qmc, project, ending):
+    original = Path(shutil.which("cat")).read_bytes() + ending
+    Path("cat").write_bytes(original)
+    os.chmod("cat", 0o755)
+    line = f"{PLAIN} --template deck"
+    assert qmc(line, "exec:./cat deck").out == project
+    assert qmc(line, "exec:sh -c 'cp deck cat && tail cat'").out == project
+    assert Path("cat").read_bytes() == original
+
+
 @pytest.mark.parametrize("command", ["cat deck", "cat ../deck"])
 def test_a_template_from_elsewhere_has_both_names(qmc, project, monkeypatch, tmp_path, command):
     os.mkdir("case")
@@ -135,8 +146,6 @@ def test_a_folder_is_a_template_with_all_below_it(qmc, project, script):
     script("cd case; cp system/controlDict results/y; cat results/y", "case/Allrun")
     result = qmc(f"{PLAIN} --template case", "exec:case/Allrun")
     assert (result.out, result.err) == (project, "")
-    write("case/results/y", "7")
-    assert "remove any old output" in qmc(f"{PLAIN} --template case", "exec:case/Allrun").err
     refusal = qmc(f"{PLAIN} --template case --journal case/runs.db", "exec:case/Allrun", status=2)
     assert "put the journal outside" in refusal.err
 
@@ -170,6 +179,35 @@ def test_an_old_output_does_not_hide_a_silent_failure(qmc, project, script):
     assert "no copy of out" in qmc(line, "exec:sh -c './model; cat out'", status=1).err
     script('cat "$1"')
     assert "every run gave the same result" in qmc(line, "exec:./model out").err
+
+
+def test_an_old_output_in_a_folder_of_templates_is_left_out(qmc, project, script):
+    write("case/deck", "{x1}\n")
+    write("case/log", "7\n")
+    script("cat case/deck >> case/log; head -1 case/log")
+    assert qmc(f"{PLAIN} --template case", "exec:./model").out == project
+    for templates in ("case --template case/log", "case/log --template case"):
+        rows = qmc(f"integrate {SMALL} --json --template {templates}", "exec:./model").rows
+        assert rows[0]["estimate"] == 7
+
+
+def test_a_filled_template_is_newer_than_what_was_built_from_it(qmc, project, script):
+    write("old", "7\n")
+    os.utime("old", (1e9, 1e9))
+    script("[ deck -nt old ] && cp deck old; cat old")
+    assert qmc(f"{PLAIN} --template deck --template old", "exec:./model").out == project
+
+
+def test_an_optional_input_that_a_script_mentions_is_not_left_out_silently(qmc, project, script):
+    write("settings.env", "")
+    script("[ -f settings.env ] && . ./settings.env; cat deck")
+    assert "no copy of settings.env" in qmc(f"{PLAIN} --template deck", "exec:./model").err
+    assert qmc(f"{PLAIN} --template deck --template settings.env", "exec:./model").err == ""
+
+
+def test_a_script_that_reads_the_unfilled_original_is_suspected(qmc, project, script, tmp_path):
+    script(f"cd {tmp_path}; wc -c < deck")
+    assert "and not the originals" in qmc(f"{PLAIN} --template deck", "exec:./model").err
 
 
 def test_an_output_that_only_some_runs_write_is_an_error(qmc, project, script, tmp_path):

@@ -327,3 +327,37 @@ def test_the_limit_of_a_search_is_stated(qmc, script):
     script("echo cost = 1; head -c 140000000 /dev/zero | tr '\\0' '\\n'")
     result = qmc(f"integrate {SMALL}", "exec:./model {x1}", "--read", r"cost = (\S+)", status=1)
     assert "the last 128 MiB" in result.err
+
+
+def test_a_label_must_not_match_the_end_of_another_word():
+    text = "y = 450\nenergy = 1.5\n"
+    with pytest.raises(QmcError, match="middle of a word"):
+        read(text, r"y = (\S+)")
+    assert read(text, r"\by = (\S+)") == {None: 450}
+
+
+@pytest.mark.parametrize(
+    "low, high, is_refused",
+    [
+        ("Hz", "kHz", True),
+        (" MPa", " GPa", True),
+        (" ms", " min", True),
+        (" kHz", " kHz", False),
+        (" hour", " hours", False),
+        (" stable", " growing", False),
+    ],
+)
+def test_a_unit_that_changes_between_points_ends_the_run(qmc, script, low, high, is_refused):
+    script(f"case $1 in 0.[0-4]*) echo 'f = 2{low}';; *) echo 'f = 4{high}';; esac")
+    arguments = "exec:./model {x1}", "--read", r"f = (\d+)"
+    result = qmc(f"integrate {SMALL} --on-failure skip", *arguments, status=int(is_refused))
+    if is_refused:
+        assert "in the same unit" in result.err
+    else:
+        assert result.rows[0]["estimate"] == 3
+
+
+@pytest.mark.parametrize("value, is_ours", [("3", False), ("{seed}", True)])
+def test_a_scripts_own_variable_named_seed_comes_first(qmc, value, is_ours):
+    command = f"exec:sh -c 'seed={value}; printf %s {{seed}} | tr -cd {{ | wc -c' {{x1}}"
+    assert qmc(f"integrate {SMALL}", command).rows[0]["estimate"] == (0 if is_ours else 1)

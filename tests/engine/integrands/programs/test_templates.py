@@ -64,6 +64,9 @@ def test_a_slip_is_an_error_unless_the_variable_is_filled_elsewhere(qmc, slip):
     ("text", "warning"),
     [
         ("{k} {laod}", "did you mean {load}?"),
+        ("{k} {load} {laod}", "did you mean {load}?"),
+        ("{k} {load} {sead}", "did you mean {seed}?"),
+        ("{k} {load} ${seed}", "without the $"),
         ("{k} ${load}", "without the $"),
         ("{k} {{load}}", "within one pair of braces"),
         ("{k} {load} {x3}", "'{x3}' in deck is not filled in"),
