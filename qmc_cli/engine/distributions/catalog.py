@@ -336,7 +336,7 @@ class DistributionOptions:
                 f"the labels in {option('--cov')} do not match the names in {option('--var')}, so "
                 "the matrix is matched to the variables by position"
             )
-        covariance.note_case_changes(matched, "covariance", context)
+        covariance.note_respellings(matched, "covariance", context)
         covered_names = [names[j] for j in matched.covered]
         factor = covariance.factor_covariances(matched, covered_names, context)
         return CorrelatedNormals(base.dim, base, matched.covered, factor)

@@ -20,7 +20,7 @@ from qmc_cli.engine.context import Context, Floats
 from qmc_cli.engine.distributions.covariance import (
     is_valid,
     match_to_variables,
-    note_case_changes,
+    note_respellings,
     undo_rounding,
 )
 from qmc_cli.engine.numerics.elementary import sin_turns
@@ -64,7 +64,7 @@ def _matrix_entries(
             f"({join_names(matrix.columns or matrix.rows)}) are "
             f"not among the variables ({join_names(names)}); change the labels to match"
         )
-    note_case_changes(matched, "correlation", context)
+    note_respellings(matched, "correlation", context)
     covered = matched.covered
     for i, j in combinations(range(len(covered)), 2):
         yield (covered[i], covered[j]), _Entry(matched.values[i, j], matched.rounding[i, j])

@@ -16,17 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qmc_cli.engine.context import SILENT, Context, Floats
+from qmc_cli.engine.distributions.labels import as_names, match_labels
 from qmc_cli.engine.numerics.linear_algebra import cholesky, entry_scales
 from qmc_cli.errors import QmcError, UsageError, join_names
 from qmc_cli.messages import option
-from qmc_cli.names import describe_case_changes, folded, match_names
+from qmc_cli.names import match_names
 from qmc_cli.records import LabelledMatrix
 
-# A label that is more similar than this to a name, on difflib's scale from 0 to 1, may be a
-# misspelling of it. A heuristic.
-_MISSPELLING_SIMILARITY = 0.75
-# Every label is compared with every name, so with more names only exact matches are looked for.
-_MAX_NAMES_TO_COMPARE = 100
 # A negative eigenvalue under this share of the largest variance may come from rounded entries. A
 # heuristic, which only adds a hint to the error.
 _ROUNDING_EIGENVALUE = 1e-3
@@ -46,44 +42,7 @@ class MatchedMatrix(NamedTuple):
     covered: tuple[int, ...]  # the indices of the k variables that it covers, in increasing order
     has_foreign_labels: bool  # it has labels, but not the variables' names, so it went by position
     rounding: Floats  # (k, k); the step to which each entry was rounded, or 0
-    case_changes: str = ""  # the labels that were matched despite their letter case, in words
-
-
-def _suggests_another_name(label: str, own_name: str, names: Sequence[str]) -> bool:
-    """Tell whether a label is, or nearly is, another name than the one at its position.
-
-    For instance, the label "bond" nearly is the name "bonds".
-    """
-    from difflib import SequenceMatcher
-
-    def similarity(name: str) -> float:
-        return SequenceMatcher(None, label, name).ratio()
-
-    if label in names:
-        return label != own_name
-    if len(names) > _MAX_NAMES_TO_COMPARE:
-        return False
-    return max(map(similarity, names)) > max(similarity(own_name), _MISSPELLING_SIMILARITY)
-
-
-def match_labels(labels: Sequence[str], names: Sequence[str], kind: str) -> dict[int, int] | None:
-    """Map the index of each name that has a label to the index of that label.
-
-    Return None if the labels cannot be matched by name, and so must go by position. Raise an error
-    if going by position would contradict a label.
-    """
-    matches = match_names(names, labels)
-    if len(matches) == len(labels) and len(set(names)) == len(names):
-        return {j: matches[name] for j, name in enumerate(names) if name in matches}
-    folded_names = [folded(name) for name in names]
-    for label, name in zip(labels, names, strict=False):
-        if _suggests_another_name(folded(label), folded(name), folded_names):
-            raise QmcError(
-                f"the labels of the {kind} matrix ({join_names(labels)}) match only some of "
-                f"{join_names(names)}; change the labels to match, because by position {label} "
-                f"would stand for {name}"
-            )
-    return None
+    respellings: str = ""  # the labels that are not exactly their variables' names, in words
 
 
 def in_saved_order(matrix: LabelledMatrix) -> MatchedMatrix:
@@ -101,7 +60,8 @@ def match_to_variables(matrix: LabelledMatrix, names: Sequence[str], kind: str) 
         if labels and (matches := match_labels(labels, names, kind)):
             order = list(matches.values())
             cells = np.ix_(order, order)
-            changes = describe_case_changes([labels[k] for k in order], [names[j] for j in matches])
+            pairs = [(labels[k].strip(), names[j].strip()) for j, k in matches.items()]
+            changes = join_names([f"{label} as {name}" for label, name in pairs if label != name])
             return MatchedMatrix(
                 saved.values[cells], tuple(matches), False, saved.rounding[cells], changes
             )
@@ -118,7 +78,7 @@ def _size_error(matrix: LabelledMatrix, names: Sequence[str], kind: str) -> Usag
             f"variables without the diagonal, but there are {len(names)}; add the diagonal and "
             f"labels, or for a covariance matrix, use {option('--cov')}"
         )
-    labels = matrix.columns or matrix.rows
+    labels = as_names(matrix.columns or matrix.rows, names)
     known = match_names(labels, names)
     foreign = next((f"'{label}'" for label in labels if label not in known), "no label")
     return UsageError(
@@ -128,10 +88,10 @@ def _size_error(matrix: LabelledMatrix, names: Sequence[str], kind: str) -> Usag
     )
 
 
-def note_case_changes(matched: MatchedMatrix, kind: str, context: Context) -> None:
-    """Tell the user of any labels that stand for a variable in another letter case."""
-    if matched.case_changes:
-        context.note(f"in the labels of the {kind} matrix, read {matched.case_changes}")
+def note_respellings(matched: MatchedMatrix, kind: str, context: Context) -> None:
+    """Tell the user of any labels that stand for a variable without being exactly its name."""
+    if matched.respellings:
+        context.note(f"in the labels of the {kind} matrix, read {matched.respellings}")
 
 
 def is_valid(matrix: Floats) -> bool:

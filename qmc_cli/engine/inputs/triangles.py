@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from qmc_cli.engine.caller import caller
 from qmc_cli.engine.context import Floats
-from qmc_cli.engine.distributions.covariance import match_labels
+from qmc_cli.engine.distributions.labels import match_labels
 from qmc_cli.engine.numerics.linear_algebra import is_symmetric
+from qmc_cli.errors import QmcError, join_names
 from qmc_cli.formats.columns.matrices import SavedMatrix
+from qmc_cli.formats.columns.matrix_text import KEEP_ONLY_THE_MATRIX
 from qmc_cli.names import folded, match_names
 
 # A single 0 opposite a correlation may be a slip. So many, in an empty half, are filling.
@@ -45,33 +47,47 @@ def _placed(matrix: SavedMatrix, labels: tuple[str, ...], is_lower: bool) -> Sav
     return replace(matrix, values=values, rows=labels if matrix.rows else (), columns=labels)
 
 
+def _all_labels(matrix: SavedMatrix, is_lower: bool) -> tuple[str, ...]:
+    """Return the variables of a lower or upper triangle with no diagonal, or none if it is not one.
+
+    The examples are triangles of a, b and c.
+    """
+    rows = matrix.rows
+    columns = matrix.columns
+    if not (rows and columns):  # The header "a b c" is above the rows "0.5" and "0.2 0.3".
+        return rows or columns
+    if folded(columns[0 if is_lower else -1]) in map(folded, rows):
+        labels = rows  # The rows are a, b, c, and the first or last has no entries.
+    elif is_lower:
+        labels = (columns[0], *rows)  # The rows are b, c, and the columns start with a.
+    else:
+        labels = (*rows, columns[-1])  # The rows are a, b, and the columns end with c.
+    names = [folded(label) for label in labels]
+    # The column that has no entries may be left out: c of a lower triangle, or a of an upper one.
+    fits = [folded(label) for label in columns] in (names, names[:-1] if is_lower else names[1:])
+    return labels if fits and len(set(names)) == len(names) else ()
+
+
 def with_room_for_diagonal(matrix: SavedMatrix) -> SavedMatrix:
     """Add the row and column that correlations lack if the diagonal is left out, as labels show.
 
     Without its diagonal, a lower triangle of a, b and c has the rows b, c and the columns a, b.
     """
-    rows = [folded(label) for label in matrix.rows]
-    columns = [folded(label) for label in matrix.columns]
-    row_count, column_count = matrix.values.shape
-    if not (rows and columns):
-        if len(rows or columns) != min(row_count, column_count) + 1:
-            return matrix
-        is_lower = bool(np.isnan(matrix.values[0, 1 if columns else 0 :]).all())
-        can_fit = _may_be_off_diagonal(matrix.values)
-        return _placed(matrix, matrix.rows or matrix.columns, is_lower) if can_fit else matrix
-    if rows == columns or (matrix.values.size == 1 and not _may_be_off_diagonal(matrix.values)):
+    # Under the header "a b c", the rows "1" and "0.5 1" have a diagonal, and lack a row. Only
+    # labels on both sides can show that a 1 there is a correlation, and not if all are 1.
+    is_one = np.isclose(matrix.values.diagonal(), 1, atol=1 - _NEARLY_ONE)
+    has_both_labels = bool(matrix.rows and matrix.columns)
+    if is_one.all() or not (has_both_labels or _may_be_off_diagonal(matrix.values)):
         return matrix
-    lower = (matrix.columns[0], *matrix.rows)
-    upper = (*matrix.rows, matrix.columns[-1])
-    for labels, is_lower in ((lower, True), (upper, False)):
-        names = [folded(label) for label in labels]
-        fits = columns in (names, names[:-1] if is_lower else names[1:])
-        if fits and len(set(names)) == len(names):
-            return _placed(matrix, labels, is_lower)
-    if columns == rows[:-1] and np.isnan(matrix.values[0]).all():
-        return _placed(matrix, matrix.rows, is_lower=True)
-    if columns == rows[1:] and np.isnan(matrix.values[-1]).all():
-        return _placed(matrix, matrix.rows, is_lower=False)
+    for is_lower in (True, False):
+        labels = _all_labels(matrix, is_lower)
+        if len(labels) != min(matrix.values.shape) + 1 or len(labels) < max(matrix.values.shape):
+            continue
+        larger = _placed(matrix, labels, is_lower)
+        # A full matrix with a column "Total" has such labels too, but it fills the other half.
+        other_half = np.triu_indices(len(labels)) if is_lower else np.tril_indices(len(labels))
+        if np.isnan(larger.values[other_half]).all():
+            return larger
     return matrix
 
 
@@ -110,13 +126,20 @@ def as_square(matrix: SavedMatrix, kind: str) -> SavedMatrix:
     if row_count != column_count:
         raise matrix.error(
             f"the {kind} matrix must be square, but it is {row_count} by {column_count}; it needs "
-            f"one row and one column for each variable{_unpaired_label(matrix)}"
+            f"one row and one column for each variable{_unpaired_label(matrix)}. Add any that is "
+            f"missing, and {KEEP_ONLY_THE_MATRIX}"
         )
     for i, j in np.argwhere(np.isinf(matrix.values))[:1]:
         raise matrix.error(f"{matrix.cell(i, j)} is infinite; enter a finite number")
     if not (matrix.rows and matrix.columns):
         return matrix
-    matches = match_labels(matrix.rows, matrix.columns, kind)
+    try:
+        matches = match_labels(matrix.rows, matrix.columns, kind)
+    except QmcError:
+        raise matrix.error(
+            f"the rows have the labels {join_names(matrix.rows)}, but the columns have "
+            f"{join_names(matrix.columns)}; give each variable's row and column the same label"
+        ) from None
     if not matches:
         return matrix
     order = list(matches.values())

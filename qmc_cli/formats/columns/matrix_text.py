@@ -10,6 +10,7 @@ a triangle have little in common. So the rules here, which are our own, go line 
 each cell in its column, and leave it to the caller to check that the cells make a matrix.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
@@ -37,6 +38,20 @@ from qmc_cli.names import folded
 _DASHES = "-\u2013\u2014"  # Journals print a dash on the diagonal.
 _UNIT_DIAGONALS = (1, 100)
 _LABEL_AND_ONE_ENTRY = 2
+# Marks of significance after a fraction, as in .50**.
+_STARS = re.compile(r"([.,]\d+%?)(?:\*{1,3}|\u2020)(?=[\s,;|\"]|$)")
+# Lines that are no part of a matrix, although they have numbers or its labels.
+_REMARK = re.compile(
+    r"\W*Notes?[.:]\s"  # Note. N = 50.
+    r"|[\s,;\"]*[*\u2020].*(?:\bp\s*[<\u2264]|significan)"  # * p < .05
+    r"|\. (?:pw)?cor"  # Stata echoes its command, as in ". correlate a b c".
+)
+
+# The advice for a table that has more in it than a matrix.
+KEEP_ONLY_THE_MATRIX = (
+    "delete any rows and columns with other things, such as totals, means, SDs, p-values, counts "
+    "or the name of the statistic"
+)
 
 
 def split_percent(cell: str) -> tuple[str, bool]:
@@ -58,7 +73,7 @@ def _is_text(cell: str) -> bool:
     return _number(cell) is None and not is_empty(cell)
 
 
-def _is_row(cells: Sequence[str]) -> bool:
+def _may_be_row(cells: Sequence[str]) -> bool:
     """Tell whether a line may be a row, perhaps with a typo, and is no title or header.
 
     A title may have a count or a year among its words, but has no fraction.
@@ -87,11 +102,39 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, bool]:
     return sum(map(bool, counts)), sum(counts), any(len(row) > 1 for row in rows)
 
 
+def _has_joined_numbers(cell: str) -> bool:
+    """Tell whether a cell is like "0.5 1" or "0.5,", and so was split at the wrong separator."""
+    parts = re.split(r"[\s,;|]+", cell.strip())
+    return len(parts) > 1 and _is_text(cell) and not any(map(_is_text, parts))
+
+
+def _separates(dialect: Dialect, lines: Sequence[str]) -> bool:
+    """Tell whether a separator sets some number apart, and leaves no numbers joined."""
+    rows = [[cell for cell in record.cells if cell] for record in dialect.sample(lines)]
+    is_used = any(len(row) > 1 and any(map(_number, row)) for row in rows)
+    return is_used and not any(map(_has_joined_numbers, chain(*rows)))
+
+
+def _find_dialect(source: Source, lines: list[str]) -> tuple[Dialect, list[str]]:
+    """Return how the lines split into cells, and the lines without any bar that is only drawn."""
+    tabs = Dialect("\t")
+    if source.is_sheet:
+        return tabs, lines
+    if drawn := detect_drawn_table(lines):
+        if _separates(drawn, lines):
+            return drawn, lines
+        # Stata draws a bar only after the labels, as in "b | 0.5 1".
+        return Dialect(BLANKS), [line.replace("|", " ") for line in lines]
+    if _separates(tabs, lines):  # Blanks would score higher by finding a number in "Zone 1".
+        return tabs, lines
+    return max(map(Dialect, SEPARATORS), key=lambda each: _score(each, lines)), lines
+
+
 def _without_margin(records: list[Record]) -> list[Record]:
     """Drop the empty columns to the left of a matrix that does not start in a sheet's corner."""
     # A title may stand further left.
     lines = [
-        each.cells for each in records if _is_row(each.cells) or sum(map(bool, each.cells)) > 1
+        each.cells for each in records if _may_be_row(each.cells) or sum(map(bool, each.cells)) > 1
     ]
     margin = min(next(j for j, cell in enumerate(cells) if cell) for cells in lines)
     return [Record(each.line, each.cells[margin:]) for each in records if each.cells[margin:]]
@@ -100,7 +143,17 @@ def _without_margin(records: list[Record]) -> list[Record]:
 def _counts_up(cells: Sequence[str]) -> bool:
     """Tell whether cells run 0, 1, ... or 1, 2, ..., as the default labels of pandas and R do."""
     starts = (0, 1) if len(cells) > 1 else ()
-    return any(list(cells) == [str(first + k) for k in range(len(cells))] for first in starts)
+    numbers = [cell.removesuffix(".") for cell in cells]
+    return any(numbers == [str(first + k) for k in range(len(cells))] for first in starts)
+
+
+def _numbers_columns(cells: Sequence[str], rows: Sequence[Record]) -> bool:
+    """Tell whether a line is like "0,1,2", ",1,2,3" or "Variable,1,2,3" above three rows."""
+    has_corner = _number(cells[0]) is None
+    numbers = cells[has_corner:]
+    # Journals leave out the last column, which has nothing below the diagonal.
+    lacks_last = has_corner and _has_labels(rows) and len(numbers) == len(rows) - 1
+    return _counts_up(numbers) and (len(numbers) == len(rows) or lacks_last)
 
 
 def _without_numbering(body: list[Record], header: Sequence[str]) -> list[Record]:
@@ -109,10 +162,9 @@ def _without_numbering(body: list[Record], header: Sequence[str]) -> list[Record
     Each is known by being one line or column more than a square has.
     """
     first, *others = body
-    numbers = first.cells[1:] if not first.cells[0] else first.cells
     width = max((len(record.cells) for record in others), default=0)
-    is_size = bool(others) and numbers == [str(len(others))] and width == len(others)
-    if not header and (is_size or (_counts_up(numbers) and len(numbers) == len(others))):
+    is_size = bool(others) and first.cells == [str(len(others))] and width == len(others)
+    if not header and (is_size or _numbers_columns(first.cells, others)):
         body = others
         header = first.cells
     has_spare_column = any(len(record.cells) > len(body) for record in body)
@@ -163,7 +215,7 @@ def _is_bare_label(record: Record, header: Sequence[str]) -> bool:
 def _is_numbered_title(records: Sequence[Record]) -> bool:
     """Tell whether the first line is like "Table 2", and no row, since a header comes below it."""
     first, *others = (record.cells for record in records)
-    if not any(map(_is_row, others)) or _is_row(others[0]) or len(others[0]) < 2:
+    if not any(map(_may_be_row, others)) or _may_be_row(others[0]) or len(others[0]) < 2:
         return False
     return _is_text(first[0]) and all(map(is_integer, first[1:])) and len(first) == 2
 
@@ -181,27 +233,25 @@ def _first_row(records: Sequence[Record], start: int) -> int:
 def _split_lines(
     records: list[Record], comments: Sequence[Record], dialect: Dialect, may_lack_diagonal: bool
 ) -> tuple[list[str], list[Record]]:
-    """Return the header, and the rows. Titles above them and remarks below them are left out.
-
-    Without the diagonal, the first or last row has only its label.
-    """
-    if _is_numbered_title(records):
+    """Return the header, and the rows. Titles above them and remarks below them are left out."""
+    if _is_numbered_title(records):  # "Table 2" would pass for a label and an entry.
         records = records[1:]
-    positions = [k for k, record in enumerate(records) if _is_row(record.cells)]
+    positions = [k for k, record in enumerate(records) if _may_be_row(record.cells)]
     start = _first_row(records, positions[0])
     end = positions[-1] + 1
     body = records[start:end]
-    if _has_labels(body):  # Then a line such as ",-,-" has units, and is no row.
+    if _has_labels(body):  # Among rows such as "a,1", the line ",-,-" has units.
         body = [each for each in body if each.cells[0] or any(map(_number, each.cells))]
     comments = [comment for comment in comments if comment.line < body[0].line]
     header = _find_header(records[:start], comments, dialect, len(body))
+    # Without the diagonal, one row has only its label, and so looks like a title or a remark.
     if may_lack_diagonal and _has_labels(body) and _lacks_diagonal(body):
         is_lower = len(body[0].cells) == _LABEL_AND_ONE_ENTRY
         is_upper = sum(map(bool, body[-1].cells)) == _LABEL_AND_ONE_ENTRY
         if is_lower and start and _is_bare_label(records[start - 1], header):
-            body.insert(0, records[start - 1])
+            body.insert(0, records[start - 1])  # "a" is above "b,0.5" and "c,0.2,0.3".
         elif is_upper and end < len(records) and _is_bare_label(records[end], header):
-            body.append(records[end])
+            body.append(records[end])  # "c" is below "a,,0.5,0.2" and "b,,,0.3".
     return header, _without_numbering(body, header)
 
 
@@ -268,16 +318,14 @@ def _respell(source: Source, rows: list[list[str]], lines: list[int], separator:
 
 def read_ragged_text(source: Source, text: bytes, may_lack_diagonal: bool) -> Table:
     """Return a matrix's cells as text, in columns of equal length. Any labels are an index."""
-    lines = split_lines(text)
-    dialect = detect_drawn_table(lines) or max(
-        map(Dialect, SEPARATORS), key=lambda each: _score(each, lines)
-    )
+    lines = ["" if _REMARK.match(line) else _STARS.sub(r"\1", line) for line in split_lines(text)]
+    dialect, lines = _find_dialect(source, lines)
     comments: list[Record] = []
     records = [
         Record(each.line, trimmed(each.cells)) for each in dialect.records(lines, 1, comments)
     ]
     records = [record for record in records if not _is_rule(record.cells)]
-    if not any(_is_row(each.cells) and any(map(_number, each.cells)) for each in records):
+    if not any(_may_be_row(each.cells) and any(map(_number, each.cells)) for each in records):
         raise source.error(f"the file contains no matrix, since no {source.line_noun} has numbers")
     source.check_size(len(records), max(len(record.cells) for record in records))
     header, body = _split_lines(_without_margin(records), comments, dialect, may_lack_diagonal)
@@ -285,7 +333,11 @@ def read_ragged_text(source: Source, text: bytes, may_lack_diagonal: bool) -> Ta
     line_numbers = [record.line for record in body]
     for row, line in zip(rows, line_numbers, strict=True):
         if names and len(row) > len(names):
-            raise source.error(f"found {len(row)} values below {len(names)} labels", line)
+            raise source.error(
+                f"found {len(row)} values below {len(names)} labels; add any label that is "
+                f"missing, and {KEEP_ONLY_THE_MATRIX}",
+                line,
+            )
     _respell(source, rows, line_numbers, dialect.separator)
     columns = list(zip(*_aligned(rows, labels, names), strict=True))
     pairs = zip(names or default_names(len(columns)), columns, strict=True)
