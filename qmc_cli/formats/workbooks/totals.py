@@ -103,9 +103,15 @@ def _find_totals(sheet: Sheet, aggregates: _Aggregates) -> list[int]:
 
 
 def _is_total(sheet: Sheet, row: int, summed: dict[int, list[Area]]) -> bool:
+    labels = len(sheet.rows[row]) - len(sheet.number_columns(row))
     for column, areas in summed.items():
-        sign_of_a_point = _REMAINDER if areas[0].is_range else _OTHER_THAN_ADDING
-        if sign_of_a_point.search(sheet.formulas[row][column].text):
+        text = sheet.formulas[row][column].text
+        if areas[0].is_range:
+            may_be_data = bool(_REMAINDER.search(text))
+        else:
+            # Single cells also define one item by others, as in the row "c, normal, =C2+C3".
+            may_be_data = labels > 1 or bool(_OTHER_THAN_ADDING.search(text))
+        if may_be_data:
             return False
     others = sheet.number_columns(row) - summed.keys()
     return all(_uses_any(_references(sheet, row, column), [row]) for column in others)

@@ -154,3 +154,14 @@ def test_a_calculated_column_apart_from_the_table_is_kept(formula):
 def test_subtotals_in_a_single_column_leave_no_missing_values():
     cells = ["y", *Y[:2], "=SUBTOTAL(9,A2:A3)", *Y[2:], "=SUBTOTAL(9,A5:A6)"]
     assert read_rows([[cell] for cell in cells])[0] == {"y": Y}
+
+
+def test_a_variable_may_be_defined_by_others():
+    rows = [["a", "normal", 4, 1], ["b", "normal", 5, 1], ["c", "normal", "=C2+C3", "=C4/10"]]
+    columns, notes = read_rows([["name", "distribution", "mean", "sd"], *rows])
+    assert columns["mean"] == [4, 5, RESULT] and "read row 4 as data" in notes
+
+
+def test_a_matrix_may_mirror_its_cells():
+    rows = [list("abc"), [1, 0.5, 0.25], ["=B2", 1, 0.125], ["=C2", "=C3", "=A2"]]
+    assert read_rows(rows)[0]["c"] == [0.25, 0.125, RESULT]
