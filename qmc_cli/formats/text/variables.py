@@ -46,7 +46,7 @@ class VariableLines(NamedTuple):
     """The lines of a file of variables, by their kind. All cells are trimmed."""
 
     assignments: list[Record]  # each has two cells, NAME and DIST
-    records: list[Record]  # the table, with any titles and remarks
+    records: list[Record]  # the table, with any title and footer
     comments: list[Record]
     separator: str
     is_plain: bool = False  # each record is a word and two numbers, with no group
@@ -65,18 +65,19 @@ def split_variables(source: Source, vocabulary: Vocabulary) -> VariableLines:
     comments = []
     lines = []
     for number, line in enumerate(written, 1):
-        if _unquoted(line).startswith("#") and not _is_numbering_heading(line, vocabulary):
+        if _is_numbering_heading(line, vocabulary):
+            lines.append('"#"' + line[1:])
+        elif _unquoted(line).startswith("#"):
             comments.append(Record(number, [_unquoted(line)]))
             lines.append("")
         elif number in assigned:
             lines.append("")
         else:
-            lines.append(line if source.is_sheet else _without_remark(line))
+            lines.append(line if source.is_sheet else _without_comment(line))
     if not source.is_sheet and (records := _plain_rows(lines)):
         return VariableLines(assignments, records, comments, BLANKS, is_plain=True)
 
     refuse_display(source, content, 1)
-    lines = [re.sub("^#", '"#"', line) for line in lines]
     dialect = Dialect("\t") if source.is_sheet else _choose_dialect(lines, vocabulary)
     records = [
         Record(record.line, trimmed(record.cells))
@@ -100,16 +101,12 @@ def _unquoted(line: str) -> str:
 
 
 def _without_comment(line: str) -> str:
-    return re.sub(r"(^|\s)#.*", "", line).strip()
-
-
-def _without_remark(line: str) -> str:
-    """Remove a comment from the end of a row. In "Bolt #2,1,5", the # belongs to the name."""
-    for mark in re.finditer(r"\s#", line):
+    """Remove the comment, which starts at a # unless that is in a name, as in "Bolt #2,1,5"."""
+    for mark in re.finditer(r"(^|\s)#", line):
         before = line[: mark.start()]
-        is_quoted = before.count('"') % 2
-        precedes_numbers = not _has_numeral(before) and _has_numeral(line[mark.end() :])
-        if not is_quoted and not precedes_numbers:
+        is_quoted = before.count('"') % 2 and re.search(r'(^|[\s,;|])"[^"]*$', before)
+        is_name = before.strip() and "=" not in before and not _has_numeral(before)
+        if not is_quoted and not (is_name and _has_numeral(line[mark.end() :])):
             return before
     return line
 
@@ -123,8 +120,8 @@ def _find_assignments(texts: Sequence[str], vocabulary: Vocabulary) -> list[Reco
     """Return the lines of the form NAME=DIST. Beside a table, DIST must be a known one."""
     assignments = []
     for number, text in enumerate(texts, 1):
-        # A spreadsheet pads a short line with commas, which no distribution ends in.
-        name, _, distribution = map(str.strip, text.rstrip(",").partition("="))
+        # A spreadsheet pads a short line with separators, which no distribution ends in.
+        name, _, distribution = map(str.strip, text.strip(",; ").partition("="))
         if name and distribution:
             assignments.append(Record(number, [name, distribution]))
     has_table = len(assignments) < sum(map(bool, texts))
@@ -134,7 +131,17 @@ def _find_assignments(texts: Sequence[str], vocabulary: Vocabulary) -> list[Reco
         record
         for record in assignments
         if vocabulary.is_distribution(record.cells[1]) or _MISSPELT.match("=".join(record.cells))
+        if not _is_start_of_row(record.cells[0], vocabulary)
     ]
+
+
+def _is_start_of_row(name: str, vocabulary: Vocabulary) -> bool:
+    """Return whether the text before an = is several cells, as in "b,3,5,prior=uniform"."""
+    if re.search(r'[;|\t]|,"|#\s', name):
+        return True
+    words = re.split(r"[\s,]+", name)[1:]
+    values = sum(vocabulary.is_value(word) or vocabulary.is_distribution(word) for word in words)
+    return values >= VALUES_IN_ROW and not vocabulary.is_value(words[-1])  # "k 1 2" is a name.
 
 
 def _refuse_split_assignments(source: Source, assignments: Sequence[Record]) -> None:
@@ -155,9 +162,9 @@ def _plain_rows(lines: Sequence[str]) -> list[Record]:
     """
     records = []
     for number, line in enumerate(lines, 1):
-        if not _without_comment(line):
+        if not line.strip():
             continue
-        name, *cells = re.split(r"\s*,\s*|\s+", _without_comment(line))
+        name, *cells = re.split(r"\s*,\s*|\s+", line.strip())
         numbers = [cell for cell in cells[:VALUES_IN_ROW] if parse_number(cell) is not None]
         group = "".join(cells[VALUES_IN_ROW : VALUES_IN_ROW + 1])
         has_other_dialect = name.startswith('"') or ";" in name

@@ -41,6 +41,7 @@ def read(tmp_path):
             "m=normal:10,2 / k=choice:1",
         ),
         ("a 0 1 / b 0 1 / mean 0 1", "a=uniform:0,1 / b=uniform:0,1 / mean=uniform:0,1"),
+        ("a 0 1 / k 1 2=normal", "a=uniform:0,1 / k 1 2=normal"),
         # Names and dialects.
         ("Layer 1,2,5 / Bed 2,3,9", "Layer 1=uniform:2,5 / Bed 2=uniform:3,9"),
         ("Layer 1\t2\t5", "Layer 1=uniform:2,5"),
@@ -63,6 +64,19 @@ def read(tmp_path):
         ("name,dist / a,normal:10,2 / b,normal", "a=normal:10,2 / b=normal"),
         ("name,low,base,high,Type / a,1,2,4,Triangle", "a=triangular:low=1,mode=2,high=4"),
         ("name,min,SD,nominal,dist / a,0,2,10,Gaussian", "a=normal:mean=10,sd=2,low=0"),
+        ("name,dist,mean,sd,Lower cutoff / a,normal,1,2,0", "a=normal:mean=1,sd=2,low=0"),
+        ("name,min (kN m),max (kN m) / a,1,2", "a=uniform:1,2"),
+        ("Symbol,Parameter,min,max / a,Layer 1,1,2", "a=uniform:1,2"),
+        ("name;min;max;note / b;3;5;prior=uniform", "b=uniform:3,5"),
+        ("name,min,max,note / b,3,5,prior=normal:0", "b=uniform:3,5"),
+        ("name;min;max / a;1,5;2 / Total=uniform:4,7;;", "a=uniform:1.5,2 / Total=uniform:4,7"),
+        ("name,dist,base,sd / a,fixed,3, / b,Constant,4,0", "a=choice:3 / b=choice:4"),
+        ("name,dist,mean,sd,max / a,normal,1,2,inf", "a=normal:mean=1,sd=2,high=inf"),
+        ("name,min,max / a,0,pi / b,0,a", "a=uniform:0,pi / b=uniform:0,a"),
+        ("name,dist / a,fixed:3", "a=choice:3"),
+        ("name,min,max / # from 2019 / ##b,3,5 / a,1,2", "a=uniform:1,2"),
+        ('a=normal # 0, 1 / 5"=normal # 5" pipe', 'a=normal / 5"=normal'),
+        ("Bolt #2=uniform:1,5 # M8", "Bolt #2=uniform:1,5"),
         ("name,P90,P10,dist / a,8,2,Log-normal", "a=lognormal:p90=8,p10=2"),
     ],
 )
@@ -88,15 +102,35 @@ def test_a_comment_that_denies_the_bounds_gives_a_warning_since_releases_read_th
         ("name,low,base,high / a,1,2,4", "triangular", "name,low,base,high,dist / a,1,2,4,pert"),
         ("name,foo,bar / a,1,2", "do not say", "name,min,max / a,1,2"),
         (",a,b / min,1,2 / max,3,4", "one variable in each row", "name,min,max / a,1,3"),
-        ("name,dist,p1,p2 / a,normal,1,2", "named mean, sd", "name,dist,mean,sd / a,normal,1,2"),
-        ("name,dist,mean,sd / a,normal,1,", "a=normal:MEAN,SD", "name,dist,mean,sd / a=normal:1,2"),
+        ("name,dist,p1,p2 / a,normal,1,2", "mean or sd", "name,dist,mean,sd / a,normal,1,2"),
+        ("name,dist,mean,sd / a,normal,1,", "mean=MEAN,sd=SD", "a=normal:mean=1,sd=2"),
         ("name,lb,ub,group,dist / a,1,2,g,norm", "delete its header", "a,1,2,g,norm"),
         ("name,dist,min / a,normal:1,2,0", "double quotes", 'name,dist / a,"normal:1,2,low=0"'),
         ("name,dist,nominal,sd (%) / a,normal,9,5", "one unit", "name,dist,mean,sd / a,normal,9,1"),
         ("name,low (P10),high (P90) / a,1,2", "p10", "name,p10,p90,dist / a,1,2,normal"),
         ("name,nominal,min,max / a,25,-1,1", "deviations", "name,nominal,min,max / a,25,24,26"),
         ("name,min,max,scale / a,1,2,log", "loguniform", "name,min,max,dist / a,1,2,loguniform"),
-        ("a,1,2,normal", "a distribution", "name,mean,sd,distribution / a,1,2,normal"),
+        ("a,1,2,normal", "a=normal:MEAN,SD", "a=normal:1,2"),
+        ("a,1,2,unif / b,10,20,norm", "NA before", "a,1,2,NA,unif / b,10,20,NA,norm"),
+        ("name,min,max,unit / a,1,2,1000", "[1000]", "name,min,max,unit / a,1,2,[1000]"),
+        ("name,min,max,shift / a,1,2,9", "'note'", "name,min,max,note / a,1,2,9"),
+        ("name,min,max,factor / a,1,2,1000", "in the model", "name,min,max / a,1,2"),
+        ("name,dist,Range / a,uniform,4-5", "min, max", "name,dist,min,max / a,uniform,4,5"),
+        ('name,dist,parameters / a,normal,"9, 1"', "mean, sd", "name,dist,mean,sd / a,normal,9,1"),
+        ("name,dist,note / a,exponential,rate=3", "a=exponential:", "a=exponential:rate=3"),
+        ("name,min (95% CI),max (95% CI) / a,1,2", "p10", "name,p10,p90,dist / a,1,2,normal"),
+        (
+            "name,dist,mean (geometric),sd (geometric) / a,lognormal,10,1.5",
+            "median and gsd",
+            "name,dist,median,gsd / a,lognormal,10,1.5",
+        ),
+        ("name,dist,mean / a,lognormal,30", "named mean, sd", "a=lognormal:mean=30,sd=6"),
+        ("name,dist,base / a,lognormal,30", "named mean, sd", "a=lognormal:mean=30,sd=6"),
+        ("name,dist,mu / a,lognormal,3", "named mu, sigma", "a=lognormal:mu=3,sigma=1"),
+        ("name,dist,median / a,lognormal,3", "median=,gsd=", "a=lognormal:median=3,gsd=2"),
+        ("name,dist,min,max / a,fixed,1,2", "line 2: a constant", "a=choice:1"),
+        ("name,dist / a,TBD", "line 2: 'TBD'", "name,dist / a,normal"),
+        ("name,min,max / a,1,TBD", "line 2: 'TBD'", "name,min,max / a,1,2"),
         ("a,1,2,mm", "name,min,max,unit", "name,min,max,unit / a,1,2,mm"),
         ("a,1,5,2,5", "semicolons", "a;1,5;2,5"),
         ("a,1,2,NA,truncnorm", "low=LOW,high=HIGH", "a=normal:1,1,low=1,high=2"),
@@ -145,6 +179,20 @@ def test_the_order_the_case_and_the_dialect_of_a_table_do_not_matter(read):
         assert "ignored the column 'Description'" in read.notes[0]
 
 
+@pytest.mark.parametrize("row", ["# of pumps,,3,5", "#cycles,poisson:3"])
+def test_a_comment_that_may_be_a_variable_gets_a_warning(read, row):
+    assert read(f"name,dist,min,max / a,,1,2 / {row}") == "a=uniform:1,2"
+    assert "line 3" in read.warnings[0]
+
+
+def test_a_total_is_noticed_though_its_sd_is_no_sum(read):
+    rows = "name,dist,mean,sd / a,normal,10,3 / b,normal,20,4 / Total cost,normal,"
+    assert read(f"{rows}30,5").endswith("Total cost=normal:mean=30,sd=5")
+    assert "may sum up" in read.warnings[0]
+    read(f"{rows}90,5")
+    assert read.warnings == []
+
+
 def test_a_header_of_numbers_gets_a_warning(read):
     read("name,0.05,0.95 / a,1,2")
     assert "if the line is a header" in read.warnings[0]
@@ -158,7 +206,13 @@ def test_a_row_of_totals_under_a_header_is_left_out(read, last):
 
 @pytest.mark.parametrize(
     ("top", "name", "bounds"),
-    [("name,min,max", "Yhteensä", "4,7"), ("name,min,max", "total", "9,17"), ("", "Total", "4,7")],
+    [
+        ("name,min,max", "Overall height", "4,7"),
+        ("name,min,max", "Average wind", "2,3.5"),
+        ("name,min,max", "Yhteensä", "4,7"),
+        ("name,min,max", "total", "9,17"),
+        ("", "Total", "4,7"),
+    ],
 )
 def test_a_doubtful_total_is_kept_with_a_warning_that_can_be_silenced(read, top, name, bounds):
     rows = f"{top} / a,1,2 / b,3,5 / "

@@ -22,6 +22,8 @@ REMARK = "remark"
 UNKNOWN = ""
 UNUSED = (TOLERANCE, UNIT, REMARK, UNKNOWN)
 
+FIXED = "fixed"  # in the column of distributions, the word for a constant
+
 # The columns of SALib's parameter files, which have no header.
 SALIB_ROLES = (NAME, "low", "high", GROUP, DISTRIBUTION)
 
@@ -36,12 +38,12 @@ _WORDS_FOR_ROLE = {
     BASE: "base basecase baseline mid middle central centre center typ typical bestestimate",
     TOLERANCE: "tolerance tol toleranz uncertainty error delta plusminus cv cov variance",
     UNIT: "unit units einheit unite unidad",
-    REMARK: "description comment comments note notes remark remarks source",
+    REMARK: "description comment comments note notes remark remarks source id no nr",
     "low": "low lower lo min minimum lb lbound lowerb from untergrenze von minimo",
     "high": "high upper hi max maximum ub ubound upperb to obergrenze bis maximo",
     "mode": "mode mostlikely likely likeliest peak",
     "mean": "mean average avg mittelwert moyenne",
-    "sd": "sd std stdev stddev stdeviation standarddeviation standardabweichung ecarttype",
+    "sd": "sd std stdv stdev stddev stdeviation standarddeviation standardabweichung ecarttype",
     "mu": "μ",
     "sigma": "σ",  # noqa: RUF001
     "median": "median",
@@ -57,9 +59,9 @@ _ROLE_FOR_WORD = {key: key for key in _PARAMETERS} | {
 }
 # What may stand beside such a word and change nothing, as in "Lower bound" and "Parameter name".
 _PADDING = re.compile(
-    r"^(parameter|param|variable|var|input|factor|range)|(bounds?|limit|values?|val|name|type)$"
+    r"^(parameter|param|variable|var|input|factor|range)|(bounds?|limit|cutoff|values?|val|name|type)$"
 )
-# A remark in brackets, such as the unit in "Min (mm)".
+# Text in brackets, such as the unit in "Min (mm)".
 _QUALIFIER = re.compile(r"[(\[](.*)[)\]]")
 
 # Other names of our distributions, with SALib's among them. Each has only one meaning.
@@ -73,6 +75,7 @@ _DISTRIBUTION_FOR_WORD = {name: name for name in USAGES} | {
         "triangular": "triang triangle",
         "pert": "betapert",
         "integers": "int integer discreteuniform",
+        FIXED: "fixed constant const deterministic",
     }.items()
     for word in words.split()
 }

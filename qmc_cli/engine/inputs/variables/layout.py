@@ -4,6 +4,7 @@ Two numbers beside a name are taken for bounds only under a header that says so,
 has no header at all. So text above the rows is ignored only if it cannot be a header.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -30,7 +31,7 @@ def find_layout(source: Source, lines: VariableLines, warn: Callable[[str], None
         layout = layout_under_header(source, lines, top)
     else:
         layout = layout_without_header(source, lines, first_row, warn)
-    _refuse_marked_rows(source, lines)
+    _check_comments(source, lines, layout, warn)
     used = {row.line for row in layout.rows}
     unused = [
         f"'{excerpt(' '.join(each.cells).strip())}' on {source.line_noun} {each.line}"
@@ -55,17 +56,31 @@ def _refuse_later_headers(source: Source, rows: Sequence[Record], headers: list[
             )
 
 
-def _refuse_marked_rows(source: Source, lines: VariableLines) -> None:
-    """Refuse a line such as "% Cr,16,18", which may be a comment or a variable."""
+def _check_comments(
+    source: Source, lines: VariableLines, layout: Layout, warn: Callable[[str], None]
+) -> None:
+    """Object to a comment that may be a variable, such as "% Cr,16,18" or "# of pumps,3,5".
+
+    A # is the usual way to switch a row off, so it gets only a warning, and only under a header.
+    """
     for comment in lines.comments:
         text = comment.cells[0]
         cells = text.split(None if lines.separator == BLANKS else lines.separator)
-        if not text.startswith("#") and is_row([cell.strip() for cell in cells]):
+        cells = [cell.strip(' "') for cell in cells]
+        if not text.startswith("#") and is_row(cells):
             raise source.error(
-                "the line may be a comment or a variable; start a comment with #, or put the "
+                "the line may be a comment or a variable; start a comment with ##, or put the "
                 "variable's name in double quotes",
                 comment.line,
             )
+        is_prose = lines.separator == BLANKS and len(cells) > len(layout.headings)
+        has_values = is_row(cells) or any(map(header.is_distribution, cells[1:]))
+        if layout.headings and re.match("#[^#]", text) and has_values and not is_prose:
+            message = (
+                f"'{excerpt(text)}' is skipped as a comment; if it is a variable, remove the # "
+                "from its name, and otherwise start the line with ##"
+            )
+            warn(source.error(message, comment.line).message)
 
 
 def _find_marks(source: Source, layout: Layout, separator: str) -> NumberMarks:

@@ -1,4 +1,4 @@
-"""Telling the lines of a table of variables apart: headers, rows and remarks."""
+"""Telling the lines of a table of variables apart: headers, rows and a footer."""
 
 import re
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from qmc_cli.formats.text.dialect import Record
 from qmc_cli.formats.text.variables import VALUES_IN_ROW
 from qmc_cli.frozen import frozen
 
-# A last line of one cell with this many words is a remark, and not a name without its numbers.
-_MIN_REMARK_WORDS = 4
+# A last line of one cell with this many words is a footer, and not a name without its numbers.
+_MIN_FOOTER_WORDS = 4
 
 
 @frozen
@@ -34,6 +34,11 @@ def is_value(cell: str) -> bool:
     if parse_number(cell) is not None or NUMBER_WITH_UNIT.match(cell):
         return True
     return cell != "e" and formula_names(cell) == set()
+
+
+def mentions_number(cell: str) -> bool:
+    """Return whether a cell has a number in it, as "rate=3" has but "A3" has not."""
+    return bool(re.search(r"\b\d", cell))
 
 
 def has_data(cells: Sequence[str]) -> bool:
@@ -65,12 +70,12 @@ def is_row(cells: list[str]) -> bool:
     return len(values) >= VALUES_IN_ROW or (not values and has_data(cells))
 
 
-def without_remarks(records: list[Record]) -> list[Record]:
-    """Return the records without closing remarks, which are sentences or follow an empty line."""
+def without_footer(records: list[Record]) -> list[Record]:
+    """Return the records without the closing text, which is a sentence or follows a gap."""
     for k in range(1, len(records)):
         is_set_off = records[k].line > records[k - 1].line + 1
         is_sentence = (
-            len(records[k].cells) == 1 and len(records[k].cells[0].split()) >= _MIN_REMARK_WORDS
+            len(records[k].cells) == 1 and len(records[k].cells[0].split()) >= _MIN_FOOTER_WORDS
         )
         if (is_set_off or is_sentence) and all(map(is_prose, records[k:])):
             return records[:k]

@@ -12,9 +12,14 @@ from qmc_cli.engine.context import SILENT, Context
 from qmc_cli.engine.distributions.registry import USAGES
 from qmc_cli.engine.inputs.variables import header
 from qmc_cli.engine.inputs.variables.layout import find_layout
-from qmc_cli.engine.inputs.variables.lines import Layout, is_header, is_value
-from qmc_cli.engine.inputs.variables.rows import from_columns, from_salib, read_value
-from qmc_cli.engine.inputs.variables.totals import find_summaries, is_summary_name, is_summary_word
+from qmc_cli.engine.inputs.variables.lines import Layout, is_header, is_value, mentions_number
+from qmc_cli.engine.inputs.variables.rows import (
+    from_columns,
+    from_salib,
+    read_value,
+    refuse_placeholders,
+)
+from qmc_cli.engine.inputs.variables.totals import find_summaries
 from qmc_cli.errors import join_names
 from qmc_cli.formats.options import ReadPurpose
 from qmc_cli.formats.source import Source, open_source
@@ -23,7 +28,8 @@ from qmc_cli.formats.text.dialect import Record
 from qmc_cli.formats.text.variables import VALUES_IN_ROW, Vocabulary, split_variables
 
 _VOCABULARY = Vocabulary(header.is_distribution, is_header, is_value)
-_CENTRED = ("normal", "triangular", "pert")  # These may take their centre from a nominal value.
+# These may take their centre from a nominal value.
+_CENTRED = ("normal", "triangular", "pert", header.FIXED)
 
 
 class VariableFile(NamedTuple):
@@ -50,7 +56,7 @@ def read_variable_file(path: str, context: Context) -> VariableFile:
         layout = find_layout(source, lines, context.warn)
         _warn_of_numeric_header(source, layout, context.warn)
         rows = _without_summaries(source, layout, context.warn)
-        variables += _read_rows(source, layout, rows)
+        variables += _read_rows(source, layout, rows, [each.name for each in variables])
     if not variables:
         raise source.error("the file defines no variables; write one NAME=DIST on each line")
     variables.sort()
@@ -80,28 +86,24 @@ def _warn_of_numeric_header(source: Source, layout: Layout, warn: Callable[[str]
 def _without_summaries(source: Source, layout: Layout, warn: Callable[[str], None]) -> list[Record]:
     """Warn of each row that may be a total, and leave out those that are one for certain.
 
-    That takes a telling name, the right numbers and a header. In SALib's format, every named row
-    is a variable.
+    In SALib's format, every named row is a variable.
     """
     names = [layout.cell(row, header.NAME) for row in layout.rows]
     summaries = find_summaries(names, [_numbers_in(row, layout) for row in layout.rows])
-    kept = []
-    for k, (name, row) in enumerate(zip(names, layout.rows, strict=True)):
-        is_total = k in summaries and is_summary_name(name) and bool(layout.headings or not name)
-        if not is_total:
-            kept.append(row)
-        if k not in summaries and not (k > 0 and is_summary_word(name)):
-            continue
-        finding = f"has the {summaries[k]} of" if k in summaries else "may sum up"
+    left_out = []
+    for k, (finding, is_certain) in summaries.items():
+        row = layout.rows[k]
         advice = f"if it is a variable, write it as {_as_assignment(layout, row)}"
-        if is_total:
+        if is_certain and (layout.headings or not names[k]):
+            left_out.append(row)
             message = f"the row {finding} other rows, so it was left out; {advice}"
         else:
             message = (
-                f"'{name}' is read as a variable, but {finding} other rows; delete it, or {advice}"
+                f"'{names[k]}' is read as a variable, but {finding} other rows; delete it, or "
+                f"{advice}"
             )
         warn(source.error(message, row.line).message)
-    return kept
+    return [row for row in layout.rows if row not in left_out]
 
 
 def _as_assignment(layout: Layout, row: Record) -> str:
@@ -114,24 +116,38 @@ def _as_assignment(layout: Layout, row: Record) -> str:
 
 
 def _numbers_in(row: Record, layout: Layout) -> dict[int, float]:
-    """Return the plain numbers among a row's parameters, by column."""
+    """Return the plain numbers among a row's parameters and central values, by column."""
     numbers = {}
     for j, (role, cell) in enumerate(zip(layout.roles, row.cells, strict=False)):
-        if header.is_parameter(role) and (number := parse_number(cell, layout.marks)) is not None:
+        number = parse_number(cell, layout.marks)
+        if number is not None and role not in (header.NAME, header.GROUP, *header.UNUSED):
             numbers[j] = number
     return numbers
 
 
-def _read_rows(source: Source, layout: Layout, rows: Sequence[Record]) -> list[_Variable]:
+def _read_rows(
+    source: Source, layout: Layout, rows: Sequence[Record], assigned: Sequence[str]
+) -> list[_Variable]:
+    """Return the variables of the rows, which may use each other and the `assigned` names."""
+    names = {layout.cell(row, header.NAME) for row in rows}
+    names |= {each.strip() for name in assigned for each in name.split(",")}
     variables = []
     for row in rows:
         try:
-            variables.append(
-                _read_row(layout, row, lambda text: source.note(f"{source.name}: {text}"))
-            )
+            variable = _read_row(layout, row, lambda text: source.note(f"{source.name}: {text}"))
+            refuse_placeholders(variable.distribution, names)
         except ValueError as error:
-            raise source.error(str(error), row.line) from None
+            raise source.error(f"{error}{_salib_advice(layout, row)}", row.line) from None
+        variables.append(variable)
     return variables
+
+
+def _salib_advice(layout: Layout, row: Record) -> str:
+    """Return advice for a file of SALib's whose header calls every pair of numbers bounds."""
+    has_salib_header = layout.headings and tuple(layout.roles) == header.SALIB_ROLES
+    if has_salib_header and row.cells[-1] in ("norm", "lognorm", "weibull", "triang"):
+        return ". If the file is in SALib's format, delete its header instead"
+    return ""
 
 
 def _read_values(layout: Layout, row: Record) -> dict[str, str]:
@@ -141,14 +157,12 @@ def _read_values(layout: Layout, row: Record) -> dict[str, str]:
     for role, cell in zip(layout.roles, row.cells, strict=False):
         if is_missing(cell):
             continue
-        if header.is_parameter(role):
+        # A central value may hold anything, unless it may serve as the mean or the mode.
+        is_centre = role in (header.NOMINAL, header.BASE)
+        if header.is_parameter(role) or (is_centre and header.distribution_named(word) in _CENTRED):
             values[role] = read_value(cell, layout.marks)
-        elif role in (header.NOMINAL, header.BASE, header.TOLERANCE):
-            # Unless it may serve as the mean or the mode, such a cell may hold anything.
-            if header.distribution_named(word) in _CENTRED and role != header.TOLERANCE:
-                values[role] = read_value(cell, layout.marks)
-            else:
-                values[role] = normalize_number(cell, layout.marks) or cell
+        elif is_centre or role == header.TOLERANCE:
+            values[role] = normalize_number(cell, layout.marks) or cell
     return values
 
 
@@ -159,8 +173,8 @@ def _read_row(layout: Layout, row: Record, note: Callable[[str], None]) -> _Vari
         raise ValueError("the row has no name; add one, or delete the row if it is no variable")
     values = _read_values(layout, row)
     word = layout.cell(row, header.DISTRIBUTION)
-    has_no_numbers = not any(map(is_value, row.cells))
-    if word in USAGES and has_no_numbers and not any(map(header.is_parameter, layout.roles)):
+    has_numbers = any(mentions_number(cell) for cell in row.cells if cell != name)
+    if word in USAGES and not has_numbers and not any(map(header.is_parameter, layout.roles)):
         text = word  # In our notation, the name alone has default parameters.
     elif layout.headings or layout.roles != header.SALIB_ROLES:
         text = from_columns(name, word, values, note)

@@ -8,13 +8,14 @@ A row that has several readings raises a ValueError, which shows a way to write 
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from decimal import Decimal
 
 from qmc_cli.engine.distributions.notation import parse_marginal
 from qmc_cli.engine.distributions.registry import MARGINALS, USAGES
 from qmc_cli.engine.inputs.variables.header import (
     BASE,
+    FIXED,
     NOMINAL,
     TOLERANCE,
     distribution_named,
@@ -22,11 +23,18 @@ from qmc_cli.engine.inputs.variables.header import (
 )
 from qmc_cli.engine.number_parser import CONSTANTS, is_plain_number, names_in, parse_arithmetic
 from qmc_cli.errors import UsageError
-from qmc_cli.formats.text.cells import NumberMarks, excerpt, has_two_readings, normalize_number
+from qmc_cli.formats.text.cells import (
+    NumberMarks,
+    excerpt,
+    has_two_readings,
+    normalize_number,
+    parse_number,
+)
+from qmc_cli.messages import option
 
 # What the two numbers of SALib's distributions become, as checked against SALib 1.6. Its
 # `truncnorm`, and its `triang` that does not start at 0, need more numbers than its files can hold.
-_SALIB_DISTRIBUTIONS = {
+SALIB_DISTRIBUTIONS = {
     "unif": "uniform",
     "logunif": "loguniform",
     "norm": "normal",
@@ -37,6 +45,8 @@ _SALIB_DISTRIBUTIONS = {
 # These would be valid formulas, but are more likely a number with a unit, a negative
 # number, a range or a date.
 NUMBER_WITH_UNIT = re.compile(r"[-+]?\d*[.,]?\d++(?![eE][-+]?\d|\s*(pi|π))\s*([^\W\d]|[%°€$£])")
+# The columns that may hold the value of a constant.
+_LOCATIONS = (NOMINAL, BASE, "mean", "median", "mode", "low", "high")
 _BRACKETED = re.compile(r"\(\s*([\d.,]+)\s*\)")
 _RANGE_OR_DATE = re.compile(r"[\d.]+(\s*-\s*[\d.]+)+|\d+/\d+/\d+")
 
@@ -78,17 +88,22 @@ def read_value(cell: str, marks: NumberMarks) -> str:
     )
 
 
+def usage_of(word: str) -> str:
+    """Return how our notation writes the distribution that a word names."""
+    if word == "truncnorm":
+        return "normal:MEAN,SD,low=LOW,high=HIGH"
+    usages = {**USAGES, FIXED: "choice:VALUE"}
+    return re.sub(r"[][]", "", usages.get(distribution_named(word) or "", "DIST"))
+
+
 def from_salib(name: str, first: str, second: str, word: str, note: Callable[[str], None]) -> str:
     """Return the distribution of a row of SALib's, from its two numbers and its fifth cell."""
-    family = _SALIB_DISTRIBUTIONS.get(word or "unif")
+    family = SALIB_DISTRIBUTIONS.get(word or "unif")
     if family is None:
-        form = USAGES.get(distribution_named(word) or "", "DIST").replace("[", "").replace("]", "")
-        if word == "truncnorm":
-            form = "normal:MEAN,SD,low=LOW,high=HIGH"
         raise ValueError(
             f"without a header, the fifth value must be one of SALib's "
-            f"{', '.join(_SALIB_DISTRIBUTIONS)}, and not '{excerpt(word)}'; write the row as "
-            f"{name}={form}"
+            f"{', '.join(SALIB_DISTRIBUTIONS)}, and not '{excerpt(word)}'; write the row as "
+            f"{name}={usage_of(word)}"
         )
     if family == "triangular":
         return _salib_triangle(name, first, second, note)
@@ -122,6 +137,8 @@ def from_columns(
     `word` is its cell in the column of distributions, and `values` has its other cells by role.
     """
     given = {role: value for role, value in values.items() if is_parameter(role)}
+    if distribution_named(word.partition(":")[0]) == FIXED:
+        return _constant(name, word, values)
     if word and (":" in word or not distribution_named(word)):
         return _own_notation(word, given)
     if not word:
@@ -146,21 +163,32 @@ def from_columns(
     return _checked(f"{family}:" + ",".join(f"{key}={value}" for key, value in given.items()))
 
 
+def _constant(name: str, word: str, values: Mapping[str, str]) -> str:
+    """Return the distribution of a row that says "fixed" or "fixed:3", and has only one value."""
+    cells = [word.partition(":")[2].strip(), *map(values.get, _LOCATIONS)]
+    numbers = [cell for cell in cells if cell]
+    agree = numbers and all(_number(each) == _number(numbers[0]) for each in numbers)
+    if not agree or any(_number(values[role]) != 0 for role in values if role not in _LOCATIONS):
+        raise ValueError(f"a constant needs just one number; write the row as {name}=choice:VALUE")
+    return f"choice:{numbers[0]}"
+
+
 def _own_notation(text: str, given: Mapping[str, str]) -> str:
     """Return a cell that is not just the name of a distribution. The notation's parser reads it."""
-    word, colon, parameters = text.partition(":")
-    if colon and given:
+    word, colon, parameters = map(str.strip, text.partition(":"))
+    # Other tools order their parameters differently, so only the letter case is put right.
+    if word.lower() not in USAGES and not word.startswith("scipy."):
+        raise ValueError(
+            f"'{excerpt(word)}' is not the name of a distribution; use one of "
+            f"{', '.join(MARGINALS)}, or {FIXED} for a constant"
+        )
+    if given:
         raise ValueError(
             f"'{excerpt(text)}' has its own parameters, but the row has {', '.join(given)} too; "
             "empty those cells, and add any limits to the distribution, as in normal:10,2,low=0"
         )
-    if given:
-        raise ValueError(
-            f"'{excerpt(text)}' is not the name of a distribution; use one of "
-            f"{', '.join(MARGINALS)}"
-        )
-    # Other tools order their parameters differently, so only the letter case is put right.
-    return word.lower() + colon + parameters if word.lower() in USAGES else text
+    text = (word.lower() if word.lower() in USAGES else word) + colon + parameters
+    return _checked(text) if word.lower() in MARGINALS else text
 
 
 def _complete(
@@ -182,7 +210,10 @@ def _complete(
     if not any(set(keys) <= given.keys() for keys in forms) and not signature.percentiles(
         dict.fromkeys(given, 0.0)
     ):
-        raise ValueError(_explain_missing(name, word, family, forms[0], given))
+        # A mean that is taken for mu gives absurd values, so mu is advised only if it is given.
+        forms = [keys for keys in forms if "mu" not in keys or "mu" in given]
+        nearest = max(forms, key=lambda keys: len(given.keys() & keys))
+        raise ValueError(_explain_missing(name, word, family, nearest, given))
     order = [*(key for key in signature.parameters if key in given), *given]
     if "low" not in signature.parameters:
         order.sort(key=lambda key: key in ("low", "high"))
@@ -192,12 +223,16 @@ def _complete(
 def _explain_missing(
     name: str, word: str, family: str, needed: tuple[str, ...], given: Mapping[str, str]
 ) -> str:
+    """Say how to complete a row, in the form that has the parameters `needed`."""
+    form = ",".join(f"{key}={key.upper()}" for key in needed)
     message = (
-        f"{word} needs values in columns named {', '.join(needed)}; fill those in, or write the "
-        f"row as {name}={family}:{','.join(needed).upper()}"
+        f"{word} needs values in columns named {', '.join(needed)}; put them there, or write the "
+        f"row as {name}={family}:{form}"
     )
-    if word in _SALIB_DISTRIBUTIONS and given.keys() == {"low", "high"}:
-        message += ". If the file is in SALib's format, delete its header instead"
+    if family == "lognormal":
+        message += ". Its mean and sd describe the variable, and mu and sigma its logarithm"
+    if given.keys() & ({"low", "high"} - set(needed)):
+        message += ". Any numbers left in the columns of bounds will truncate it"
     return message
 
 
@@ -264,12 +299,29 @@ def _check_centre(values: Mapping[str, str]) -> None:
         )
 
 
+def _arguments(text: str) -> list[str]:
+    """Return the values of a distribution's parameters, without their names."""
+    return [each.rpartition("=")[2].strip() for each in text.partition(":")[2].split(",")]
+
+
 def _checked(text: str) -> str:
     """Return a distribution, after finding now, while its row is known, any fault in it."""
-    parameters = text.partition(":")[2].split(",")
-    if all(is_plain_number(each.rpartition("=")[2]) for each in parameters):
+    if all(map(is_plain_number, _arguments(text))):
         try:
             parse_marginal(text)
         except UsageError as error:
             raise ValueError(error.message) from None
     return text
+
+
+def refuse_placeholders(text: str, names: Container[str]) -> None:
+    """Refuse a parameter that is a lone word, such as "TBD", unless a variable has that name."""
+    if text.partition(":")[0] not in MARGINALS:
+        return
+    for word in _arguments(text):
+        is_word = word.isidentifier() and parse_number(word) is None  # "inf" is a number.
+        if is_word and formula_names(word) and word not in names:
+            raise ValueError(
+                f"'{excerpt(word)}' is neither a number nor a variable; replace it with a number, "
+                f"or write 1*{word} if it is given by {option('--param')} or {option('--sweep')}"
+            )

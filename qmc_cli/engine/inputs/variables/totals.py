@@ -7,6 +7,7 @@ The rules are our own heuristics.
 import math
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 Numbers = Mapping[int, float]  # a row's numbers, by column
 
@@ -22,52 +23,59 @@ _UNNAMED_TOLERANCE = 1e-9
 _MIN_DISTINCT_NUMBERS = 4
 
 
-def is_summary_name(name: str) -> bool:
-    """Return whether a name is empty, or is one such as "Total" or "Sum of loads"."""
-    return bool(re.fullmatch(rf"{_SUMMARY_WORD}(\W.*)?|mean|", name))
+class Summary(NamedTuple):
+    """Why a row may be no variable."""
+
+    finding: str  # such as "has the sums of", which "other rows" completes
+    is_certain: bool = False
 
 
-def is_summary_word(name: str) -> bool:
-    """Return whether a name is just a word such as "Total", unlike "Total mass"."""
-    return bool(re.fullmatch(rf"{_SUMMARY_WORD}\W*", name))
+def find_summaries(names: Sequence[str], rows: Sequence[Numbers]) -> dict[int, Summary]:
+    """Return the rows that may sum or average others, by their index.
 
-
-def find_summaries(names: Sequence[str], rows: Sequence[Numbers]) -> dict[int, str]:
-    """Return "sums" or "averages" for each row whose numbers are those of other rows.
-
-    A row with a telling name may sum all the others, or those since the last such row. Of the other
-    rows only the last is tested.
+    A row with a telling name, such as "Total cost", may sum all the others, or those since the last
+    such row. One matching column is enough for a doubt, since SDs do not add up. It is certain only
+    if all columns match, and its name is empty or just a word such as "Total". Of the rows without
+    a telling name, only the last is tested.
     """
-    plain = [k for k, name in enumerate(names) if not is_summary_name(name)]
+    is_telling = [re.fullmatch(rf"{_SUMMARY_WORD}(\W.*)?|mean|", name) for name in names]
+    plain = [row for row, telling in zip(rows, is_telling, strict=True) if not telling]
     summaries = {}
     block_start = 0
-    for k, name in enumerate(names):
-        kind = None
-        if is_summary_name(name):
-            others = [rows[j] for j in plain]
-            kind = _summary_kind(rows[k], rows[block_start:k], _NAMED_TOLERANCE)
-            kind = kind or _summary_kind(rows[k], others, _NAMED_TOLERANCE)
-            block_start = k + 1 if kind else block_start
-        elif k == len(names) - 1:
-            others = [rows[j] for j in plain[:-1]]
-            distinct = {number for row in others for number in row.values()} - {0}
-            if len(distinct) >= _MIN_DISTINCT_NUMBERS:
-                kind = _summary_kind(rows[k], others, _UNNAMED_TOLERANCE)
+    for k, row in enumerate(rows):
+        if not is_telling[k]:
+            continue
+        is_bare = bool(re.fullmatch(rf"{_SUMMARY_WORD}\W*", names[k]))
+        blocks = (rows[block_start:k], plain)
+        if kind := _summary_kind(row, blocks, _NAMED_TOLERANCE):
+            summaries[k] = Summary(f"has the {kind} of", is_bare or not names[k])
+            block_start = k + 1
+        elif (is_bare and k > 0) or any(
+            _summary_kind({j: row[j]}, blocks, _NAMED_TOLERANCE) for j in row
+        ):
+            summaries[k] = Summary("may sum up")
+    distinct = {number for row in plain[:-1] for number in row.values()} - {0}
+    if len(distinct) >= _MIN_DISTINCT_NUMBERS and not is_telling[-1]:
+        kind = _summary_kind(rows[-1], [plain[:-1]], _UNNAMED_TOLERANCE)
         if kind:
-            summaries[k] = kind
+            summaries[len(rows) - 1] = Summary(f"has the {kind} of")
     return summaries
 
 
-def _summary_kind(row: Numbers, others: Sequence[Numbers], tolerance: float) -> str | None:
-    """Return "sums" or "averages" if that is what every number of the row is."""
-    terms = [other for other in others if any(map(other.get, row))]
-    if len(terms) < 2 or not any(row.values()):
-        return None
-    sums = {j: sum(term.get(j, 0) for term in terms) for j in row}
-    divisors = {"sums": 1}
-    if any(term != terms[0] for term in terms):  # Equal rows are all the average of each other.
-        divisors["averages"] = len(terms)
-    for kind, divisor in divisors.items():
-        if all(math.isclose(row[j], sums[j] / divisor, rel_tol=tolerance) for j in row):
-            return kind
+def _summary_kind(
+    row: Numbers, blocks: Sequence[Sequence[Numbers]], tolerance: float
+) -> str | None:
+    """Return "sums" or "averages" if that is what every number of the row is, for some block."""
+    for block in blocks:
+        terms = [other for other in block if any(map(other.get, row))]
+        if len(terms) < 2 or not any(row.values()):
+            continue
+        sums = {j: sum(term.get(j, 0) for term in terms) for j in row}
+        divisors = {"sums": 1}
+        # Equal numbers are all the average of each other.
+        if any(term.get(j) != terms[0].get(j) for term in terms for j in row):
+            divisors["averages"] = len(terms)
+        for kind, divisor in divisors.items():
+            if all(math.isclose(row[j], sums[j] / divisor, rel_tol=tolerance) for j in row):
+                return kind
     return None

@@ -9,7 +9,8 @@ from qmc_cli.engine.inputs.variables.lines import (
     Layout,
     has_data,
     is_value,
-    without_remarks,
+    mentions_number,
+    without_footer,
 )
 from qmc_cli.errors import join_names
 from qmc_cli.formats.source import Source
@@ -28,7 +29,7 @@ def layout_under_header(source: Source, lines: VariableLines, top: Record) -> La
     below = [each for each in lines.records if each.line > top.line and each.cells != top.cells]
     if below and not has_data(below[0].cells) and is_units_line(below[0].cells):
         top = _with_units(top, below.pop(0))
-    rows = without_remarks(below)
+    rows = without_footer(below)
     if lines.separator == "\t" and not source.is_sheet:
         top, *rows = _without_padding([top, *rows])
     roles = header.roles_of(top.cells)
@@ -110,11 +111,17 @@ def _check_columns(layout: Layout) -> None:
         centres = (header.NOMINAL, header.BASE)
         parameters += [layout.headings[roles.index(role)] for role in centres if role in roles]
     qualifiers = set(map(header.qualifier_of, parameters))
-    if len(qualifiers) > 1 or any(re.search(r"(?i)\b(log|ln)", each) for each in qualifiers):
+    if len(qualifiers) > 1 or not all(map(_is_unit, qualifiers)):
         raise ValueError(
-            f"the columns {join_names(parameters)} may be on different scales, or be percentiles; "
-            "give plain values in one unit under headings such as min and max, or p10 and p90"
+            f"the columns {join_names(parameters)} may not hold plain values in one unit; if they "
+            "do, use headings without brackets or %, and otherwise give values under headings "
+            "such as min and max, p10 and p90, or median and gsd for a geometric mean and SD"
         )
+
+
+def _is_unit(qualifier: str) -> bool:
+    """Return whether each word is a unit, as in "kN m" but not in "log m" or "95% CI"."""
+    return all(is_units_line([word]) for word in re.split(r"[-\s()*·]+", qualifier))
 
 
 def describe_unknown_header(headings: Sequence[str]) -> str:
@@ -147,10 +154,22 @@ def fit_to_header(source: Source, row: Record, roles: Sequence[str], separator: 
     if separator in (",", BLANKS) and unit != "1" and has_number([unit]):
         raise source.error(
             f"the unit is the number {unit}, so a cell may have been split; put double quotes "
-            "round a cell with commas or blanks, and write only a unit in that column",
+            f"round a value with commas or blanks, or, if the unit is right, write it as [{unit}]",
             row.line,
         )
     return row
+
+
+def _may_hold_parameters(layout: Layout, j: int) -> bool:
+    """Return whether a column has numbers, but no heading that says they can be ignored."""
+    cells = _column(layout.rows, j)
+    if j == 0 and all(map(str.isdigit, cells)):
+        return False  # It numbers the rows.
+    if layout.roles[j] == header.UNKNOWN:
+        return any(map(mentions_number, cells))
+    # A second column of names, such as "Factor", may have "Layer 1" but not "1000".
+    is_spare = layout.roles[j] != header.NAME and header.role_of(layout.headings[j]) == header.NAME
+    return is_spare and any(map(is_value, cells))
 
 
 def _check_unused_columns(source: Source, layout: Layout) -> None:
@@ -168,6 +187,13 @@ def _check_unused_columns(source: Source, layout: Layout) -> None:
                     "column, and name any distribution other than uniform, such as loguniform or "
                     "integers, in a column 'distribution'"
                 )
+        if _may_hold_parameters(layout, j):
+            raise source.error(
+                f"column {j + 1} has numbers, but its heading '{excerpt(heading)}' does not say "
+                "what they are; if they do not change the variables, use the heading 'note'. "
+                "Otherwise replace the column: give each parameter its own, such as min, max, mean "
+                "or sd, and apply any shift or factor in the model"
+            )
     if ignored:
         noun = "column" if len(ignored) == 1 else "columns"
         source.note(f"{source.name}: ignored the {noun} {join_names(ignored)}")

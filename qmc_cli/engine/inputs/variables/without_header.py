@@ -14,8 +14,9 @@ from qmc_cli.engine.inputs.variables.lines import (
     is_notation,
     is_prose,
     is_value,
-    without_remarks,
+    without_footer,
 )
+from qmc_cli.engine.inputs.variables.rows import SALIB_DISTRIBUTIONS, usage_of
 from qmc_cli.engine.inputs.variables.with_header import (
     HEADERS_THAT_WORK,
     describe_unknown_header,
@@ -39,7 +40,7 @@ def layout_without_header(
     records = lines.records
     titles = records[:first_row] if first_row < len(records) else []
     start = next((k for k, each in enumerate(titles) if not is_prose(each)), len(titles))
-    rows = without_remarks(records[start:])
+    rows = without_footer(records[start:])
     has_rows = any(has_data(row.cells) for row in rows) or not lines.assignments
     first = rows[0].cells
     is_heading = not has_data(first) or (
@@ -107,17 +108,21 @@ def _refuse_doubtful_groups(source: Source, layout: Layout) -> None:
     rows = [row for row in layout.rows if len(row.cells) == len(header.SALIB_ROLES) - 1]
     for row in rows:
         name, *_, group = row.cells
-        is_unit = group not in (name, "NA") and is_units_line([group])
-        if group != name and (is_unit or header.suggests_distribution(group)):
-            kind = "a unit" if is_unit else "a distribution"
-            other = "name,min,max,unit"
-            if not is_unit:
-                other = "name,min,max,distribution or name,mean,sd,distribution"
-            raise source.error(
-                f"the fourth value, '{group}', may be a group or {kind}; add a header that names "
-                f"every column, such as name,min,max,group or {other}",
-                row.line,
-            )
+        if group in (name, "NA"):
+            continue
+        if group in SALIB_DISTRIBUTIONS:
+            other = "SALib's distribution, put a cell with NA before it in each row"
+        elif header.suggests_distribution(group):
+            other = f"a distribution, write each row in the form {name}={usage_of(group)}"
+        elif is_units_line([group]):
+            other = "a unit, add the header name,min,max,unit"
+        else:
+            continue
+        raise source.error(
+            f"the fourth value, '{group}', has two readings; if it is {other}, and if it is a "
+            "group, add the header name,min,max,group",
+            row.line,
+        )
 
 
 def _denies_bounds(text: str) -> bool:
