@@ -190,16 +190,26 @@ def check_matrix_labels(
     if not matrices or domain.has_paths or source.kind in ("builtin", "program"):
         return
     coordinates = _coordinates_by_name(source, names)
-    own_names = list(coordinates)
     for matrix in matrices:
-        labels = matrix.columns or matrix.rows
-        by_name = match_names(labels, names)
-        for label, k in match_names(labels, own_names).items():
-            name = own_names[k]
-            j = by_name[label] if len(by_name) == len(labels) else labels.index(label)
-            if label not in names and name not in names and coordinates[name] != j:
-                raise UsageError(
-                    f"'{label}' is coordinate {j + 1} of the matrix but coordinate "
-                    f"{coordinates[name] + 1} of the integrand; to match them by name, define "
-                    f"each variable, as in {option('--var')} {name}=normal"
-                )
+        for labels in (matrix.columns, matrix.rows):
+            _check_labels(labels, coordinates, names)
+
+
+def _check_labels(labels: Sequence[str], coordinates: dict[str, int], names: Sequence[str]) -> None:
+    """Require each label that has a name of the integrand to be at that name's coordinate."""
+    from qmc_cli.engine.distributions.labels import as_names, names_in_labels
+
+    bare_labels = as_names(labels, names)
+    by_name = match_names(bare_labels, names)
+    for k, contained in enumerate(names_in_labels(labels, list(coordinates))):
+        j = by_name[bare_labels[k]] if len(by_name) == len(labels) else k
+        own_names = [name for name in contained if name not in names]
+        is_elsewhere = bool(own_names) and all(coordinates[name] != j for name in contained)
+        if is_elsewhere and labels[k] not in names:
+            name = own_names[0]
+            raise UsageError(
+                f"'{labels[k]}' is coordinate {j + 1} of the matrix but coordinate "
+                f"{coordinates[name] + 1} of the integrand; to match them by name, label the "
+                "matrix with the integrand's names and define each variable, as in "
+                f"{option('--var')} {name}=normal"
+            )

@@ -6,7 +6,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from qmc_cli.engine import QmcError
+from qmc_cli.engine import QmcError, integrate
 from qmc_cli.engine.distributions.labels import match_labels
 from qmc_cli.engine.inputs.matrices import read_labelled_matrix
 
@@ -127,3 +127,12 @@ def test_the_advice_for_a_table_from_spss_works(tmp_path):
     lines = [line for line in SPSS.splitlines() if not line.startswith(("\tSig.", "\tN"))]
     text = "\n".join(lines).replace("\tPearson Correlation", "").replace("\t\t", "\t")
     assert read(tmp_path, text).values == ((1, 0.5), (0.5, 1))
+
+
+def test_labels_with_units_may_not_contradict_a_functions_parameters(tmp_path):
+    path = tmp_path / "cov.csv"
+    path.write_text(",b (kg),a (s)\nb (kg),100,1\na (s),1,4\n")
+    options = {"dist": "normal", "cov": path, "method": "rqmc", "randomize": "owen", "seed": 1}
+    with pytest.raises(QmcError, match="coordinate 1 of the matrix but coordinate 2"):
+        integrate(lambda a, b: a * a, **options)
+    assert integrate(lambda b, a: a * a, **options).estimate == pytest.approx(4, rel=0.01)

@@ -26,9 +26,8 @@ from qmc_cli.engine.numerics import elementary
 from qmc_cli.frozen import frozen
 
 _FIRST_PILOT_REPLICATE = 2**48  # beyond any of the estimate's, so the two share no randomisation
-_JOURNAL_REPLICATE = (
-    -1
-)  # marks the pilot's evaluations in a journal, and gives them their own seeds
+# This marks the pilot's evaluations in a journal, and gives them their own seeds.
+_JOURNAL_REPLICATE = -1
 # A request for more points than this has its leading blocks spot-checked: those that start before
 # this index.
 _SPOT_CHECK_POINTS = 64
