@@ -2,6 +2,13 @@
 
 A number read from text has the digits of its shortest decimal form, less any zeros at the end. The
 rules and thresholds here are our own.
+
+For example, take the range from 0 to pi, and a column with 0.7854, 1.5708 and 3.1416. The last lies
+7.3e-6 outside. The column was printed in steps of 1e-4, so rounding can move a number by 5e-5, and
+3.1416 is taken for pi. Beside 0.785398 and 1.570796 it would stand for 3.141600, which is outside.
+
+A number is taken for its target if it is within a thousandth of the range, and one of three causes
+explains the distance: arithmetic in double precision, printing, or storage in single precision.
 """
 
 from decimal import Decimal
@@ -52,32 +59,34 @@ def printed_steps(numbers: Floats, table: Floats) -> Floats:
     return np.asarray(10.0 ** np.maximum(min(powers.min(), 0), leading + 1 - counts.max()))
 
 
-def _is_single_precision_of(numbers: Floats, exact: Floats, magnitude: Floats) -> Mask:
+def _is_single_precision_of(numbers: Floats, targets: Floats, operand_sizes: Floats) -> Mask:
     """Mark the numbers that are float32 values, exact or printed, and as near as those can be."""
     counts, powers = _count_digits(numbers)
     is_single = np.abs(numbers.astype(np.float32) - numbers) <= _HALF_STEP * 10.0**powers
-    size = np.where(counts >= _MIN_SINGLE_DIGITS, magnitude, np.abs(exact))
-    return np.asarray(is_single & (np.abs(numbers - exact) <= _SINGLE_ERROR * size))
+    error_scales = np.where(counts >= _MIN_SINGLE_DIGITS, operand_sizes, np.abs(targets))
+    return np.asarray(is_single & (np.abs(numbers - targets) <= _SINGLE_ERROR * error_scales))
 
 
 @np.errstate(all="ignore")
-def is_rounded_from(values: Floats, exact: Floats, width: Floats, column: Floats) -> Mask:
-    """Mark those of n `values` of a `column` that are the n `exact` numbers, but for rounding.
+def is_rounded_from(values: Floats, targets: Floats, range_lengths: Floats, column: Floats) -> Mask:
+    """Mark those of n `values` of a `column` that are their n `targets`, but for rounding.
 
-    `width` is, for each, the length of the range at whose end the exact number lies. That is the
-    size of the numbers from which a point near 0 was computed.
+    Each target is an end of a range, whose length is in `range_lengths` and may be infinite.
     """
-    distance = np.abs(values - exact)
-    size = np.where(np.isfinite(width), width, np.abs(column).max())
-    magnitude = np.maximum(np.abs(exact), size)
-    is_rounded = distance <= _DOUBLE_ERROR * magnitude
-    is_near = distance <= _MAX_OVERSHOOT * np.where(np.isfinite(width), width, magnitude)
+    distance = np.abs(values - targets)
+    is_bounded = np.isfinite(range_lengths)
+    # Errors grow with the numbers that a value was computed from: 0.1 + 0.2 - 0.3 is 5.6e-17, which
+    # is small beside 0.3 but not beside its target, 0. The range, or else the column, shows those.
+    extents = np.where(is_bounded, range_lengths, np.abs(column).max())
+    operand_sizes = np.maximum(np.abs(targets), extents)
+    is_rounded = distance <= _DOUBLE_ERROR * operand_sizes
+    is_near = distance <= _MAX_OVERSHOOT * np.where(is_bounded, range_lengths, operand_sizes)
     doubtful = np.flatnonzero(is_near & ~is_rounded)
     if len(doubtful):
         numbers = values[doubtful]
         steps = np.minimum(printed_steps(numbers, column), last_digit(numbers))
         is_printed = distance[doubtful] <= _HALF_STEP * steps
-        is_single = _is_single_precision_of(numbers, exact[doubtful], magnitude[doubtful])
+        is_single = _is_single_precision_of(numbers, targets[doubtful], operand_sizes[doubtful])
         is_rounded[doubtful] = is_printed | is_single
     return np.asarray(is_rounded & is_near)
 
