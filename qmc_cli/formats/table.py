@@ -115,6 +115,13 @@ class Field:
         parsed = _parse_cells(cells, self.marks)
         return None if isinstance(parsed, int) else parsed
 
+    @cached_property
+    def texts(self) -> frozenset[str]:
+        """For a column of strings that are not all numbers, its distinct cells; otherwise none."""
+        if self.numbers is not None or self.cells is None or not _may_hold_booleans(self.cells):
+            return frozenset()
+        return frozenset("" if cell is None else str(cell).strip() for cell in self.values())
+
     def parse_with_failures(self) -> Floats | int:
         """Return the (n,) values, with NaN for words such as FAILED; or else the first bad row."""
         if not self.sources:
@@ -333,7 +340,9 @@ class Table:
                 remedy += ", or delete the row"
             if self.purpose.has_options and len(fields) > 1:
                 remedy += f", or choose other {option('--columns')}"
-        problem = "infinite" if np.isinf(self.numbers(fields[j])[row]) else "empty or NaN"
+        problem = "empty or NaN, or has a mark such as NA or *****"
+        if np.isinf(self.numbers(fields[j])[row]):
+            problem = "infinite"
         return self.error(row, f"column {fields[j].name} is {problem}; {remedy}")
 
 

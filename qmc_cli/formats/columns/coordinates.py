@@ -14,6 +14,7 @@ from qmc_cli.errors import QmcError, join_names
 from qmc_cli.formats.columns.selection import is_sampler_diagnostic
 from qmc_cli.formats.options import Note
 from qmc_cli.formats.table import Field, Table, expand_lists
+from qmc_cli.formats.text.cells import parse_number
 from qmc_cli.messages import option
 
 # What R and pandas call a column of row names: nothing at all, or a placeholder.
@@ -131,6 +132,8 @@ def note_set_aside(table: Table, column: Field, note: Note) -> None:
         reason = f"which contains lists{advice}"
     elif column.booleans is not None:
         reason = f"which contains True and False{advice}"
+    elif any(parse_number(text) is not None for text in column.texts):
+        reason = "which is mostly text"
     else:
         reason = "which contains no numbers"
     note(f"{table.name}: ignored column {name or table.fields.index(column) + 1}, {reason}")

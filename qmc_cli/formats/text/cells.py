@@ -34,6 +34,12 @@ SPREADSHEET_ERROR = re.compile(
     r"|#{4,}[,;\t]"  # ##### from a column that was too narrow, at the start of a row
 )
 
+_SUCCESS = re.compile(
+    r"(?i)ok(ay)?|good|done|pass(ed)?|success(ful)?|succeeded|converged|completed?|finished"
+)
+_FAILURE = re.compile(
+    r"(?i)\b(fail(ed|ure)?|err(or)?|crash(ed)?|abort(ed)?|killed|diverged|time(d )?out)\b"
+)
 _INTEGER = re.compile(r"[-+]?\d{1,18}", re.ASCII)  # 18 digits always fit in 64 bits
 _MISTYPED_NUMBER = re.compile(
     r"(?!\[,\d+\])"  # R names the columns of a matrix [,1], [,2], ...
@@ -166,12 +172,25 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING_SPELLINGS or is_stars(cell)
 
 
+def reports_success(cell: str) -> bool:
+    """Return whether a cell, such as "ok", is the status of a run that went well."""
+    return bool(_SUCCESS.fullmatch(cell.strip()))
+
+
+def reports_failure(cell: str) -> bool:
+    """Return whether a cell, such as "solver failed" or #DIV/0!, plainly says that a run failed."""
+    return bool(_FAILURE.search(cell) or SPREADSHEET_ERROR.match(cell.strip()))
+
+
 def could_be_failure(cell: str) -> bool:
     """Return whether a cell that is no number may report a failure, as FAILED or #DIV/0! do.
 
-    A cell such as 1,234, 0.5x or $0.50 holds a result, which must not be skipped or replaced.
+    A cell such as 1,234, 0.5x or $0.50 holds a result, which must not be skipped or replaced. Nor
+    must a run that is marked "ok".
     """
     cell = cell.strip()
+    if reports_success(cell):
+        return False
     if "#" in cell:  # Microsoft's C library printed NaN as -1.#IND.
         return True
     return not (parse_number(cell) is not None or is_grouped(cell) or _MISTYPED_NUMBER.match(cell))

@@ -60,3 +60,52 @@ def test_on_failure_is_not_suggested_where_it_cannot_help(qmc, cell):
 )
 def test_a_table_without_results_says_so(qmc, text, words):
     assert words in qmc("integrate --values -", stdin=text, status=1).err
+
+
+def table(names, *columns):
+    rows = zip("000111", *(column.split() for column in columns), strict=True)
+    return f"replicate,{names}\n" + "".join(",".join(row) + "\n" for row in rows)
+
+
+NUMBERS = "1.5 2 3.5 1 2.5 3"  # their mean is 2.25
+MOSTLY_FAILED = "FAIL FAIL 1 FAIL FAIL 2"
+
+
+@pytest.mark.parametrize(
+    "text", [table("a,y", NUMBERS, MOSTLY_FAILED), table("y,a", MOSTLY_FAILED, NUMBERS)]
+)
+def test_an_input_never_replaces_a_result_that_mostly_failed(qmc, text):
+    error = qmc("integrate --values -", stdin=text, status=1).err
+    assert "'FAIL' in column y is not a number; if the model failed, use --on-failure" in error
+    assert "column y has no finite number in 4 of 6 rows" in qmc(SKIP, "-", stdin=text).err
+    assert float(qmc(SKIP, "-", "--columns=y", stdin=text).out) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("cells", ["odd odd 1 odd odd 2", "FAIL " * 6, "ok ok 1.5 ok ok ok"])
+@pytest.mark.parametrize("command", [SKIP, "integrate -f value --values"])
+def test_a_column_with_two_readings_is_asked_about(qmc, command, cells):
+    text = table("y,z", NUMBERS, cells)
+    error = qmc(command, "-", stdin=text, status=1).err
+    assert "column z" in error
+    assert "--columns" in error
+    assert float(qmc(command, "-", "--columns=y", stdin=text).out) == pytest.approx(2.25)
+
+
+@pytest.mark.parametrize("command", [SKIP, "integrate -f value --values"])
+def test_a_status_discards_no_run(qmc, command):
+    result = qmc(command, "-", stdin=table("y,exit", NUMBERS, "ok 137 ok ok 1 ok"))
+    assert float(result.out) == pytest.approx(2.25)
+    assert "ignored column exit, which is mostly text" in result.err
+
+
+def test_a_status_that_is_mostly_codes_discards_no_run(qmc):
+    text = table("y,exit", NUMBERS, "1 137 ok 1 1 ok")
+    assert "--columns" in qmc(SKIP, "-", stdin=text, status=1).err
+
+
+@pytest.mark.parametrize("cells", ["1 2 0.5x 1 2 3", "FAIL FAIL 0.5x FAIL 2 FAIL"])
+def test_a_damaged_number_gets_advice_other_than_the_option_given(qmc, cells):
+    text = table("a,y", NUMBERS, cells)
+    error = qmc(SKIP, "-", stdin=text, status=1).err
+    assert "'0.5x' in column y is not a number; correct it, or write NA" in error
+    assert "--on-failure" not in error
