@@ -1,12 +1,15 @@
 """Lines above a table that state its size, as some programs write before their points.
 
-For 3 points in 2 dimensions, each of these may stand above the rows:
+Each of these may stand above 9 points in 2 dimensions:
 
-    3          2 3        2 3 0.41        2        2 9 0.3
-                                          3        n=9,k=3
+    9                   the number of points
+    2 9                 the dimension too, in either order, on one line or on two
+    2 9 0.3             then a score, such as the discrepancy in a published table of designs
+    n=9,k=2             named settings, under one of the above
+    9 1 1               the numbers of points, of inputs and of outputs
+    9 1                 a dimension that leaves out a column of weights or of row numbers
 
-PSUADE and others leave a column of weights or of row numbers out of the dimension, or give the
-inputs and the outputs apart. So "3 1" and "3 1 1" may stand above those rows too.
+The last two come from PSUADE, a program for uncertainty quantification.
 
 A count looks like a row, and a line that could be a point must never be dropped. So a line is set
 aside as a count only if it agrees with the size of the table, once all the rows have been read.
@@ -15,7 +18,7 @@ size. `count_rows_stating_size` finds the counts that were as wide as rows, and 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -30,6 +33,8 @@ _MAX_COUNT_CELLS = 3
 _MAX_QUOTED_LENGTH = 60  # of the counts, in an error message
 # Weights that were written with six digits add up to 1 within this.
 _PROBABILITY_TOLERANCE = 1e-5
+# A smaller number of rows often equals a coordinate that was typed by hand (a heuristic).
+_MIN_CONVINCING_COUNT = 10
 
 
 def is_count_line(
@@ -76,32 +81,25 @@ def _leading_cells(records: Iterable[Record]) -> list[str]:
     return list(chain.from_iterable(record.cells[:_MAX_SIZES] for record in records))
 
 
-def _are_size(integers: list[str], rows: int, width: int) -> bool:
-    """Return whether the integers are the number of rows, alone or beside the width."""
-    return sorted(map(int, integers)) in ([rows], sorted([rows, width]))
-
-
-def _are_size_in_parts(cells: list[str], rows: int, width: int) -> bool:
-    """Return whether a line is "n d" or "n inputs outputs", perhaps with one column uncounted."""
-    if len(cells) < _MAX_SIZES or not all(map(is_integer, cells)):
+def _is_size(cells: list[str], rows: int, widths: Container[int]) -> bool:
+    """Return whether one cell is the number of rows, and any others add up to one of `widths`."""
+    if not all(is_integer(cell) and int(cell) >= 0 for cell in cells):
         return False
-    first, *others = map(int, cells)
-    if others == [rows]:  # "d n"
-        return first in (width - 1, width)
-    return first == rows and min(others) >= 0 and sum(others) in (width - 1, width)
+    sizes = list(map(int, cells))
+    return rows in sizes and (len(sizes) == 1 or sum(sizes) - rows in widths)
 
 
 def _counts_agree(counts: Sequence[Record], rows: int, width: int) -> bool:
     """Return whether one count line, or all together, or a setting gives the table's size."""
     plain = [record for record in counts if _has_count_shape(record.cells)]
-    if any(_are_size(record.cells[:_MAX_SIZES], rows, width) for record in plain):
-        return True
-    if any(_are_size_in_parts(record.cells, rows, width) for record in plain):
-        return True
-    if _are_size(_leading_cells(plain), rows, width):
-        return True
-    settings = " ".join(" ".join(record.cells) for record in counts if _is_settings(record.cells))
-    return str(rows) in re.findall(r"[=:] ?(\d+)(?![.\d])", settings)
+    readings = [_leading_cells(plain)]
+    for record in counts:
+        if record in plain:
+            readings += [record.cells, record.cells[:_MAX_SIZES]]
+        elif _is_settings(record.cells):
+            values = re.findall(r"[=:] ?(\d+)(?![.\d])", " ".join(record.cells))
+            readings += [[value] for value in values]
+    return any(_is_size(cells, rows, (width - 1, width)) for cells in readings)
 
 
 def check_counts(source: Source, counts: Sequence[Record], rows: int, width: int) -> None:
@@ -124,8 +122,12 @@ def count_rows_stating_size(
     """Return how many of a numeric table's first rows (0, 1 or 2) are really counts.
 
     "3 2" above three rows of two values is a count if some value is a fraction; among whole
-    numbers it could be a point. `columns` hold the first cells of each column, as numbers or as
-    text, and `rows` is the number of rows. Both include the rows in question.
+    numbers it could be a point. "3 1" is a far likelier point, so it is a count only if the last
+    column holds weights that add up to 1 without it, or if a long table has no other whole numbers.
+    A row that is kept despite a doubt gets a note.
+
+    `columns` hold the first cells of each column, as numbers or as text, and `rows` is the number
+    of rows. Both include the rows in question.
     """
     width = len(columns)
     if width > _MAX_COUNT_CELLS:
@@ -133,52 +135,30 @@ def count_rows_stating_size(
     candidates = (1, 2) if width == 1 else (1,)  # in one column, d and n take a line each
     for count in candidates:
         stated = _leading_cells(first_rows[:count])
-        if not all(map(is_integer, stated)) or max(map(int, stated)) <= 1:
-            continue  # 0 and 1 may be coordinates
-        is_size = _has_count_shape(stated) and _are_size(stated, rows - count, width)
+        is_size = _may_be_counts(stated) and _is_size(stated, rows - count, [width])
         if is_size and any(_has_fraction(column[count:]) for column in columns):
             return count
     first, *others = first_rows
-    if _has_count_shape(first.cells) and _are_size_in_parts(first.cells, rows - 1, width):
-        return int(_is_count_in_parts(source, first, others, [column[1:] for column in columns]))
+    if width == 1 or not _may_be_counts(first.cells):
+        return 0
+    fits = _is_size(first.cells, rows - 1, (width - 1, width))
+    cells_below = chain.from_iterable(record.cells for record in others)
+    stands_out = not any(map(is_integer, cells_below))
+    is_no_accident = stands_out and rows - 1 >= _MIN_CONVINCING_COUNT
+    if fits and (is_no_accident or _are_probabilities(columns[-1][1:])):
+        return 1
+    may_be_cut_short = stands_out and str(width) in first.cells[:_MAX_SIZES]
+    if others and (fits or may_be_cut_short):
+        source.note(
+            f"{source.name}: read '{' '.join(first.cells)}' on {source.line_noun} {first.line} as "
+            f"a point; if it is a count, check it against the {rows - 1} rows below, and delete it"
+        )
     return 0
 
 
-def _is_count_in_parts(
-    source: Source, first: Record, others: Sequence[Record], columns: Sequence[Sequence[Any]]
-) -> bool:
-    """Return whether a first row such as "4 1", above 4 rows, is a count. Ask if it is in doubt.
-
-    It is a count if the weights in the last column add up to 1 without it, or if the program that
-    wrote the rows would have written 4.0 or 1.0. Among whole numbers it is a point.
-    """
-    if max(map(int, first.cells)) <= 1 or not others:
-        return False
-    spelt_columns = zip(*(record.cells for record in others), strict=False)
-    if any(map(_always_has_decimals, spelt_columns)) or _are_probabilities(columns[-1]):
-        return True
-    stated = " ".join(first.cells)
-    if not any(map(_has_fraction, columns)):
-        source.note(
-            f"{source.name}: read '{stated}' on {source.line_noun} {first.line} as a point; if it "
-            "is the size of the table below it, delete it"
-        )
-        return False
-    mark = "," if any("," in cell for record in others for cell in record.cells) else "."
-    remedy = f"write its first number as {first.cells[0]}{mark}0"
-    if source.is_sheet:  # where 4.0 is 4
-        remedy = "add a row of column names above it"
-    raise source.error(
-        f"'{stated}' may be a point, or the size of the table below it; if it is "
-        f"the size, delete it, and if it is a point, {remedy}",
-        first.line,
-    )
-
-
-def _always_has_decimals(cells: Sequence[str]) -> bool:
-    """Return whether a column has no plain integer, and a cell such as 0.50 that shows why."""
-    has_idle_zero = any(re.search(r"[.,]\d*0(?!\d)", cell) for cell in cells)
-    return has_idle_zero and not any(map(is_integer, cells))
+def _may_be_counts(cells: list[str]) -> bool:
+    """Return whether a row looks like a count, and is no corner of the unit cube such as "1 1"."""
+    return _has_count_shape(cells) and any(int(cell) > 1 for cell in cells[:_MAX_SIZES])
 
 
 def _are_probabilities(cells: Sequence[Any]) -> bool:

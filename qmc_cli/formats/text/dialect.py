@@ -70,8 +70,8 @@ class Dialect:
     width: int = 0  # the number of columns; 0 until it is known
     text_columns: frozenset[int] = frozenset()  # the indices of the columns that are not numeric
     is_spaced: bool = False  # a space follows every separator, as in "a, b", and is in no cell
-    is_drawn: bool = False  # bars separate padded cells, as in Markdown
-    is_framed: bool = False  # bars also start and end each line, as in "| a | b |"
+    is_drawn: bool = False  # bars separate the cells, and a rule stands under the names
+    is_framed: bool = False  # the outer bars of "| a | b |" and the padding belong to no cell
     fields: AlignedFields | RuledFields | None = None  # the columns' positions, if they are fixed
 
     def numeric_cells(self, cells: Sequence[str]) -> list[str]:
@@ -80,9 +80,8 @@ class Dialect:
 
     def split(self, line: str, later_lines: Iterator[str]) -> list[str]:
         """Return the cells of a line. A quoted cell with line breaks takes from `later_lines`."""
-        if self.is_drawn:
-            if self.is_framed:
-                line = line.strip().removeprefix("|").removesuffix("|")
+        if self.is_framed:
+            line = line.strip().removeprefix(self.separator).removesuffix(self.separator)
             return [cell.strip() for cell in self._split(line, later_lines)]
         cells = self._split(line, later_lines)
         if "**" in line and self.separator == BLANKS:

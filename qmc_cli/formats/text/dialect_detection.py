@@ -40,6 +40,8 @@ from qmc_cli.formats.text.dialect import (
 from qmc_cli.formats.text.fixed_width import find_aligned_fields, find_ruled_fields
 
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # in a tie, the earlier one wins
+_BARS = "|\u2502"  # the second is for drawing boxes
+_CORNER = re.compile(r"\s*[+\u2502-\u254b\u2552-\u2570]")
 
 # How many lines are searched for a separator or a quote, and for spaces after the separators.
 _SEARCHED_LINES = 999
@@ -64,7 +66,8 @@ def detect_dialect(source: Source, lines: Sequence[str], decimal: str | None) ->
     """
     if source.is_sheet:  # Its numbers have decimal points. Only text can be in doubt, as 1,234.
         return _detect_columns(source, Dialect("\t", NumberMarks(comma="unknown")), lines)
-    dialect = detect_drawn_table(lines) or _detect_plain_table(lines, decimal)
+    drawn = detect_drawn_table(lines, keeps_outer_bars=True)
+    dialect = drawn or _detect_plain_table(lines, decimal)
     marks = MARKS_BY_DECIMAL_OPTION[decimal] if decimal else _detect_marks(dialect, lines)
     return _detect_columns(source, replace(dialect, marks=marks), lines)
 
@@ -76,13 +79,21 @@ def _sample_rows(dialect: Dialect, lines: Sequence[str]) -> list[list[str]]:
 # The separator
 
 
-def detect_drawn_table(lines: Sequence[str]) -> Dialect | None:
-    """Return the dialect of a table with a rule under names that bars separate, or else None."""
+def detect_drawn_table(lines: Sequence[str], keeps_outer_bars: bool = False) -> Dialect | None:
+    """Return the dialect of a table with a rule under names that bars separate, or else None.
+
+    With `keeps_outer_bars`, Markdown's "| a | b |" is split as it would be without a rule, into an
+    empty column, a and b. Scripts rely on those positions in --columns. A table in a box, whose
+    rule starts with a corner such as "+", never has the empty column.
+    """
     top = lines[:_SPACING_LINES]
     for names, rule, row in zip(top, top[1:], top[2:], strict=False):
-        if "|" in names and "|" in row and is_drawn_rule(rule):
-            is_framed = rule.lstrip().startswith(("|", "+"))
-            return Dialect("|", is_spaced=True, is_drawn=True, is_framed=is_framed)
+        for bar in _BARS:
+            if bar in names and bar in row and is_drawn_rule(rule):
+                is_boxed = bool(_CORNER.match(rule))
+                is_framed = is_boxed or (rule.lstrip().startswith(bar) and not keeps_outer_bars)
+                is_spaced = is_framed or _is_spaced(bar, lines)
+                return Dialect(bar, is_spaced=is_spaced, is_drawn=True, is_framed=is_framed)
     return None
 
 

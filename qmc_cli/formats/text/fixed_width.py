@@ -20,6 +20,7 @@ from qmc_cli.frozen import frozen
 from qmc_cli.numerals import OVERFLOW
 
 _CELL_OR_STARS = re.compile(r"\*+|[^\s*]+")
+_NOT_FINITE = re.compile(r"\*|NaN|Inf")
 _RULE_WITH_GAPS = re.compile(r"(?=.*[-=]{2})(?=.*[-=] +[-=])[-= ]+")
 
 
@@ -33,6 +34,12 @@ def part_stars(cells: Sequence[str]) -> list[str]:
 
 def _cut(line: str, ends: Sequence[int]) -> list[str]:
     return [line[start:end].strip() for start, end in pairwise((0, *ends))]
+
+
+def _is_value(field: str) -> bool:
+    """Return whether a field is a number, or what Fortran prints in place of one."""
+    is_number = " " not in field and parse_number(field) is not None
+    return is_number or field == "NaN" or is_stars(field)
 
 
 def _point_positions(line: str) -> frozenset[int]:
@@ -51,13 +58,16 @@ class AlignedFields:
         if len(line.rstrip()) != self.ends[-1]:
             return None
         fields = _cut(line, self.ends)
-        numbers = [field for field in fields if not is_stars(field)]
-        if numbers == [cell for cell in cells if not is_stars(cell)]:
-            return fields  # only a run of asterisks was cut
-        # To cut between digits takes more proof: each decimal point must be in its usual place.
+        if not all(map(_is_value, fields)):
+            labels = [field for field in fields if not is_stars(field)]
+            only_stars_were_cut = labels == [cell for cell in cells if not is_stars(cell)]
+            return fields if only_stars_were_cut else None
+        # A cell such as 0.25-1.50 or 0.25Infinity is no number until it is cut.
+        if all(cell in fields or parse_number(cell) is None for cell in cells):
+            return fields
+        # To cut a number in two takes more proof: each decimal point must be in its usual place.
         points = {position for position in self.points if line[position] != "*"}
-        are_numbers = all(" " not in text and parse_number(text) is not None for text in numbers)
-        return fields if points and points == _point_positions(line) and are_numbers else None
+        return fields if points and points == _point_positions(line) else None
 
 
 @frozen
@@ -85,7 +95,7 @@ def find_aligned_fields(rows: Sequence[str]) -> AlignedFields | None:
     fullest = [row for row, ends in ends_by_row.items() if len(ends) == most_cells]
     if len({ends_by_row[row] for row in fullest}) != 1:
         return None
-    points = {_point_positions(row) for row in fullest if "*" not in row}
+    points = {_point_positions(row) for row in fullest if not _NOT_FINITE.search(row)}
     # With only single blanks, the rows may be equally long by chance, and not by a format.
     is_padded = any(row.startswith(" ") or "  " in row.rstrip() for row in fullest)
     agreed = points.pop() if len(points) == 1 and is_padded else frozenset()

@@ -40,6 +40,8 @@ _COMMENT_PREFIX = re.compile(
 )
 # A shorter capitalised word, such as "Re" in "Re alpha", is taken for a symbol and opens no title.
 _MIN_OPENING_WORD_LENGTH = 3
+# A digit marks "load 2 [kN]" as a name, but not a longer phrase such as "Created by Octave 7.3.0".
+_MAX_WORDS_IN_SYMBOL = 3
 
 
 # Choosing among several headings
@@ -80,6 +82,11 @@ def is_units_line(cells: Sequence[str]) -> bool:
     units = [cell for cell in cells if _UNIT.fullmatch(cell)]
     long_units = [unit for unit in units if len(unit) > 1]
     return len(units) == len(cells) or 2 * len(long_units) >= len(cells)
+
+
+def are_plain_names(cells: Sequence[str]) -> bool:
+    """Return whether a heading is neither a phrase nor a constant such as "E 210"."""
+    return not _is_prose(cells) and not any(map(could_be_value, cells))
 
 
 def _is_prose(cells: Sequence[str]) -> bool:
@@ -137,7 +144,8 @@ def _reads_as_names(text: str, cells: list[str], separator: str) -> bool:
         return False
     # Prose has a space after its punctuation, and "design,results" has none.
     is_delimited = separator != BLANKS and len(cells) > 1 and f"{separator} " not in text
-    symbols = [cell for cell in cells if re.search(r"[\d_]", cell)]  # x1, eval_id
+    short_cells = [cell for cell in cells if len(cell.split()) <= _MAX_WORDS_IN_SYMBOL]
+    symbols = [cell for cell in short_cells if re.search(r"[\d_]", cell)]  # x1, eval_id
     is_mostly_symbols = 2 * len(symbols) >= len(cells)
     return is_delimited or is_mostly_symbols or not _is_prose(cells)
 

@@ -26,7 +26,7 @@ from qmc_cli.formats.text.dialect import (
     is_dashes,
     is_drawn_rule,
 )
-from qmc_cli.formats.text.header_detection import is_units_line
+from qmc_cli.formats.text.header_detection import are_plain_names, is_units_line
 
 # How many words make a line of one cell a sentence, even with no empty line before it. More are
 # needed where the cell could be a row's label. Both are heuristics.
@@ -149,6 +149,30 @@ def _is_text_line(cells: list[str], dialect: Dialect) -> bool:
     return word_count > 0 and all(is_integer(value) and int(value) > 1 for value in values)
 
 
+def is_constant_above_header(
+    cells: list[str], dialect: Dialect, headings: Sequence[Record], later: Sequence[Record]
+) -> bool:
+    """Return whether a line such as "nu 0.3" stands in a block of text that a header follows.
+
+    Under a heading that plainly names the columns, such a line is a faulty row instead.
+    """
+    is_under_names = any(are_plain_names(heading.cells) for heading in headings)
+    if is_under_names or not _is_named_text(cells, dialect):
+        return False
+    for record in later:
+        if len(record.cells) >= dialect.width and is_other_header(record.cells, dialect):
+            return True
+        if not _is_named_text(record.cells, dialect):
+            break
+    return False
+
+
+def _is_named_text(cells: list[str], dialect: Dialect) -> bool:
+    """Return whether a line starts with a word, and is too short or too wordy to be a point."""
+    has_stray_word = any(map(is_word, dialect.numeric_cells(cells)))
+    return is_word(cells[0]) and (len(cells) < dialect.width or has_stray_word)
+
+
 def has_cell_for_each_column(
     cells: list[str], line: str, dialect: Dialect, next_records: Sequence[Record]
 ) -> bool:
@@ -156,7 +180,7 @@ def has_cell_for_each_column(
 
     `line` is the line as written, and `next_records` are the two records below it, untrimmed.
     """
-    if all("=" in cell for cell in cells):  # settings, such as "d=2 n=3"
+    if all("=" in cell for cell in cells) or cells[1:] == ["="]:  # "d=2 n=3", or Octave's "x ="
         return False
     if len(cells) == dialect.width - 1:
         return _omits_row_labels(line, dialect, next_records)

@@ -3,6 +3,7 @@
     # made on Monday        a comment
     3 2                     a count line
     Points of run 12        a title
+    nu,0.3                  a constant, which counts as a title
     length,mass             a heading, and the one that is the header
     mm,kg                   a heading
     ------,----             a rule
@@ -135,6 +136,11 @@ def _sort_lines(
             preamble.counts.append(record)
         elif not is_all_text and line_rules.is_title_or_heading(cells, dialect, has_heading):
             _add_title_or_heading(preamble, record, lines)
+        elif line_rules.is_constant_above_header(cells, dialect, preamble.headings, later):
+            # The header is still to come, so the lines that looked like one are titles too.
+            preamble.titles += [*preamble.headings, record]
+            preamble.headings.clear()
+            preamble.is_header_certain = False
         else:
             preamble.first_row_line = record.line
             preamble.first_rows = sample[k:]

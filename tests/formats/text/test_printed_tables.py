@@ -98,8 +98,7 @@ def test_asterisks_that_may_be_a_row_are_not_dropped(read, text):
 @pytest.mark.parametrize(
     "text",
     [
-        "| a | b |\n|---|:--:|\n| 0.5 | - |\n| 0.25 | 2 |\n",
-        "| a | b |\n| --- | --- |\n| 0.5 | |\n| 0.25 | 2 |\n",
+        "┌──────┬───┐\n│ a    │ b │\n├──────┼───┤\n│ 0.5  │   │\n│ 0.25 │ 2 │\n└──────┴───┘\n",
         "a | b\n--- | ---\n0.5 | -\n0.25 | 2\n",
         "  a   | b \n------+---\n  0.5 |  \n 0.25 | 2\n(2 rows)\n\n",
         "+------+---+\n| a    | b |\n+======+===+\n| 0.5  |   |\n+------+---+\n| 0.25 | 2 |\n"
@@ -122,10 +121,10 @@ def test_borders_are_not_data(read, text):
 @pytest.mark.parametrize(
     "text, names, cells",
     [
-        ("| m |\n|---|\n| mild steel |\n| brass |\n", ["m"], ["mild steel", "brass"]),
+        ("| m |\n+---+\n| mild steel |\n| brass |\n", ["m"], ["mild steel", "brass"]),
         (" m\n-----\n steel\n brass\n(2 rows)\n", ["m"], ["steel", "brass"]),
         ("a b  y\n---  -\nc d  1\ne    2\n", ["a b", "y"], ["c d", "e"]),
-        ("| 1 | 5 |\n|---|---|\n| 3 | 4 |\n| 7 | 8 |\n", ["1", "5"], ["3", "7"]),
+        ("1|5\n---|---\n3|4\n7|8\n", ["1", "5"], ["3", "7"]),
         ("+---+---+\n| 1 | 5 |\n+---+---+\n| 3 | 4 |\n+---+---+\n", ["x1", "x2"], ["1", "3"]),
         ("op\n==\n+-\n--\n", ["op"], ["==", "+-", "--"]),
         ("The title\n--- -----\n0.5 1 2\n0.7 1 3\n", ["x1", "x2", "x3"], ["0.5", "0.7"]),
@@ -148,8 +147,8 @@ def test_dashes_that_are_values_keep_their_row(read, text, rows):
     "count, rows",
     [
         ("4 1", "-3 0.25\n-1 0.25\n1 0.25\n3 0.25\n"),  # the weights add up to 1
-        ("2 1", "-3.00 5\n1.25 7\n"),  # a first row would have 2.00
-        ("2 2 1", "1.0e-1 2 3\n2.5e-1 3 4\n"),
+        ("10 1", "-3.5 0.5\n" * 10),  # a long table with no other whole numbers
+        ("10 2 1", "0.1 2.0 3.0\n" * 10),
         ("2 1 1", "0.1 2\n0.2 3\n"),
         ("2 2", "1 4 -1\n2 3 2\n"),  # the rows are numbered
     ],
@@ -160,13 +159,60 @@ def test_a_count_may_leave_out_a_column(read, count, rows):
     assert "counts" in read.notes[0]
 
 
-def test_a_doubtful_count_is_settled_as_the_error_says(read):
-    rows = "-3 0.5\n1 0.7\n"
-    with pytest.raises(QmcError, match=r"delete it.*first number as 2\.0"):
-        read("2 1\n" + rows)
-    assert read(rows).rows == 2
-    assert read("2.0 1\n" + rows).rows == 3
-    assert read("3 1\n" + rows).rows == 3
+@pytest.mark.parametrize(
+    "text",
+    ["2 1\n-3 0.5\n1 0.7\n", "2 1\n1.5 0.20\n2.5 0.45\n", "5 2\n0.1 0.2\n0.3 0.4\n"],
+)
+def test_a_doubtful_count_stays_a_point_with_a_note(read, text):
+    assert read(text).rows == 3
+    assert "as a point" in read.notes[0]
+
+
+def test_a_first_point_that_equals_the_size_is_integrated(qmc):
+    text = "3,1\n1,2.5\n2,3.10\n4,0.25\n"
+    result = qmc("integrate x2 --points - -f value", stdin=text)
+    assert float(result.out) == pytest.approx(1.7125)
+
+
+@pytest.mark.parametrize("rule", ["|---|---|", "|---|:--:|", "| --- | --- |"])
+def test_a_markdown_rule_changes_no_position_or_cell(qmc, read, rule):
+    rows = "| 0.5 | 1 |\n| 0.25 | 2 |\n"
+    text = f"| a | b |\n{rule}\n{rows}"
+    result = qmc("integrate x1 --points - --columns 2 -f value", stdin=text)
+    assert float(result.out) == 0.375
+    thin = "thin - -n 1 --seed 1"
+    assert qmc(thin, stdin=text).out == qmc(thin, stdin=f"| a | b |\n{rows}").out
+    table = read(text + "| 0.75 | |\n")
+    assert_array_equal(table.numbers(table.fields[2]), [1, 2, nan])
+
+
+@pytest.mark.parametrize(
+    "cell, value", [("Infinity", np.inf), ("-21.0000", -21), ("     NaN", nan), ("********", nan)]
+)
+def test_one_row_shows_where_touching_fields_end(read, cell, value):
+    table = read(f"  1  0.1750{cell}\n  2  0.4250{cell}\n  3  0.9250********\n")
+    assert_array_equal(numbers(table), [[1, 0.175, value], [2, 0.425, value], [3, 0.925, nan]])
+
+
+@pytest.mark.parametrize("block", ["nu,0.3\n", "Beam study\nE,210\nnu,0.3\nL,2.5,m\n\n"])
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("names", ["a,b", "a,b,c,d"])
+def test_constants_above_the_header_are_not_rows(read, block, separator, names):
+    row = ",".join("0.5" for _ in names.split(",")) + "\n"
+    table = read(f"{block}{names}\n{row * 6}".replace(",", separator))
+    assert (table.names, table.rows) == (names.split(","), 6)
+    assert "text above the data" in read.notes[0]
+
+
+def test_a_failed_row_between_joined_headers_is_no_constant(read):
+    assert read("a,b\nFAILED,0.3\na,b\n0.1,0.2\n0.3,0.4\n").rows == 3
+
+
+@pytest.mark.parametrize(
+    "top", ["x =\n", "# Created by Octave 7.3.0, Fri Dec 25 01:11:43 2026 UTC"]
+)
+def test_octave_names_no_columns(read, top):
+    assert not read(f"{top}\n 0.1 0.2\n 0.3 0.4\n").has_header
 
 
 def test_among_whole_numbers_the_first_row_is_a_point(read):
