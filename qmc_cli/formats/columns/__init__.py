@@ -4,7 +4,7 @@ These rules apply alike to files and to data frames in memory. There is one modu
 
     points       point sets, for discrepancy, plot, --extend and --points
     matrices     a covariance or correlation matrix; matrix_text reads the text of a triangle
-    results      a model's results, for --values
+    results      a model's results, for --values; failures reads the words among them
     samples      a sample to thin, and its weights
 
 and four that they share:
