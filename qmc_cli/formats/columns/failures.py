@@ -35,6 +35,7 @@ from qmc_cli.formats.text.cells import (
 from qmc_cli.messages import option
 
 ON_FAILURE_ADVICE = f"if the model failed, use {option('--on-failure')}"
+_COLUMNS = option("--columns")
 _FRACTION = re.compile(r"\d[.,]\d")
 # The end of a reader's message about a cell, with any general advice that ours replaces.
 _NOT_A_NUMBER = re.compile(r"(?<=is not a number)(; fix the \w+)?$")
@@ -83,7 +84,7 @@ def find_failed_results(
 def _two_readings_error(table: Table, column: Field, problem: str) -> QmcError:
     return QmcError(
         f"{table.name}: column {column.name} {problem}, so it may hold labels, or the results of "
-        f"runs that failed; choose the results with {option('--columns')}"
+        f"runs that failed; choose the results with {_COLUMNS}"
     )
 
 
@@ -114,7 +115,7 @@ def _advise_on_words(column: Field, allows_failures: bool) -> str | None:
     elif not numbers:
         return None
     if any(map(reports_success, words)):
-        return f"if the column is a status, name only the results in {option('--columns')}"
+        return f"if the column is a status, name only the results in {_COLUMNS}"
     if allows_failures:
         return "correct it, or write NA in its place if that run failed"
     # A cell such as "about 4.5" may hold a result, so it is better corrected than skipped.
@@ -128,9 +129,12 @@ def check_readable(table: Table, column: Field, allows_failures: bool) -> None:
     try:
         numbers = table.numbers(column)
     except QmcError as error:
-        if advice := _advise_on_words(column, allows_failures):
-            raise QmcError(_NOT_A_NUMBER.sub(f"; {advice}", error.message)) from None
-        raise
+        advice = _advise_on_words(column, allows_failures) or ""
+        message = _NOT_A_NUMBER.sub(f"; {advice}", error.message) if advice else error.message
+        has_other_results = len(table.fields) > 2  # One column has the replicates.
+        if has_other_results and _NOT_A_NUMBER.search(error.message) and _COLUMNS not in advice:
+            message += f". If the column holds no results, name the results in {_COLUMNS}"
+        raise QmcError(message) from None
     if np.isnan(numbers).all():
         raise QmcError(
             f"{table.name}: column {column.name} has no numbers; fill it with the model's results"

@@ -66,18 +66,33 @@ def is_above_drawn_rule(record: Record, dialect: Dialect, lines: Sequence[str]) 
     return is_drawn_rule(lines[record.line]) and not is_in_grid
 
 
-def is_rule(record: Record, dialect: Dialect, headings: Sequence[Record]) -> bool:
+def is_rule(
+    record: Record, dialect: Dialect, headings: Sequence[Record], later: Sequence[Record]
+) -> bool:
     """Return whether a line that has no row above it is a rule of dashes, and not missing values.
 
     Under names, "-,-" holds no data, whether it is a rule or says that the columns have no units.
     In a single column, though, "-" is missing, and so is "--" unless it underlines the name.
     """
-    if not is_dashes(record.cells):
+    if not is_dashes(record.cells) or _may_be_levels(record.cells, later):
         return False
     is_long = any("--" in cell for cell in record.cells)
     if not headings:
         return is_long
     return dialect.width > 1 or (is_long and record.line == headings[-1].line + 1)
+
+
+def _may_be_levels(dashes: list[str], later: Sequence[Record]) -> bool:
+    """Return whether dashes may be labels, as in a factorial design whose levels are - and +."""
+    if any(len(cell) > len("--") for cell in dashes):
+        return False
+    for j in range(len(dashes)):
+        column = [record.cells[j] for record in later if j < len(record.cells)]
+        has_label = any(cell and not could_be_value(cell) for cell in column)
+        has_fraction = any(could_be_value(cell) and re.search(r"[.,]\d", cell) for cell in column)
+        if has_fraction or not has_label:
+            return False
+    return True
 
 
 def _is_banner(cells: list[str], dialect: Dialect) -> bool:
@@ -222,9 +237,10 @@ def is_closing_remark(cells: list[str], dialect: Dialect, follows_gap: bool) -> 
 
     `follows_gap` says that an empty line, a comment or another remark comes just before it.
     """
-    if _is_banner(cells, dialect):
-        return True
     is_full_width = len(cells) == dialect.width
+    # A row that has overflowed as a whole has already been cut into its fields.
+    if _is_banner(cells, dialect) or (len(cells) == 1 and is_stars(cells[0]) and not is_full_width):
+        return True
     if is_full_width and not (follows_gap or _is_sentence(cells, _MIN_SENTENCE_WORDS)):
         return False  # "total,end" straight after the rows is a faulty row
     numeric_cells = dialect.numeric_cells(cells)

@@ -125,7 +125,7 @@ def _sort_lines(
         may_be_names |= is_all_text and not has_date(cells)
         is_forced = may_be_names and len(cells) >= dialect.width
         next_cells = later[0].cells if later and not has_heading else None
-        if line_rules.is_rule(record, dialect, preamble.headings):
+        if line_rules.is_rule(record, dialect, preamble.headings, later):
             preamble.rules.append(record)
         elif line_rules.is_ornament(cells, dialect, preamble.titles, later):
             preamble.titles.append(record)

@@ -1,5 +1,7 @@
 """Tables as programs print them: Fortran's cells, borders, count lines and displayed matrices."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy import nan
@@ -89,10 +91,11 @@ def test_ornaments_are_not_rows(read, text):
     assert numbers(read(text)).tolist() == [[0.5, 1], [0.25, 2]]
 
 
-@pytest.mark.parametrize("text", ["*****\n0.5 1\n0.25 2\n", "0.5 1\n0.25 2\n*****\n"])
-def test_asterisks_that_may_be_a_row_are_not_dropped(read, text):
+def test_asterisks_that_may_be_a_row_are_not_dropped(read):
     with pytest.raises(QmcError, match="found 1 value"):
-        read(text)
+        read("*****\n0.5 1\n0.25 2\n")
+    table = read("  0.50  1.00\n  0.25  2.00\n************\n")
+    assert_array_equal(numbers(table), [[0.5, 1], [0.25, 2], [nan, nan]])
 
 
 @pytest.mark.parametrize(
@@ -254,3 +257,25 @@ def test_a_second_table_is_not_mistaken_for_a_faulty_row(qmc, tmp_path, command,
     rows = "0,0.1,0.2\n0,0.3,0.4\n1,0.5,0.6\n1,0.7,0.8\n"
     (tmp_path / "two.csv").write_text(f"replicate,a,b\n{rows}{between}replicate,b,c\n{rows}")
     assert "header of a second table" in qmc(command, tmp_path / "two.csv", status=1).err
+
+
+@pytest.mark.parametrize("levels", ["-,+", "-,0,+", "--,-,+,++"])
+def test_the_first_run_of_a_factorial_design_is_no_rule(qmc, levels):
+    variables = f"--var A=choice:{levels} --var B=choice:{levels}"
+    design = qmc(f"generate sobol -n 4 {variables}").out
+    assert set(design.splitlines()[1]) == set("-,")
+    Path("design.csv").write_text(design)
+    extended = qmc(f"optimize --extend design.csv -n 1 --seed 1 {variables}").out
+    assert extended.startswith(design) and extended.count("\n") == 6
+
+
+def test_a_closing_line_of_asterisks_is_no_row(qmc):
+    Path("runs.txt").write_text("replicate y\n0 1.5\n0 2.5\n1 3.5\n1 4.5\n**********\n")
+    assert float(qmc("integrate --values runs.txt -f value").out) == 3
+
+
+@pytest.mark.parametrize("option", ["", "--on-failure 0"])
+def test_a_label_that_looks_like_a_damaged_result_leads_to_the_option_columns(qmc, option):
+    Path("runs.csv").write_text("replicate,dt,y\n0,0.5,10\n0,0.5x,11\n1,0.5,12\n1,0.25,13\n")
+    assert "--columns" in qmc(f"integrate --values runs.csv {option}", status=1).err
+    assert float(qmc(f"integrate --values runs.csv {option} --columns y -f value").out) == 11.5

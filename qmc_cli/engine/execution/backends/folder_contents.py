@@ -115,14 +115,16 @@ class FolderContents:
             if not is_borrowed:
                 self._write(template)
             elif template.name in withheld:
-                os.makedirs(os.path.dirname(self._inside(template.name)), exist_ok=True)
+                self._make_parent(template.name)
             else:
                 self._write(template)
                 self._record_borrowed(template.name)
         for path in (*plan.inputs, *plan.code):
             self._make_folders_on(path)
         for name in self._files_to_borrow(plan):
-            if name not in withheld:
+            if name in withheld:
+                self._make_parent(name)
+            else:
                 self._borrow(name)
 
     def rewritten(self) -> set[str]:
@@ -151,6 +153,9 @@ class FolderContents:
 
     def _at_home(self, path: str) -> str:
         return os.path.join(self.home, path)
+
+    def _make_parent(self, name: str) -> None:
+        os.makedirs(os.path.dirname(self._inside(name)), exist_ok=True)
 
     def _write(self, template: Template) -> None:
         path = self._inside(template.name)
@@ -212,7 +217,7 @@ class FolderContents:
         if os.path.isdir(original):
             os.makedirs(path)
             return
-        os.makedirs(os.path.dirname(path), exist_ok=True)
+        self._make_parent(name)
         if _must_run_in_place(original, _stamp(original)):
             _write_launcher(original, path)
         else:

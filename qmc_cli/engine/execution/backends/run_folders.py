@@ -165,14 +165,14 @@ class RunFolders:
 
     def _has_old_output(self, contents: FolderContents, rewritten: Collection[str]) -> bool:
         """Learn from a run which files are outputs, and tell whether it started with any."""
-        for name in sorted(rewritten):
-            if name in self._relied_on:
-                raise QmcError(
-                    f"the program writes {name} only in some runs, so the others may have read "
-                    f"the old {name} as their result; remove that file and any journal, or if it "
-                    f"is an input, name the file itself with {option('--template')}"
-                )
-            self._outputs.add(name)
+        if self._relied_on.intersection(rewritten):
+            names = join_names(sorted(rewritten))
+            raise QmcError(
+                f"the program writes {names} only in some runs, so the others may have read an "
+                "old copy as their result; remove each old output and any journal, and name each "
+                f"such file that is an input with {option('--template')}"
+            )
+        self._outputs.update(rewritten)
         if is_stale := not contents.borrowed.isdisjoint(self._outputs):
             self._remark(
                 "warn",

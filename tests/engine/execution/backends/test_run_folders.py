@@ -191,6 +191,12 @@ def test_an_old_output_in_a_folder_of_templates_is_left_out(qmc, project, script
         assert rows[0]["estimate"] == 7
 
 
+def test_the_folder_of_an_old_output_stays(qmc, project, script):
+    write("case/out/y", "7\n")
+    script('cat deck >> "$1/out/y" && head -1 "$1/out/y"')
+    assert qmc(f"{PLAIN} --template deck", "exec:./model case").out == project
+
+
 def test_a_filled_template_is_newer_than_what_was_built_from_it(qmc, project, script):
     write("old", "7\n")
     os.utime("old", (1e9, 1e9))
