@@ -11,13 +11,14 @@ speed.
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmc_cli.frozen import frozen
-from qmc_cli.numerals import NUMBER, respell
+from qmc_cli.numerals import NUMBER, to_float
 
 # The spellings of a missing value, and of true and false, in lower case.
 MISSING_SPELLINGS = frozenset(
@@ -130,7 +131,7 @@ def _remove_groups(cell: str, separator: str, marks: NumberMarks) -> str | None:
 def parse_number(cell: str, marks: NumberMarks = BOTH_DECIMAL) -> float | None:
     """Return the value of a cell, or None if it is no number. "nan" is missing, not a number."""
     plain = normalize_number(cell, marks)
-    return None if plain is None else float(respell(plain))
+    return None if plain is None else to_float(plain)
 
 
 def parse_column(
@@ -146,6 +147,9 @@ def parse_column(
     # point for decimal.
     points_are_decimal = marks.point == "decimal" or "." not in joined
     tries_float = joined.isascii() and "_" not in joined and points_are_decimal
+    if tries_float:
+        with suppress(ValueError):  # Most columns have nothing but plain numbers.
+            return np.array([float(cell) for cell in cells])
     values = []
     for row, cell in enumerate(cells):
         if tries_float:

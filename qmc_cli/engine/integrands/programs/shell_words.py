@@ -9,8 +9,10 @@ name. It guards against accidents, and cannot see what a script does with its ar
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from qmc_cli.engine.integrands.programs.templates import Template
+if TYPE_CHECKING:
+    from qmc_cli.engine.integrands.programs.templates import Template
 
 SPECIAL_TO_A_SHELL = re.compile(r"[^\w.,:+=@%/-]")
 
@@ -83,7 +85,7 @@ def words_read_by_a_remote_shell(words: Sequence[str]) -> Sequence[str]:
     return ()
 
 
-def is_shell_script(template: Template, callers: Iterable[str]) -> bool:
+def is_shell_script(template: "Template", callers: Iterable[str]) -> bool:
     """Tell whether a shell may read a template as code. `callers` are texts that may run it."""
     first_line = template.text.partition("\n")[0]
     if first_line.startswith("#!"):
