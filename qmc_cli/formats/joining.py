@@ -24,7 +24,7 @@ from qmc_cli.names import describe_case_changes, match_names
 _MAX_FILES_LISTED = 3
 
 
-def join_tables(name: str, tables: Sequence[Table], note: Note | None = None) -> Table:
+def join_tables(name: str, tables: Sequence[Table], note: Note) -> Table:
     """Return one table, called `name`, with the rows of all the tables in order.
 
     Columns are matched by name where the tables have names, and come in the first table's order.
@@ -38,8 +38,7 @@ def join_tables(name: str, tables: Sequence[Table], note: Note | None = None) ->
     if message := limits.describe_excess(rows, len(first.fields)):
         raise QmcError(f"{name}: {message}")
     aligned = [_align_fields(table, first) for table in tables]
-    if note:
-        _note_other_cases(tables, aligned, note)
+    _note_other_cases(tables, aligned, note)
     fields = [_join_field(parts, tables) for parts in zip(*aligned, strict=True)]
     return replace(
         first,

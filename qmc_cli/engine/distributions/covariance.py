@@ -158,7 +158,9 @@ def factor_covariances(matched: MatchedMatrix, names: Sequence[str], context: Co
 def _describe_conflict(matrix: Floats, names: Sequence[str]) -> str:
     """Name the pair, or else the variables, whose entries make a matrix impossible."""
     scales = entry_scales(matrix)
-    for i, j in np.argwhere(np.triu(np.abs(matrix) > scales * (1 + SINGLE_PRECISION_ERROR), 1))[:1]:
+    is_too_large = np.triu(np.abs(matrix) > scales * (1 + SINGLE_PRECISION_ERROR), 1)
+    if is_too_large.any():
+        i, j = np.argwhere(is_too_large)[0]
         return (
             f"The covariance of {names[i]} and {names[j]} is {matrix[i, j]:.12g}, but their "
             f"variances allow a size of at most {scales[i, j]:.12g}"

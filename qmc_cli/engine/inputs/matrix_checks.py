@@ -48,7 +48,9 @@ def _symmetric(matrix: SavedMatrix, kind: str) -> Floats:
     values = matrix.values
     if is_symmetric(values):
         return values
-    for i, j in np.argwhere(_differ(values, values.T, entry_scales(values)))[:1]:
+    differ = _differ(values, values.T, entry_scales(values))
+    if differ.any():
+        i, j = np.argwhere(differ)[0]
         raise matrix.error(
             f"the {kind} matrix is not symmetric: {matrix.cell(i, j)} is {values[i, j]:.12g}, but "
             f"{matrix.cell(j, i)} is {values[j, i]:.12g}; correct the one that is wrong"
@@ -76,7 +78,8 @@ def _as_fractions(matrix: SavedMatrix) -> SavedMatrix:
 def _check_correlations(saved: SavedMatrix, values: Floats) -> None:
     """Require 1 on the diagonal of `values`, and from -1 to 1 elsewhere. Errors quote `saved`."""
     is_off = _is_off(values.diagonal(), 1)
-    for i in np.flatnonzero(is_off)[:1]:
+    if is_off.any():
+        i = int(is_off.argmax())
         advice = "correct that cell" if is_off.sum() == 1 else "correct the diagonal"
         if 2 * is_off.sum() > len(values) and (values.diagonal() > 0).all():
             advice = f"for a covariance matrix, use {option('--cov')}"
@@ -85,7 +88,9 @@ def _check_correlations(saved: SavedMatrix, values: Floats) -> None:
             f"{saved.values[i, i]:.12g}; {advice}"
         )
     is_large = np.abs(values) > 1
-    for i, j in np.argwhere(is_large)[_is_off(np.abs(values[is_large]), 1)][:1]:
+    too_large = np.argwhere(is_large)[_is_off(np.abs(values[is_large]), 1)]
+    if len(too_large):
+        i, j = too_large[0]
         raise saved.error(
             f"{saved.cell(i, j)} is {saved.values[i, j]:.12g}, but a correlation must be from -1 "
             "to 1, or from -100% to 100%; correct that cell, or if the entries are percentages, "
@@ -101,7 +106,9 @@ def _check_covariances(matrix: SavedMatrix) -> None:
             "diagonal may be SDs; write the variances and covariances as plain numbers, in the "
             "squared units of the variables"
         )
-    for i in np.flatnonzero(values.diagonal() < 0)[:1]:
+    is_negative = values.diagonal() < 0
+    if is_negative.any():
+        i = int(is_negative.argmax())
         raise matrix.error(
             f"{matrix.cell(i, i)} is {values[i, i]:.12g}, but it is a variance, which cannot be "
             "negative, so the matrix is not positive semidefinite; correct that cell"

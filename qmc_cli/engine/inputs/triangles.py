@@ -129,7 +129,9 @@ def as_square(matrix: SavedMatrix, kind: str) -> SavedMatrix:
             f"one row and one column for each variable{_unpaired_label(matrix)}. Add any that is "
             f"missing, and {KEEP_ONLY_THE_MATRIX}"
         )
-    for i, j in np.argwhere(np.isinf(matrix.values))[:1]:
+    is_infinite = np.isinf(matrix.values)
+    if is_infinite.any():
+        i, j = np.argwhere(is_infinite)[0]
         raise matrix.error(f"{matrix.cell(i, j)} is infinite; enter a finite number")
     if not (matrix.rows and matrix.columns):
         return matrix

@@ -115,15 +115,19 @@ def _labels_rows(table: Table, column: Field) -> bool:
     """Tell whether a column holds the labels of the rows: mostly text, or else an index."""
     if is_row_names(table, column):
         return True
-    return (
-        column.numbers is None and 2 * [*map(_parse_cell, column.values())].count(None) > table.rows
-    )
+    if column.numbers is not None:
+        return False
+    text_count = sum(_parse_cell(cell) is None for cell in column.values())
+    return 2 * text_count > table.rows
 
 
 def _matrix_with_gaps(table: Table) -> SavedMatrix:
     """Read a table cell by cell. Its labels may come first, or last as an index in Parquet does."""
-    first, last = table.fields[0], table.fields[-1]
-    labels = last if last.is_index else first if _labels_rows(table, first) else None
+    labels = None
+    if table.fields[-1].is_index:
+        labels = table.fields[-1]
+    elif _labels_rows(table, table.fields[0]):
+        labels = table.fields[0]
     fields = [column for column in table.fields if column is not labels]
     if not fields:
         raise QmcError(f"{table.name} has no column of numbers")

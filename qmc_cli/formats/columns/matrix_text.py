@@ -86,8 +86,8 @@ def _may_be_row(cells: Sequence[str]) -> bool:
 
 
 def _is_rule(cells: Sequence[str]) -> bool:
-    """Tell whether a line is drawn under a header. Single dashes are empty cells."""
-    return is_dashes(cells) and any(len(cell) > 2 for cell in cells)
+    """Tell whether a line is drawn under a header. One or two dashes are an empty cell."""
+    return is_dashes(cells) and any(len(cell) > len("--") for cell in cells)
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, bool]:
@@ -150,7 +150,7 @@ def _counts_up(cells: Sequence[str]) -> bool:
 def _numbers_columns(cells: Sequence[str], rows: Sequence[Record]) -> bool:
     """Tell whether a line is like "0,1,2", ",1,2,3" or "Variable,1,2,3" above three rows."""
     has_corner = _number(cells[0]) is None
-    numbers = cells[has_corner:]
+    numbers = cells[1:] if has_corner else cells
     # Journals leave out the last column, which has nothing below the diagonal.
     lacks_last = has_corner and _has_labels(rows) and len(numbers) == len(rows) - 1
     return _counts_up(numbers) and (len(numbers) == len(rows) or lacks_last)
@@ -274,7 +274,7 @@ def _take_labels(
         labels = [row[0] for row in rows]
         rows = [row[1:] for row in rows]
     has_corner = header[:1] == [""] or (has_first_labels and _names_labels(header, labels, rows))
-    return labels, rows, header[has_corner:]
+    return labels, rows, header[1:] if has_corner else header
 
 
 def _names_labels(header: list[str], labels: list[str], rows: list[list[str]]) -> bool:
@@ -292,7 +292,8 @@ def _aligned(rows: list[list[str]], labels: Sequence[str], names: Sequence[str])
     """
     width = max(len(names), *map(len, rows))
     lengths = [len(row) for row in rows]
-    get_shorter = len(rows) > 1 and lengths == list(range(lengths[0], 0, -1)) + [0] * (not rows[-1])
+    shortest = 1 if rows[-1] else 0  # Without a diagonal, the last row has only its label.
+    get_shorter = len(rows) > 1 and lengths == list(range(lengths[0], shortest - 1, -1))
     is_upside_down = bool(labels and names) and folded(labels[0]) == folded(names[-1])
     lacks_last_cell = lengths == [2, 1] and rows[1] == rows[0][1:]  # "4 1" above "1"
     if get_shorter and not (is_upside_down or lacks_last_cell):
@@ -307,7 +308,7 @@ def _respell(source: Source, rows: list[list[str]], lines: list[int], separator:
         for j, cell in enumerate(row):
             text, is_percentage = split_percent(cell)
             if number := normalize_number(text, marks):
-                row[j] = number + "%" * is_percentage
+                row[j] = f"{number}%" if is_percentage else number
             elif has_two_readings(text):
                 raise source.error(
                     f"'{excerpt(cell)}' may have a thousands separator or a decimal mark; save the "

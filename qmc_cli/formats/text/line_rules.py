@@ -82,6 +82,10 @@ def is_rule(
     return dialect.width > 1 or (is_long and record.line == headings[-1].line + 1)
 
 
+def _has_fraction(cells: Sequence[str]) -> bool:
+    return any(could_be_value(cell) and re.search(r"[.,]\d", cell) for cell in cells)
+
+
 def _may_be_levels(dashes: list[str], later: Sequence[Record]) -> bool:
     """Return whether dashes may be labels, as in a factorial design whose levels are - and +."""
     if any(len(cell) > len("--") for cell in dashes):
@@ -89,8 +93,7 @@ def _may_be_levels(dashes: list[str], later: Sequence[Record]) -> bool:
     for j in range(len(dashes)):
         column = [record.cells[j] for record in later if j < len(record.cells)]
         has_label = any(cell and not could_be_value(cell) for cell in column)
-        has_fraction = any(could_be_value(cell) and re.search(r"[.,]\d", cell) for cell in column)
-        if has_fraction or not has_label:
+        if _has_fraction(column) or not has_label:
             return False
     return True
 
@@ -104,8 +107,7 @@ def _is_banner(cells: list[str], dialect: Dialect) -> bool:
         return False
     if len(cells) == 1:
         return dialect.separator != BLANKS and dialect.width > 1
-    has_fraction = any(could_be_value(cell) and re.search(r"[.,]\d", cell) for cell in cells)
-    return any(map(is_word, dialect.numeric_cells(cells))) and not has_fraction
+    return any(map(is_word, dialect.numeric_cells(cells))) and not _has_fraction(cells)
 
 
 def is_ornament(

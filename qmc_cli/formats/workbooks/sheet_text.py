@@ -19,6 +19,7 @@ from qmc_cli.formats.text.cells import (
     infer_marks,
     normalize_number,
 )
+from qmc_cli.formats.text.dialect import COMMENT_MARKS
 from qmc_cli.formats.workbooks.margins import drop_cells_beside_table
 from qmc_cli.formats.workbooks.sheet import (
     HOW_TO_RECALCULATE,
@@ -33,7 +34,7 @@ from qmc_cli.formats.workbooks.totals import drop_totals
 SizeCheck = Callable[[int], None]
 
 # The first characters of the marks that make a line of text a comment.
-_COMMENT_STARTS = ("#", "%", "/", "!", "`")
+_COMMENT_STARTS = tuple(mark[0] for mark in COMMENT_MARKS)
 # Empty cells cost time too. So a table of over this many cells must have this share of them filled.
 _MAX_SPARSE_CELLS = 2**20
 _MIN_FILLED_SHARE = 1 / 100

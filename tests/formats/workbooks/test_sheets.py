@@ -25,11 +25,6 @@ from qmc_cli import QmcError
 from qmc_cli.formats.workbooks.sheet import column_letters
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-
 def test_floats_keep_every_bit():
     bits = np.random.default_rng(1).integers(0, 2**64, 200, dtype=np.uint64)
     values = [value for value in bits.view(float).tolist() if np.isfinite(value)]

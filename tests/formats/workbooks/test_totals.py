@@ -14,11 +14,6 @@ Y = [1.5, 2.5, 3.5, 4.5]
 RESULT = 9  # the stored value of every formula
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-
 def calculate():
     store_values(*[RESULT] * 20)
     mark_as_calculated()

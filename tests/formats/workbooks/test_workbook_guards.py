@@ -25,8 +25,7 @@ from qmc_cli.formats import limits
 
 
 @pytest.fixture(autouse=True)
-def workbook(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+def workbook(in_empty_folder):
     save()
 
 

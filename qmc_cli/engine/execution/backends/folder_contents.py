@@ -12,8 +12,8 @@ program that writes `../scratch.dat` still writes a file of its own.
 | A script or a compiled program that the command or its scripts mention | A borrowed copy |
 | Any other file that a script mentions, or that a shell may write | Nothing, with a warning |
 
-A borrowed file may turn out to be an old output, and is then withheld (see `run_folders.py`). No
-file is linked, since a run could write to the original through the link.
+A borrowed file may turn out to be an old output, and is then withheld (see `run_folders.py`). Only
+a virtual environment is linked, since a run could write to an original file through its link.
 """
 
 import os
@@ -61,6 +61,7 @@ def _is_compiled(path: str) -> bool:
 
 
 def _is_code(path: str) -> bool:
+    """Tell whether a file is a script or compiled. An executable bit alone may be on data too."""
     is_script = os.path.splitext(path)[1] in SCRIPT_SUFFIXES or _head(path).startswith(b"#!")
     return is_script or _is_compiled(path)
 
@@ -91,8 +92,7 @@ class FolderContents:
     Attributes:
         home: The user's current folder, or a Dask worker's own if its machine has no such folder.
         folder: The folder in which the program runs.
-        borrowed: The names of the user's files that were copied in case they are needed.
-        data_files: Those of them that are not code.
+        data_files: The names of the borrowed files that are not code.
         oversized: The names of the folders that had too many files to be copied.
         borrowed_bytes: The size of the copies of the borrowed files.
     """
@@ -101,17 +101,23 @@ class FolderContents:
         self._sandbox = sandbox
         self.folder = os.path.normpath(sandbox + os.path.splitdrive(home)[1])
         self.home = home if os.path.isdir(home) else os.getcwd()
-        self.borrowed: set[str] = set()
         self.data_files: set[str] = set()
         self.oversized: set[str] = set()
         self.borrowed_bytes = 0
-        self._stamps: dict[str, _Stamp | None] = {}
+        self._stamps: dict[str, _Stamp | None] = {}  # of each borrowed file, when it was copied
+
+    @property
+    def borrowed(self) -> set[str]:
+        """The names of the user's files that were copied in case they are needed."""
+        return set(self._stamps)
 
     def fill(self, plan: FolderPlan, withheld: Collection[str]) -> None:
         """Write the plan's files, except for the user's files that are `withheld`."""
         os.makedirs(self.folder)
         for template in plan.copies:
-            is_borrowed = template.name in plan.bystanders and not template.name.endswith(os.sep)
+            is_borrowed = template.name in plan.borrowed_copies and not template.name.endswith(
+                os.sep
+            )
             if not is_borrowed:
                 self._write(template)
             elif template.name in withheld:
@@ -179,7 +185,7 @@ class FolderContents:
                 return
             if not self._is_only_at_home(folder):
                 continue
-            os.makedirs(os.path.dirname(self._inside(folder)), exist_ok=True)
+            self._make_parent(folder)
             # A virtual environment's Python works only from within the whole environment.
             if os.path.isfile(self._at_home(os.path.join(folder, "pyvenv.cfg"))):
                 os.symlink(self._at_home(folder), self._inside(folder))
@@ -228,6 +234,5 @@ class FolderContents:
     def _record_borrowed(self, name: str) -> None:
         path = self._inside(name)
         self._stamps[name] = _stamp(path)
-        self.borrowed.add(name)
         if not _is_code(path):
             self.data_files.add(name)

@@ -185,8 +185,8 @@ class RunFolders:
     def _on_success(
         self, plan: FolderPlan, contents: FolderContents, outcome: BlockOutcome
     ) -> None:
-        self._remarks += remarks_after_success(plan, contents)
-        self._remarks = list(dict.fromkeys(self._remarks))
+        for level, text in remarks_after_success(plan, contents):
+            self._remark(level, text)
         self._relied_on |= contents.borrowed
         self._old_data |= contents.data_files
         self._successes += 1

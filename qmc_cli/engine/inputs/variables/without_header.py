@@ -94,7 +94,9 @@ def _find_fault(cells: list[str], separator: str) -> str | None:
             "names every column"
         )
     if is_extra_number or len(cells) > len(header.SALIB_ROLES) or has_number(cells[:1]):
-        commas = "; with decimal commas, put semicolons between the cells" * (separator == ",")
+        commas = ""
+        if separator == ",":
+            commas = "; with decimal commas, put semicolons between the cells"
         return (
             "the row is not just a name and two bounds; add a header that names every column, "
             f"such as name,min,max,nominal, name,min,max,group or "

@@ -20,15 +20,17 @@ class FolderPlan:
 
     Attributes:
         copies: The filled templates.
-        bystanders: The names of the copies that have no placeholder, and came with a folder.
+        borrowed_copies: The names of the copies that have no placeholder and came with a folder,
+            and so may be old outputs.
         inputs: Paths at which the run gets a copy of any file or folder that the user has there.
         code: Further paths, at which it gets only a script or a compiled program.
-        doubtful: Those of the latter that may name an input as well as an output.
+        doubtful: Paths of files that may be inputs or outputs. They are not copied, and get a
+            warning.
         program, x: The integrand and the (n, d) points, for reading the reply.
     """
 
     copies: tuple[Template, ...]
-    bystanders: frozenset[str]
+    borrowed_copies: frozenset[str]
     inputs: tuple[str, ...]
     code: tuple[str, ...]
     doubtful: tuple[str, ...]
@@ -48,7 +50,7 @@ def plan_folder(
     source = program.source
     aliases = short_names(source.words, source.templates)
     copies = []
-    bystanders = set()
+    borrowed_copies = set()
     for template in source.templates:
         filled = template.filled(values)
         names = [template.name]
@@ -56,11 +58,11 @@ def plan_folder(
             names.append(aliases[template.root] + template.name.removeprefix(template.root))
         copies += [replace(filled, name=name) for name in names]
         if template.name != template.root and values.keys().isdisjoint(template.placeholders):
-            bystanders.update(names)
+            borrowed_copies.update(names)
     paths = find_paths(words)
     return FolderPlan(
         copies=tuple(copies),
-        bystanders=frozenset(bystanders),
+        borrowed_copies=frozenset(borrowed_copies),
         inputs=_relative(paths.arguments),
         code=_relative([*paths.possible_outputs, *paths.mentioned, *source.named_files]),
         doubtful=_relative([*paths.possible_outputs, *source.mentioned_files]),
